@@ -1,0 +1,22 @@
+"""Errors that the command line shows as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave is wrong. The message names the cause and the remedy."""
+
+
+class UnavailableError(InputError):
+    """A dataset is valid but can't be had here, as when a download fails."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is not a known `kind`, with the nearest name and the valid ones."""
+    choices = sorted(known)
+    if not choices:
+        return f"Unknown {kind} {name!r}: there are none."
+    nearest = get_close_matches(name.lower(), choices, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}."
