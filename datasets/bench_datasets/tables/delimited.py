@@ -1,0 +1,111 @@
+"""Read CSV, TSV and whitespace tables."""
+
+import io
+import re
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bench_core import InputError
+from bench_datasets.tables.body import checked_body
+from bench_datasets.tables.cells import COMMON_MISSING
+from bench_datasets.tables.decimals import likely_mark, mark_shown_by
+from bench_datasets.tables.decoding import to_utf8
+from bench_datasets.tables.grid import Cells, Grid, name_columns, to_cells
+from bench_datasets.tables.layout import Layout, find_layout
+from bench_datasets.tables.limits import check_shape_early
+from bench_datasets.tables.options import Options
+from bench_datasets.tables.records import detect_delimiter, numbered_lines, sample_records
+from bench_datasets.tables.wording import counted
+
+_EXCEL_HINT = re.compile(rb'"?sep=([^\w\n"])"?[ ,;\t]*\n', re.IGNORECASE)
+# These occur in no text that is read, since such control characters mark a binary file.
+_UNUSED_MARK = "\x01"
+_STAND_IN_DELIMITER = "\x02"
+
+
+def read_delimited(content: bytes, options: Options, notes: list[str]) -> Grid:
+    content = to_utf8(content, options.encoding, notes)
+    first_line = (options.skip or 0) + 1
+    delimiter = options.delimiter_character
+    if options.skip:
+        notes.append(f"Skipped the first {counted(options.skip, 'line')}.")
+    if hint := _EXCEL_HINT.match(content):
+        delimiter = delimiter or hint[1].decode("latin-1")
+        first_line = max(first_line, 2)
+        notes.append("Skipped line 1, where Excel names the delimiter.")
+    if delimiter and not delimiter.isascii():
+        # pandas' C parser splits at single bytes.
+        content = content.replace(delimiter.encode(), _STAND_IN_DELIMITER.encode())
+        delimiter = _STAND_IN_DELIMITER
+    delimiter = delimiter or detect_delimiter(numbered_lines(content, first_line))
+
+    records = sample_records(numbered_lines(content, first_line), delimiter)
+    layout = find_layout(records, "line", options, notes)
+    lines = numbered_lines(content, layout.body[0].line)
+    body, row_numbers = checked_body(lines, delimiter, layout, notes)
+    check_shape_early(options, rows=len(row_numbers))
+
+    mark = options.decimal_mark or _early_decimal_mark(layout, body, delimiter, notes)
+    all_cells = _parse(body, delimiter, mark, keep_first_as_text=options.transpose)
+    if (len(all_cells[0]), len(all_cells)) != (len(row_numbers), layout.width):
+        raise InputError("the rows can't be told apart. Check the quotes, or give --delimiter.")
+    return Grid(name_columns(layout.names, all_cells), row_numbers, "line", delimiter, mark)
+
+
+def _early_decimal_mark(
+    layout: Layout, body: bytes, delimiter: str, notes: list[str]
+) -> str | None:
+    """The decimal mark, if it can be told without looking at each cell of the file."""
+    if delimiter == "," and b'"' not in body:
+        return "."
+    rows = [record.cells for record in layout.body if len(record.cells) >= layout.fewest_cells]
+    columns = [list(cells) for cells in zip(*rows, strict=False)]
+    if mark := mark_shown_by(columns):
+        return mark
+    has_commas = b"," in body if delimiter != "," else re.search(rb'"[^",]*\d,\d', body)
+    if has_commas or likely_mark(columns, delimiter) != ".":
+        return None
+    if delimiter != ",":
+        notes.append("Took '.' as the decimal mark. If it marks thousands: --decimal comma.")
+    return "."
+
+
+def _parse(body: bytes, delimiter: str, mark: str | None, keep_first_as_text: bool) -> list[Cells]:
+    """Split the cells, and convert the columns that hold nothing but plain numbers."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            engine="c",
+            header=None,
+            sep=r"\s+" if delimiter == " " else delimiter,
+            skipinitialspace=True,
+            # With the mark still unknown, only whole numbers may be converted.
+            decimal=mark if mark and mark != delimiter else _UNUSED_MARK,
+            keep_default_na=False,
+            na_values=COMMON_MISSING,
+            # A variable may well be called NA or 007.
+            converters={0: str} if keep_first_as_text else None,
+            **_precision_option(body),
+        )
+    return [
+        column.to_numpy(np.float64) if column.dtype.kind in "iuf" else to_cells(column.tolist())
+        for _, column in frame.items()
+    ]
+
+
+def _precision_option(body: bytes) -> dict[str, Any]:
+    """Ask for the slow conversion only where the quick one would lose digits that matter."""
+    if _parser_drops_digits() and re.search(rb"00000000+[1-9]", body):
+        return {"float_precision": "round_trip"}
+    return {}
+
+
+@cache
+def _parser_drops_digits() -> bool:
+    """Older versions of pandas stop after 17 digits, and count leading zeros among them."""
+    return bool(pd.read_csv(io.StringIO("x\n0.00000000000000000001"))["x"][0] == 0)

@@ -1,0 +1,84 @@
+"""The cells of a table in the form that all file formats share."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench_datasets.tables.wording import quoted
+
+# Either float64, or objects that are floats and stripped strings. NaN is a missing value.
+Cells = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    place: str  # where the user finds it: "column 'Raf'"
+    cells: Cells
+    is_row_names: bool = False  # the file's own layout marks it as an index
+
+    @property
+    def texts(self) -> list[str]:
+        if self.cells.dtype != object:
+            return []
+        return [cell for cell in self.cells.tolist() if isinstance(cell, str)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    columns: list[Column]
+    row_numbers: Sequence[int]  # as the user's editor shows them
+    row_noun: str  # "line", "row" or, once transposed, "column"
+    delimiter: str | None = None
+    decimal_mark: str | None = None  # set if some cells were already read with it
+
+    def row_place(self, row: int) -> str:
+        return f"{self.row_noun} {self.row_numbers[row]}"
+
+    def cell_place(self, row: int, column: Column) -> str:
+        return f"{self.row_place(row)}, {column.place}"
+
+
+def to_cells(values: Iterable[object]) -> Cells:
+    cells = [_to_cell(value) for value in values]
+    has_text = any(isinstance(cell, str) for cell in cells)
+    return np.array(cells, dtype=object if has_text else np.float64)
+
+
+def _to_cell(value: object) -> str | float:
+    if isinstance(value, str):
+        return value.strip() or np.nan
+    if isinstance(value, float):
+        return value
+    # Going through the text keeps True a word, and an integer of any length a number.
+    return np.nan if value is None else float(str(value)) if type(value) is int else str(value)
+
+
+def tidy_name(name: str) -> str:
+    """Make names that look the same be the same, on one line."""
+    visible = name.replace("\ufeff", "").replace("\u200b", "")
+    return unicodedata.normalize("NFC", " ".join(visible.split()))
+
+
+def name_columns(header: Sequence[str] | None, all_cells: Sequence[Cells]) -> list[Column]:
+    """Name the columns. Those with no name, left of the first name, are row names."""
+    names = [tidy_name(name) for name in header or [""] * len(all_cells)]
+    first_named = next((position for position, name in enumerate(names) if name), 0)
+    taken = set(names)
+    columns = []
+    for position, (name, cells) in enumerate(zip(names, all_cells, strict=True)):
+        shown = name or default_name(position, taken)
+        place = f"column {quoted(name)}" if name else f"column {position + 1} ({shown})"
+        columns.append(Column(shown, place, cells, is_row_names=position < first_named))
+    return columns
+
+
+def default_name(position: int, taken: set[str]) -> str:
+    name = f"V{position + 1}"
+    while name in taken:
+        name += "_"
+    return name

@@ -1,0 +1,75 @@
+"""What the user asked for, checked once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from bench_core import InputError
+
+Format = Literal["text", "workbook", ".npy", "Parquet"]
+
+# A space stands for any run of spaces and tabs.
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+_FORMATS_OF_OPTION = {
+    "sheet": ("workbook",),
+    "delimiter": ("text",),
+    "encoding": ("text",),
+    "skip": ("text", "workbook"),
+    "decimal": ("text", "workbook", "Parquet"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `read_table`."""
+
+    sheet: str | None
+    transpose: bool
+    columns: Sequence[str]
+    exclude: Sequence[str]
+    log: bool
+    missing: str
+    header: bool | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    skip: int | None
+
+    def __post_init__(self) -> None:
+        if self.missing not in ("refuse", "drop", "mean"):
+            raise InputError(f"--missing takes refuse, drop or mean, not {self.missing!r}.")
+        if self.decimal not in (None, *DECIMAL_MARKS):
+            raise InputError(f"--decimal takes point or comma, not {self.decimal!r}.")
+        if self.skip is not None and self.skip < 0:
+            raise InputError(f"--skip takes a number of lines, 0 or more, not {self.skip}.")
+        character = self.delimiter_character
+        if character is not None and (
+            len(character) != 1 or character.isalnum() or character in '".+-\r\n\0'
+        ):
+            raise InputError(
+                f"--delimiter takes {', '.join(DELIMITERS)} or one character that can't be "
+                f"part of a number, not {self.delimiter!r}."
+            )
+
+    @property
+    def delimiter_character(self) -> str | None:
+        if self.delimiter is None:
+            return None
+        return DELIMITERS.get(self.delimiter.lower(), self.delimiter.replace(r"\t", "\t"))
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return DECIMAL_MARKS[self.decimal] if self.decimal else None
+
+    def check_they_apply_to(self, file_format: Format) -> None:
+        """Refuse an option that would do nothing, since the user expects it to do something."""
+        flags = [
+            f"--{option}"
+            for option, formats in _FORMATS_OF_OPTION.items()
+            if getattr(self, option) is not None and file_format not in formats
+        ]
+        if self.header and file_format == ".npy":
+            flags.append("--header")
+        if flags:
+            raise InputError(f"{flags[0]} doesn't apply to a {file_format} file. Leave it out.")

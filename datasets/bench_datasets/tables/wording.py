@@ -1,0 +1,41 @@
+"""Pieces of the sentences in notes and errors."""
+
+import shlex
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+_LONGEST_QUOTATION = 50
+_LONGEST_LIST = 6
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    """Quote text from the file, cut short and with control characters escaped."""
+    return repr(text if len(text) <= _LONGEST_QUOTATION else text[:_LONGEST_QUOTATION] + "...")
+
+
+def listed(items: Iterable[object]) -> str:
+    texts = [str(item) for item in items]
+    shown = ", ".join(texts[:_LONGEST_LIST])
+    hidden = len(texts) - _LONGEST_LIST
+    return f"{shown} and {hidden:,} more" if hidden > 0 else shown
+
+
+def numbered(noun: str, numbers: Sequence[int]) -> str:
+    """Spell 'line 3' or 'lines 3, 8'."""
+    return f"{noun}{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
+
+
+def flag(option: str, value: str) -> str:
+    """Spell an option so that it can be pasted into a shell."""
+    return f"--{option} {shlex.quote(value)}"
+
+
+def no_such(kind: str, name: str, known: Sequence[str]) -> str:
+    by_folded_name = {candidate.casefold(): candidate for candidate in known}
+    nearest = get_close_matches(name.casefold(), by_folded_name, n=1, cutoff=0.5)
+    hint = f" Did you mean {quoted(by_folded_name[nearest[0]])}?" if nearest else ""
+    return f"there is no {kind} {name!r}.{hint} The {kind}s are {listed(map(quoted, known))}."
