@@ -1,5 +1,59 @@
-"""The public interface of covbench."""
+"""The public interface of covbench: write a plugin, tune an estimator, run a study."""
 
-from bench_core.errors import InputError, UnavailableError
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["InputError", "UnavailableError"]
+if TYPE_CHECKING:
+    from bench_core import linalg
+    from bench_core.api import run
+    from bench_core.errors import InputError, UnavailableError
+    from bench_core.estimation.base import CovarianceEstimator
+    from bench_core.estimation.cross_validation import CovarianceCV
+    from bench_core.estimation.grids import Span
+    from bench_core.plugins.contract import Dataset, Method, Metric, Sample
+    from bench_core.plugins.hooks import hookimpl
+    from bench_core.plugins.r_bridge import RFunction
+
+__all__ = [
+    "CovarianceCV",
+    "CovarianceEstimator",
+    "Dataset",
+    "InputError",
+    "Method",
+    "Metric",
+    "RFunction",
+    "Sample",
+    "Span",
+    "UnavailableError",
+    "hookimpl",
+    "linalg",
+    "run",
+]
+
+# Names load on first use, so that `bench --help` doesn't wait for the numerical stack.
+_HOMES = {
+    "CovarianceCV": "estimation.cross_validation",
+    "CovarianceEstimator": "estimation.base",
+    "Dataset": "plugins.contract",
+    "InputError": "errors",
+    "Method": "plugins.contract",
+    "Metric": "plugins.contract",
+    "RFunction": "plugins.r_bridge",
+    "Sample": "plugins.contract",
+    "Span": "estimation.grids",
+    "UnavailableError": "errors",
+    "hookimpl": "plugins.hooks",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "linalg":
+        return import_module("bench_core.linalg")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bench_core' has no attribute {name!r}")
+    return getattr(import_module(f"bench_core.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,36 @@
+"""Sparse covariance estimators, in the manner of `sklearn.covariance`.
+
+Shared parameters
+-----------------
+standardize : work on the correlation matrix and scale the result back, so that changing a
+    column's unit changes nothing else. Penalties and ridges refer to this working matrix.
+assume_centered : don't subtract the column means.
+covariance : "precomputed" makes `fit` take a covariance matrix in place of rows.
+n_samples : the number of rows behind a precomputed matrix, where a method has use for it.
+
+Shared attributes
+-----------------
+covariance_, location_ : the estimate and the column means.
+precision_ : the inverse of the estimate, computed on access.
+n_iter_, costs_, converged_ : for methods that iterate, the number of iterations, the objective
+    after each, and whether the fit met its tolerance. One that didn't also warns.
+"""
+
+from bench_methods.adaptive_threshold import AdaptiveThresholdCovariance
+from bench_methods.generalized_gradient import GeneralizedGradientCovariance
+from bench_methods.known_support import KnownSupportCovariance
+from bench_methods.log_barrier import LogBarrierCovariance
+from bench_methods.positive_definite_lasso import PositiveDefiniteLassoCovariance
+from bench_methods.proximal_distance import ProximalDistanceCovariance
+from bench_methods.thresholding import HardThresholdCovariance, SoftThresholdCovariance
+
+__all__ = [
+    "AdaptiveThresholdCovariance",
+    "GeneralizedGradientCovariance",
+    "HardThresholdCovariance",
+    "KnownSupportCovariance",
+    "LogBarrierCovariance",
+    "PositiveDefiniteLassoCovariance",
+    "ProximalDistanceCovariance",
+    "SoftThresholdCovariance",
+]

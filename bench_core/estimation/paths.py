@@ -1,0 +1,62 @@
+"""Fitting an estimator at many tuning values."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from bench_core.estimation.grids import Candidate, Grid
+from bench_core.estimation.validation import check_estimate
+from bench_core.linalg import Matrix
+
+
+@dataclass(frozen=True)
+class Step:
+    """One candidate's outcome: an estimate, or the error that took its place."""
+
+    estimate: Matrix | None
+    error: Exception | None = None
+    converged: bool = True
+
+
+def own_grid(estimator: Any, X: Matrix) -> Grid:
+    """Return the grid that the estimator proposes for this data, if it has one."""
+    grid = getattr(estimator, "grid", None)
+    return grid(X) if callable(grid) else {}
+
+
+def walk(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator[Step]:
+    """Yield one step for each candidate, by the estimator's own path if it has one.
+
+    A candidate that fails costs only its own step: the path starts again after it.
+    """
+    estimates = None
+    for position in range(len(candidates)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                if estimates is None:
+                    estimates = _estimates(estimator, X, candidates[position:])
+                estimate = check_estimate(next(estimates), X.shape[1])
+            except StopIteration:
+                raise ValueError(
+                    f"The method's path ended after {position} of {len(candidates)} candidates."
+                ) from None
+            except Exception as error:
+                estimates, step = None, Step(None, error)
+            else:
+                converged = not any(issubclass(w.category, ConvergenceWarning) for w in caught)
+                step = Step(estimate, converged=converged)
+        for other in caught:
+            if not issubclass(other.category, ConvergenceWarning):
+                warnings.warn(other.message, stacklevel=2)
+        yield step
+
+
+def _estimates(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator[Any]:
+    if callable(path := getattr(estimator, "path", None)):
+        return iter(path(X, candidates))
+    return (clone(estimator).set_params(**c).fit(X).covariance_ for c in candidates)

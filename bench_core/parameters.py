@@ -1,0 +1,72 @@
+"""Parameters of methods and datasets, checked against the annotations of their signature."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, get_origin, get_type_hints
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from bench_core.errors import InputError, unknown
+
+
+class Parameters:
+    """The keyword parameters of a function or class, leaving out the first `skip` of them."""
+
+    def __init__(self, target: Callable[..., Any], skip: int = 0) -> None:
+        listed = list(inspect.signature(target).parameters.values())[skip:]
+        named = [p for p in listed if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+        self.names = [p.name for p in named]
+        self.defaults = {p.name: p.default for p in named if p.default is not p.empty}
+        self.takes_any = any(p.kind is p.VAR_KEYWORD for p in listed)
+        try:
+            annotated = target.__init__ if inspect.isclass(target) else target
+            self.hints = get_type_hints(annotated, include_extras=True)
+        except (NameError, TypeError):  # annotations that only a type checker can resolve
+            self.hints = {}
+        self._adapters: dict[str, TypeAdapter[Any]] = {}
+
+    def takes_list(self, name: str) -> bool:
+        """Whether several values for `name` make one list, where they would otherwise sweep."""
+        return get_origin(self.hints.get(name)) in (list, tuple, Sequence)
+
+    def takes_text(self, name: str) -> bool:
+        """Whether a value such as 2020 is meant as the text "2020"."""
+        return self.hints.get(name) in (str, str | None, Sequence[str], list[str])
+
+    def check(self, owner: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the values as their annotated types, or say which one is wrong."""
+        for name in values:
+            if name not in self.names and not self.takes_any:
+                raise InputError(unknown(f"{owner} parameter", name, self.names))
+        return {name: self._check_one(owner, name, value) for name, value in values.items()}
+
+    def require(self, owner: str, supplied: Collection[str]) -> None:
+        """Say which parameter without a default has no value."""
+        for name in self.names:
+            if name not in self.defaults and name not in supplied:
+                raise InputError(f"{owner} needs a value for {name}: write {owner}:{name}=VALUE.")
+
+    def _check_one(self, owner: str, name: str, value: Any) -> Any:
+        if name not in self.hints:
+            return value
+        if name not in self._adapters:
+            config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+            self._adapters[name] = TypeAdapter(tuple[self.hints[name]], config=config)  # type: ignore[name-defined]
+        plain = value.item() if isinstance(value, np.generic) else value
+        try:
+            checked = self._adapters[name].validate_python((plain,))[0]
+        except ValidationError as error:
+            wishes = dict.fromkeys(e["msg"].removeprefix("Input ") for e in error.errors())
+            reason = ", or ".join(wishes)
+        else:
+            if not isinstance(plain, bool) or type(checked) not in (int, float):
+                return checked
+            reason = "should be a number"
+        raise InputError(f"{owner}: {name}={plain!r} is not valid: it {reason}.")
+
+
+@lru_cache(maxsize=256)
+def parameters_of(target: Callable[..., Any], skip: int = 0) -> Parameters:
+    return Parameters(target, skip)

@@ -1,0 +1,55 @@
+"""Estimators that are not sparse in the covariance, for comparison."""
+
+import numpy as np
+from sklearn import covariance as sklearn_covariance
+
+from bench_core import Span, linalg
+from bench_methods.base import Count, NonNegative, Positive
+from bench_methods.solvers.shrinkage import largest_off_diagonal
+from bench_methods.solvers.types import Matrix
+
+
+def sample(X: Matrix) -> Matrix:
+    """The sample covariance, with divisor n."""
+    return linalg.scatter(X - X.mean(axis=0))
+
+
+def diagonal(X: Matrix) -> Matrix:
+    """The sample variances, with no edges."""
+    return np.diag(X.var(axis=0))
+
+
+def ledoit_wolf(X: Matrix, standardize: bool = True) -> Matrix:
+    """scikit-learn's Ledoit–Wolf shrinkage toward a multiple of the identity."""
+    unit = _unit(X, standardize)
+    shrunk: Matrix = sklearn_covariance.ledoit_wolf(X / unit)[0]
+    return shrunk * np.outer(unit, unit)
+
+
+def graphical_lasso(
+    X: Matrix,
+    alpha: NonNegative = 0.2,
+    tol: Positive = 1e-4,
+    max_iter: Count = 200,
+    standardize: bool = True,
+) -> Matrix:
+    """scikit-learn's graphical lasso, which is sparse in the precision."""
+    unit = _unit(X, standardize)
+    # With its default inner tolerance the dual gap often stalls just above `tol`.
+    _, precision = sklearn_covariance.graphical_lasso(
+        sample(X / unit), alpha, tol=tol, enet_tol=tol / 1000, max_iter=max_iter
+    )
+    # Its covariance inverts its precision only to `tol`, which would blur the precision's zeros.
+    inverted = linalg.invert(precision)
+    if inverted is None:
+        raise FloatingPointError(f"The graphical lasso is singular at alpha={alpha:g}.")
+    return inverted[0] * np.outer(unit, unit)
+
+
+def graphical_lasso_grid(X: Matrix, standardize: bool = True) -> dict[str, Span]:
+    first = largest_off_diagonal(sample(X / _unit(X, standardize)))
+    return {"alpha": Span(first, first / 5, limit=0.0, log=True)}
+
+
+def _unit(X: Matrix, standardize: bool) -> Matrix:
+    return X.std(axis=0) if standardize else np.ones(X.shape[1])

@@ -1,0 +1,118 @@
+"""The covariance lasso, by generalized gradient steps and Newton steps on the active set."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bench_core import InputError, Span, linalg
+from bench_methods.base import (
+    Count,
+    NonNegative,
+    Positive,
+    Precomputed,
+    Ridge,
+    Working,
+    WorkingScaleCovariance,
+    check_pair_matrix,
+)
+from bench_methods.solvers.lasso import covariance_lasso
+from bench_methods.solvers.shrinkage import largest_off_diagonal
+from bench_methods.solvers.types import Matrix, Solution
+
+
+class GeneralizedGradientCovariance(WorkingScaleCovariance):
+    """Minimise f(Σ) + α Σ_{i≠j} w_ij |σ_ij| over positive definite Σ, from diag(S).
+
+    The objective is not convex, so the result is a local minimum.
+
+    Parameters
+    ----------
+    alpha : the penalty.
+    adaptive : divide each weight by |s_ij|.
+    weights : a symmetric p × p matrix of nonnegative weights; 1 by default. 0 leaves a pair
+        unpenalised.
+    ridge : added to the diagonal of the working matrix. A singular one needs it, or the
+        objective has no minimum. "auto" is 4√p / n^1.5, at most 1, when n < 2p or the matrix
+        is singular, and 0 otherwise.
+    correlation : hold the diagonal of the working matrix at 1.
+    tol, max_iter : stop when no entry breaks the optimality conditions by more than `tol`.
+    standardize, assume_centered, covariance, n_samples : see `bench_methods`.
+
+    Attributes
+    ----------
+    covariance_, location_, n_iter_, costs_, converged_ : see `bench_methods`.
+    ridge_ : the ridge that was used.
+
+    References
+    ----------
+    Bien and Tibshirani (2011), Sparse estimation of a covariance matrix.
+    """
+
+    def __init__(
+        self,
+        alpha: NonNegative = 0.2,
+        *,
+        adaptive: bool = False,
+        weights: Any = None,
+        ridge: Ridge = "auto",
+        correlation: bool = False,
+        tol: Positive = 1e-4,
+        max_iter: Count = 2000,
+        standardize: bool = True,
+        assume_centered: bool = False,
+        covariance: Precomputed = None,
+        n_samples: Count | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.adaptive = adaptive
+        self.weights = weights
+        self.ridge = ridge
+        self.correlation = correlation
+        self.tol = tol
+        self.max_iter = max_iter
+        self.standardize = standardize
+        self.assume_centered = assume_centered
+        self.covariance = covariance
+        self.n_samples = n_samples
+
+    def grid(self, X: ArrayLike) -> dict[str, Span]:
+        """Return penalties downward from the one at which the diagonal is stationary."""
+        working = self._grid_scale(X)
+        S, weights = working.with_ridge(self._ridge(working)), self._weights(working)
+        variances = np.ones(len(S)) if self.correlation else S.diagonal()
+        pull = S / np.outer(variances, variances)
+        first = largest_off_diagonal(pull / np.where(weights > 0, weights, np.inf))
+        last = first / (16 if self.adaptive else 4)
+        return {"alpha": Span(first, last, limit=0.0, log=True)}
+
+    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+        self.ridge_ = self._ridge(working)
+        S = working.with_ridge(self.ridge_)
+        if linalg.cholesky(S) is None:
+            raise InputError(
+                "The sample covariance is singular, so the objective has no minimum. "
+                "Set ridge to 'auto' or to a positive number, such as 0.1."
+            )
+        return covariance_lasso(
+            S,
+            self.alpha * self._weights(working),
+            start=previous.sigma if previous else None,
+            unit_diagonal=self.correlation,
+            tol=self.tol,
+            max_iter=int(self.max_iter),
+        )
+
+    def _weights(self, working: Working) -> Matrix:
+        S, p = working.matrix, len(working.matrix)
+        weights = np.ones((p, p))
+        if self.weights is not None:
+            weights = check_pair_matrix("weights", self.weights, p)
+        if self.adaptive:
+            deviation = np.sqrt(S.diagonal())
+            weights /= np.maximum(np.abs(S), 1e-12 * np.outer(deviation, deviation))
+        np.fill_diagonal(weights, 0)
+        return weights
+
+    def _ridge(self, working: Working) -> float:
+        return working.ridge(self.ridge, lambda n, p: 4 * p**0.5 / n**1.5)

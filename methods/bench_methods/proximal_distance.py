@@ -1,0 +1,184 @@
+"""The proximal distance algorithm: maximum likelihood with at most k edges."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from bench_core import Span, linalg
+from bench_methods.base import (
+    Count,
+    Positive,
+    Precomputed,
+    Ridge,
+    Working,
+    WorkingScaleCovariance,
+)
+from bench_methods.solvers.likelihood import Point
+from bench_methods.solvers.refit import refit
+from bench_methods.solvers.types import Matrix, Solution
+
+MAX_HALVINGS = 40
+
+
+@dataclass(frozen=True)
+class Iterate:
+    sigma: Matrix
+    projection: Matrix
+    cost: float  # f(Σ) + (ρ/2)·dist(Σ, C)² at the ρ of its step
+
+
+def iterates(
+    S: Matrix, k: int, rho: float, growth: float, correlation: bool
+) -> Generator[Iterate, None, None]:
+    """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective."""
+    sigma = np.diag(S.diagonal())
+    loss = Point.diagonal(S.diagonal(), S).loss
+    projection = project(sigma, k, correlation)
+    while True:
+        cost = loss + rho / 2 * _squared_distance(sigma, projection)
+        step = sylvester_solution(sigma, projection, S, rho) - sigma
+        for _ in range(MAX_HALVINGS):
+            trial = sigma + step
+            loss = linalg.gaussian_loss(trial, S)  # infinite unless positive definite
+            if loss < np.inf:
+                projection = project(trial, k, correlation)
+                trial_cost = loss + rho / 2 * _squared_distance(trial, projection)
+                if trial_cost <= cost + 1e-14 * (abs(cost) + len(S)):
+                    break
+            step /= 2
+        else:
+            return
+        sigma = trial
+        yield Iterate(sigma, projection, trial_cost)
+        rho *= growth
+
+
+def sylvester_solution(sigma: Matrix, projection: Matrix, S: Matrix, rho: float) -> Matrix:
+    """Solve ρX + ΩXΩ = ρP + ΩSΩ. In the eigenbasis of Σ the equation is entrywise."""
+    if not linalg.count_edges(sigma):
+        damping = 1 + rho * np.outer(sigma.diagonal(), sigma.diagonal())
+        return projection + (S - projection) / damping
+    values, Q = linalg.eigen(sigma)
+    rotated = linalg.multiply(Q.T, linalg.multiply(S - projection, Q))
+    rotated /= 2 + 2 * rho * np.outer(values, values)
+    half = linalg.multiply(Q, linalg.multiply(rotated, Q.T))
+    return projection + (half + half.T)
+
+
+def project(sigma: Matrix, k: int, correlation: bool) -> Matrix:
+    """Keep the diagonal (or set it to 1) and the k off-diagonal pairs of largest magnitude."""
+    p = len(sigma)
+    projection = np.diag(np.ones(p) if correlation else sigma.diagonal())
+    if k:
+        lower = np.flatnonzero(np.tri(p, k=-1, dtype=bool))
+        largest = np.argpartition(np.abs(sigma.take(lower)), -k)[-k:]
+        i, j = np.divmod(lower[largest], p)
+        projection[i, j] = projection[j, i] = sigma[i, j]
+    return projection
+
+
+def _squared_distance(a: Matrix, b: Matrix) -> float:
+    difference = a - b
+    return linalg.inner(difference, difference)
+
+
+class ProximalDistanceCovariance(WorkingScaleCovariance):
+    """Maximise the Gaussian likelihood over the matrices with at most k edges.
+
+    `standardize=False, refit=False, rho=0.1, growth=1.2, tol=1e-6` is Algorithm 1 as printed.
+
+    Parameters
+    ----------
+    k : the largest number of nonzero pairs i < j. More than there are pairs means all.
+    rho, growth : the first weight of the distance penalty, and its factor for each iteration.
+    ridge : added to the diagonal of the working matrix. "auto" is (1 + k/2p)/n, at most 1,
+        when n < 2p or the matrix is singular. It is 0 otherwise, at k = 0, and without `refit`.
+    refit : maximise the likelihood on the support that the iteration finds. The result is then
+        positive definite and stationary, and the iteration ends once its support has settled.
+        Without it, the result is the projection of the last iterate, which may be indefinite.
+    correlation : hold the diagonal of the working matrix at 1, so that only correlations are
+        estimated.
+    tol, max_iter : stop when the objective changes by less than `tol`, relatively.
+    standardize, assume_centered, covariance, n_samples : see `bench_methods`.
+
+    Attributes
+    ----------
+    covariance_, location_, n_iter_, costs_, converged_ : see `bench_methods`.
+    ridge_ : the ridge that was used.
+    iterate_ : the last iterate, which is positive definite but not sparse.
+
+    References
+    ----------
+    Xu and Lange, A proximal distance algorithm for likelihood-based sparse covariance
+    estimation, arXiv:2109.04497.
+    """
+
+    def __init__(
+        self,
+        k: Annotated[int, Field(ge=0)] = 10,
+        *,
+        rho: Positive = 0.1,
+        growth: Annotated[float, Field(ge=1)] = 2.0,
+        ridge: Ridge = "auto",
+        refit: bool = True,
+        correlation: bool = False,
+        tol: Positive = 1e-6,
+        max_iter: Count = 500,
+        standardize: bool = True,
+        assume_centered: bool = False,
+        covariance: Precomputed = None,
+        n_samples: Count | None = None,
+    ) -> None:
+        self.k = k
+        self.rho = rho
+        self.growth = growth
+        self.ridge = ridge
+        self.refit = refit
+        self.correlation = correlation
+        self.tol = tol
+        self.max_iter = max_iter
+        self.standardize = standardize
+        self.assume_centered = assume_centered
+        self.covariance = covariance
+        self.n_samples = n_samples
+
+    def grid(self, X: ArrayLike) -> dict[str, Span]:
+        """Return edge counts from 0 to three for each variable, extensible to all pairs."""
+        p = np.shape(X)[1]
+        pairs = p * (p - 1) // 2
+        return {"k": Span(0, min(3 * p, pairs), limit=pairs, log=True, integer=True)}
+
+    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+        p = len(working.matrix)
+        k = min(int(self.k), p * (p - 1) // 2)
+        self.ridge_ = self._ridge(working, k)
+        S = working.with_ridge(self.ridge_)
+        start = np.diag(S.diagonal())
+        last = Iterate(start, project(start, k, self.correlation), np.inf)
+        costs: list[float] = []
+        converged = False
+        steps = iterates(S, k, self.rho, self.growth, self.correlation)
+        for current in islice(steps, int(self.max_iter)):
+            # The floor of 1 keeps the rule meaningful where the objective is near zero.
+            converged = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
+            if self.refit and costs:
+                converged |= np.array_equal(current.projection != 0, last.projection != 0)
+            last = current
+            costs.append(current.cost)
+            if converged:
+                break
+        steps.close()  # frees its matrices before the refit needs its own
+        self.iterate_ = working.scale_back(last.sigma)
+        if not self.refit:
+            return Solution(last.projection, costs, converged)
+        fitted = refit(S, last.projection != 0, last.projection, unit_diagonal=self.correlation)
+        return Solution(fitted.sigma, costs, converged and fitted.converged)
+
+    def _ridge(self, working: Working, k: int) -> float:
+        needed = self.refit and k > 0
+        return working.ridge(self.ridge, lambda n, p: (1 + k / (2 * p)) / n if needed else 0.0)

@@ -1,0 +1,59 @@
+"""Soft thresholding under a condition on the eigenvalues."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bench_core import Span, linalg
+from bench_methods.solvers.shrinkage import largest_off_diagonal, soft_off_diagonal
+from bench_methods.solvers.types import Matrix, Solution
+
+RELAXATION = 1.6
+
+
+def penalty_span(sample: Matrix) -> Span:
+    """Return the values of α worth trying. The smallest are slow, so they wait for an extension."""
+    first = largest_off_diagonal(sample)
+    return Span(first, first / 10, limit=0.0)
+
+
+def lasso_distance(sigma: Matrix, sample: Matrix, alpha: float) -> float:
+    """Return ½‖Σ − S‖² + α Σ_{i≠j} |σ_ij|."""
+    difference = sigma - sample
+    off_diagonal = np.abs(sigma).sum() - np.abs(sigma.diagonal()).sum()
+    return linalg.inner(difference, difference) / 2 + alpha * float(off_diagonal)
+
+
+def spectral_admm(
+    sample: Matrix,
+    alpha: float,
+    spectral_prox: Callable[[Matrix, float], Matrix],
+    spectral_cost: Callable[[Matrix], float],
+    start: Matrix,
+    tol: float,
+    max_iter: int,
+) -> Solution:
+    """Minimise `lasso_distance` plus a convex function of the eigenvalues, by ADMM.
+
+    `spectral_prox(values, weight)` minimises that function plus (weight/2)·‖· − values‖², and
+    `spectral_cost` evaluates it. The sparse iterate is returned, once it is positive definite.
+    """
+    sigma, weight = start, 1.0
+    dual = np.zeros_like(sample)
+    costs: list[float] = []
+    for _ in range(max_iter):
+        values, vectors = linalg.eigen(sigma - dual / weight)
+        values = spectral_prox(values, weight)
+        definite = linalg.gram(vectors * np.sqrt(values))
+        relaxed = sigma + RELAXATION * (definite - sigma)
+        target = (sample + weight * relaxed + dual) / (1 + weight)
+        sigma, previous = soft_off_diagonal(target, alpha / (1 + weight)), sigma
+        dual += weight * (relaxed - sigma)
+        costs.append(lasso_distance(definite, sample, alpha) + spectral_cost(values))
+        gap = float(np.abs(definite - sigma).max())
+        drift = weight * float(np.abs(sigma - previous).max())
+        if max(gap, drift) <= tol and linalg.cholesky(sigma) is not None:
+            return Solution(sigma, costs)
+        if len(costs) % 10 == 0 and max(gap, drift) > 5 * min(gap, drift):
+            weight *= 2 if gap > drift else 0.5
+    return Solution(sigma if linalg.cholesky(sigma) is not None else definite, costs, False)

@@ -1,0 +1,20 @@
+"""What solvers take and return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrix: TypeAlias = NDArray[np.floating[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An estimate on the working scale, with the objective after each iteration, if any."""
+
+    sigma: Matrix
+    costs: Sequence[float] | None = None
+    converged: bool = True
