@@ -3,14 +3,15 @@
 pandas pads short rows and forgets line numbers, so it is given only lines that were checked.
 """
 
-import io
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bench_core import InputError
 from bench_datasets.tables.cells import is_number
 from bench_datasets.tables.layout import Layout, is_footnote
-from bench_datasets.tables.records import Lines, Record, read_record
+from bench_datasets.tables.records import Lines, Record, line_offset, numbered_lines, read_record
+from bench_datasets.tables.scanning import empty_or_comment, regular_lines
 from bench_datasets.tables.wording import numbered, quoted
 
 _LONGEST_FOOTER = 20
@@ -38,14 +39,43 @@ class Skipped:
         return notes
 
 
-def checked_body(
-    lines: Lines, delimiter: str, layout: Layout, notes: list[str]
-) -> tuple[bytes, list[int]]:
-    """The lines of data, each with exactly the table's number of cells, and their numbers."""
+@dataclass(frozen=True)
+class Body:
+    """Lines of data that all have the table's number of cells, from `start` in `content`."""
+
+    content: bytes
+    start: int
+    line_numbers: Sequence[int]
+
+    def contains(self, text: bytes) -> bool:
+        return self.content.find(text, self.start) >= 0
+
+    def matches(self, pattern: bytes) -> bool:
+        return bool(re.compile(pattern).search(self.content, self.start))
+
+
+def checked_body(content: bytes, delimiter: str, layout: Layout, notes: list[str]) -> Body:
+    first = layout.body[0].line
+    start = line_offset(content, first)
+    count, end = regular_lines(content, start, delimiter, layout.width)
+    skipped = Skipped()
+    rest = dict(
+        _data_lines(numbered_lines(content, first + count, end), delimiter, layout, skipped)
+    )
+    numbers = [*range(first, first + count), *rest]
+    if not numbers:
+        raise layout.ragged(layout.body[0], "line")
+    notes += skipped.describe("line", numbers[-1])
+    if not rest:
+        return Body(content, start, numbers)
+    return Body(b"".join([memoryview(content)[start:end], *rest.values()]), 0, numbers)
+
+
+def _data_lines(lines: Lines, delimiter: str, layout: Layout, skipped: Skipped) -> Lines:
     separator = delimiter.encode()
     boundary = rb"\s" if delimiter == " " else re.escape(separator)
     quoted_cell = re.compile(rb'(?<![^%b])"[^"]*"(?![^%b])' % (boundary, boundary))
-    empty_or_comment = re.compile(rb'[\s"\xc2\xa0%b]*+(?:$|[#%%!]|//)' % boundary)
+    may_hold_no_data = empty_or_comment(delimiter)
 
     def count_cells(line: bytes) -> int | None:
         """Count quickly, or give None if the quotes need a real parser."""
@@ -55,27 +85,20 @@ def checked_body(
                 return None
         return len(line.split()) if delimiter == " " else line.count(separator) + 1
 
-    body = io.BytesIO()
-    row_numbers: list[int] = []
-    skipped = Skipped()
     for number, line in lines:
-        if count_cells(line) != layout.width or empty_or_comment.match(line):
+        if count_cells(line) != layout.width or may_hold_no_data.match(line):
             record = read_record(number, line, lines, delimiter)
             if not _holds_data(record, delimiter, layout, skipped):
                 continue
             line = _rewritten(record, delimiter, layout.width)
         if skipped.footnotes:
             raise layout.ragged(skipped.footnotes[0], "line")
-        body.write(line)
-        row_numbers.append(number)
-    if not row_numbers:
-        raise layout.ragged(layout.body[0], "line")
-    notes += skipped.describe("line", row_numbers[-1])
-    return body.getvalue(), row_numbers
+        yield number, line
 
 
 def _holds_data(record: Record, delimiter: str, layout: Layout, skipped: Skipped) -> bool:
-    if any("\n" in cell and _is_row(cell, delimiter, layout.width) for cell in record.cells):
+    spans_lines = record.text.count('"') % 2 == 1
+    if spans_lines and any(_is_row(cell, delimiter, layout.width) for cell in record.cells):
         raise InputError(
             f'line {record.line} opens a quote (") that takes in the next row. Mend the line.'
         )

@@ -1,6 +1,7 @@
 """What one cell of text says: a number, a missing value or a word."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 # The spellings that pandas' parser is told of, so that they don't slow it down.
@@ -12,11 +13,13 @@ _MISSING = frozenset(
 )
 OTHER_MARK = {".": ",", ",": "."}
 
-_SIGN = "[-+−–]"
+_MINUS_SIGNS = "-−–－"
+_SIGN = f"[{_MINUS_SIGNS}+]"
 _CURRENCY = "[$€£¥₹]"
 
 
 def _numeral_pattern(mark: str) -> re.Pattern[str]:
+    marks = ".．" if mark == "." else mark
     separator = rf"[{OTHER_MARK[mark]} \u00a0\u2009\u202f'’]"
     # Groups of two before the last group are the Indian way: 12,34,567.
     grouped = (
@@ -26,7 +29,7 @@ def _numeral_pattern(mark: str) -> re.Pattern[str]:
     return re.compile(
         rf"(?P<bracket>\()?(?P<sign>{_SIGN})?"
         rf"(?:(?P<prefix>{_CURRENCY})\s*(?(sign)|(?P<late_sign>{_SIGN})?))?"
-        rf"(?=[{mark}]?\d)(?P<whole>\d*|{grouped})(?:[{mark}](?P<fraction>\d*))?"
+        rf"(?=[{marks}]?\d)(?P<whole>\d*|{grouped})(?:[{marks}](?P<fraction>\d*))?"
         rf"(?:(?:[eE]|[dD](?={_SIGN}))(?P<exponent>{_SIGN}?\d+))?"
         rf"(?:\s*(?P<suffix>%|{_CURRENCY}))?(?(bracket)\)|(?(sign)|(?P<last_sign>-)?))"
         rf"|(?P<infinity>{_SIGN}?(?:(?i:inf|infinity)|∞))"
@@ -34,7 +37,8 @@ def _numeral_pattern(mark: str) -> re.Pattern[str]:
 
 
 _NUMERALS = {mark: _numeral_pattern(mark) for mark in OTHER_MARK}
-_NUMERAL_START = re.compile(rf"[\d.,(∞]|{_SIGN}|{_CURRENCY}|(?i:inf)")
+# A quick test that nearly all labels, dates and times fail.
+_NUMERAL_START = re.compile(rf"(?!\d+[-/:]\d)[\d.,(∞]|{_SIGN}|{_CURRENCY}|(?i:inf)")
 _SPOILT_NUMBER = re.compile(
     r"""[<>≤≥~≈'="]+\s*-?[.,]?\d.*"""  # <0.01
     r"|[-+−]?\d+[.,]\d+[^\d.,/:_-].*"  # 1.5 kg
@@ -63,6 +67,10 @@ def is_number(cell: str) -> bool:
     )
 
 
+def has_number(cells: Iterable[str]) -> bool:
+    return any(map(is_number, filter(_NUMERAL_START.match, cells)))
+
+
 def is_word(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
@@ -82,12 +90,12 @@ def parse_numeral(cell: str, mark: str) -> Numeral | None:
     if not match:
         return None
     if match["infinity"]:
-        return Numeral(float("-inf" if cell[0] in "-−–" else "inf"))
+        return Numeral(float("-inf" if cell[0] in _MINUS_SIGNS else "inf"))
     sign = match["sign"] or match["late_sign"] or match["last_sign"]
     if sign and match["bracket"]:
         return None
     whole = match["whole"].replace(match["separator"] or " ", "")
-    exponent = re.sub("[−–]", "-", match["exponent"] or "0")
+    exponent = re.sub(f"[{_MINUS_SIGNS}]", "-", match["exponent"] or "0")
     size = float(f"{whole}.{match['fraction'] or 0}e{exponent}")
     if match["suffix"] == "%":
         size /= 100

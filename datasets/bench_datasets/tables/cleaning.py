@@ -12,12 +12,12 @@ from bench_datasets.tables.wording import counted, flag, listed, numbered, quote
 
 Matrix = NDArray[np.float64]
 
+_BLOCK_ROWS = 1000
 _MISSING_CODES = (-99, -999, -9999, -99999, -999.9, -999.99)
 
 
 def clean(variables: list[Variable], grid: Grid, options: Options, notes: list[str]) -> Matrix:
-    # Column-major until the end, since most steps go down the columns.
-    values = np.array([variable.values for variable in variables]).T
+    values = _side_by_side([variable.values for variable in variables])
     rows = np.arange(len(values))
 
     def refuse_first(mask: NDArray[np.bool_], problem: str) -> None:
@@ -40,12 +40,13 @@ def clean(variables: list[Variable], grid: Grid, options: Options, notes: list[s
         values, rows = values[:-1], rows[:-1]
 
     gaps = np.isnan(values)
+    gap_count = int(np.count_nonzero(gaps))
     incomplete = gaps.any(axis=1)
     if options.missing == "refuse" and incomplete.any():
         refuse_first(
             gaps,
-            f"the value is missing. In all there {'is' if gaps.sum() == 1 else 'are'} "
-            f"{counted(gaps.sum(), 'missing value')}, in {incomplete.sum():,} of "
+            "the cell is empty or marked as missing. The table has "
+            f"{counted(gap_count, 'missing value')}, in {incomplete.sum():,} of "
             f"{counted(len(rows), 'observation')}. Give --missing drop to drop those, --missing "
             "mean to fill in each variable's mean, or {exclude} to leave this variable out.",
         )
@@ -55,26 +56,43 @@ def clean(variables: list[Variable], grid: Grid, options: Options, notes: list[s
             f"Dropped {len(dropped):,} of {counted(len(rows), 'observation')} for missing "
             f"values: {numbered(grid.row_noun, dropped)}."
         )
-        values, rows = values.T.compress(~incomplete, axis=1).T, rows[~incomplete]
+        values, rows = values[~incomplete], rows[~incomplete]
     if len(rows) < 2:
         raise InputError(_too_few_rows(len(rows), gaps, variables, options))
 
-    notes += _warnings(values, variables)
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    _check_each_varies(lowest, highest, variables)
+    notes += _warnings(values, lowest, variables)
     if options.log:
         refuse_first(
             values <= 0,
             "{value} has no logarithm. Leave out --log, or leave the variable out with {exclude}.",
         )
-        values = np.log(values)
+        np.log(values, out=values)
         notes.append("Took natural logarithms.")
-    _check_each_varies(values, variables)
     if options.missing == "mean" and incomplete.any():
-        np.copyto(values, np.nanmean(values, axis=0), where=gaps)
+        _fill_with_means(values, gaps)
         notes.append(
-            f"Filled {counted(gaps.sum(), 'missing value')} with the variable's mean, "
+            f"Filled {counted(gap_count, 'missing value')} with the variable's mean, "
             "which shrinks variances and covariances."
         )
-    return np.ascontiguousarray(values)
+    return values
+
+
+def _side_by_side(columns: list[Matrix]) -> Matrix:
+    """Like numpy.column_stack, in blocks that stay in the cache: several times quicker."""
+    values = np.empty((len(columns[0]), len(columns)))
+    for start in range(0, len(values), _BLOCK_ROWS):
+        block = slice(start, start + _BLOCK_ROWS)
+        values[block] = np.array([column[block] for column in columns]).T
+    return values
+
+
+def _fill_with_means(values: Matrix, gaps: NDArray[np.bool_]) -> None:
+    rows, columns = np.divmod(np.flatnonzero(gaps), values.shape[1])
+    values[rows, columns] = 0
+    present = len(values) - np.bincount(columns, minlength=values.shape[1])
+    values[rows, columns] = (values.sum(axis=0) / present)[columns]
 
 
 def _too_few_rows(
@@ -90,8 +108,7 @@ def _too_few_rows(
     )
 
 
-def _check_each_varies(values: Matrix, variables: list[Variable]) -> None:
-    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+def _check_each_varies(lowest: Matrix, highest: Matrix, variables: list[Variable]) -> None:
     flat = np.flatnonzero(~(lowest < highest))
     if len(flat) == 0:
         return
@@ -105,10 +122,9 @@ def _check_each_varies(values: Matrix, variables: list[Variable]) -> None:
     )
 
 
-def _warnings(values: Matrix, variables: list[Variable]) -> list[str]:
+def _warnings(values: Matrix, lowest: Matrix, variables: list[Variable]) -> list[str]:
     """Point out what is kept as data but often isn't."""
     notes = []
-    lowest = np.fmin.reduce(values)
     for position in np.flatnonzero(np.isin(lowest, _MISSING_CODES)):
         column = values[:, position]
         if not (column[column > lowest[position]] < lowest[position] / 2).any():
@@ -117,7 +133,7 @@ def _warnings(values: Matrix, variables: list[Variable]) -> list[str]:
                 "If it means a missing value, write NA in its place."
             )
     last = variables[-1]
-    if is_summary_label(last.name) or ends_with_totals(values.T):
+    if is_summary_label(last.name) or ends_with_totals(values[:_BLOCK_ROWS].T):
         notes.append(
             f"Kept {last.column.place}, which seems to sum up the others. "
             f"If it does: {flag('exclude', last.name)}."

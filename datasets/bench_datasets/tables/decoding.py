@@ -25,7 +25,8 @@ _END_OF_FILE_MARK = b"\x1a"
 
 def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     encoding = encoding or _unicode_encoding(content)
-    if encoding:
+    content = content.removeprefix(codecs.BOM_UTF8)
+    if encoding and not (encoding == "utf-8" and content.isascii()):
         content = _recode(content, encoding)
     if b"\0" in content or _CONTROL_CHARACTER.search(content, 0, _SAMPLE_BYTES):
         raise InputError(
@@ -33,7 +34,8 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             "If it is text, name its encoding, as in --encoding utf-16."
         )
     if not encoding and not _is_utf8(content):
-        encoding = _likely_code_page(content)
+        # Read as a code page, UTF-8 with a stray byte would have all its names garbled.
+        encoding = "utf-8" if _is_mostly_utf8(content) else _likely_code_page(content)
         content = _recode(content, encoding)
         notes.append(
             f"The text is not UTF-8 and was read as {encoding}. "
@@ -66,6 +68,12 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content[:_SAMPLE_BYTES].decode(errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return 2 * text.count("\ufffd") < beyond_ascii
+
+
 def _likely_code_page(content: bytes) -> str:
     # Digits say nothing of the language, so the detector sees only the words that do.
     lines = [line for line in content.splitlines() if not line.isascii()][:200]
@@ -96,6 +104,7 @@ def _recode(content: bytes, encoding: str) -> bytes:
 
 
 def _with_newlines(content: bytes) -> bytes:
-    if b"\r" not in content:
+    """End each line with LF or CRLF. Leaving CRLF alone saves copying most Windows files."""
+    if b"\r" not in content or not re.search(rb"\r(?!\n)", content):
         return content
     return b"\n".join([*content.splitlines(), b""])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bench_core import InputError
-from bench_datasets.tables.body import checked_body
+from bench_datasets.tables.body import Body, checked_body
 from bench_datasets.tables.cells import COMMON_MISSING
 from bench_datasets.tables.decimals import likely_mark, mark_shown_by
 from bench_datasets.tables.decoding import to_utf8
@@ -21,10 +21,11 @@ from bench_datasets.tables.options import Options
 from bench_datasets.tables.records import detect_delimiter, numbered_lines, sample_records
 from bench_datasets.tables.wording import counted
 
-_EXCEL_HINT = re.compile(rb'"?sep=([^\w\n"])"?[ ,;\t]*\n', re.IGNORECASE)
+_EXCEL_HINT = re.compile(rb'"?sep=([^\w\n"])"?[ ,;\t\r]*\n', re.IGNORECASE)
 # These occur in no text that is read, since such control characters mark a binary file.
 _UNUSED_MARK = "\x01"
 _STAND_IN_DELIMITER = "\x02"
+_OUT_OF_STEP = "the cells can't be told apart. Check the quotes, or give --delimiter."
 
 
 def read_delimited(content: bytes, options: Options, notes: list[str]) -> Grid:
@@ -45,41 +46,51 @@ def read_delimited(content: bytes, options: Options, notes: list[str]) -> Grid:
 
     records = sample_records(numbered_lines(content, first_line), delimiter)
     layout = find_layout(records, "line", options, notes)
-    lines = numbered_lines(content, layout.body[0].line)
-    body, row_numbers = checked_body(lines, delimiter, layout, notes)
+    body = checked_body(content, delimiter, layout, notes)
+    row_numbers = body.line_numbers
     check_shape_early(options, rows=len(row_numbers))
 
     mark = options.decimal_mark or _early_decimal_mark(layout, body, delimiter, notes)
-    all_cells = _parse(body, delimiter, mark, keep_first_as_text=options.transpose)
+    try:
+        all_cells = _parse(body, delimiter, mark, layout.width, has_names=options.transpose)
+    except pd.errors.ParserError as error:
+        raise InputError(_OUT_OF_STEP) from error
     if (len(all_cells[0]), len(all_cells)) != (len(row_numbers), layout.width):
-        raise InputError("the rows can't be told apart. Check the quotes, or give --delimiter.")
+        raise InputError(_OUT_OF_STEP)
     return Grid(name_columns(layout.names, all_cells), row_numbers, "line", delimiter, mark)
 
 
-def _early_decimal_mark(
-    layout: Layout, body: bytes, delimiter: str, notes: list[str]
-) -> str | None:
+def _early_decimal_mark(layout: Layout, body: Body, delimiter: str, notes: list[str]) -> str | None:
     """The decimal mark, if it can be told without looking at each cell of the file."""
-    if delimiter == "," and b'"' not in body:
+    if delimiter == "," and not body.contains(b'"'):
         return "."
     rows = [record.cells for record in layout.body if len(record.cells) >= layout.fewest_cells]
     columns = [list(cells) for cells in zip(*rows, strict=False)]
     if mark := mark_shown_by(columns):
         return mark
-    has_commas = b"," in body if delimiter != "," else re.search(rb'"[^",]*\d,\d', body)
-    if has_commas or likely_mark(columns, delimiter) != ".":
+    if likely_mark(columns, delimiter) != ".":
+        return None
+    if body.contains(b",") if delimiter != "," else body.matches(rb'"[^",\n]*\d,\d[^"\n]*"'):
         return None
     if delimiter != ",":
         notes.append("Took '.' as the decimal mark. If it marks thousands: --decimal comma.")
     return "."
 
 
-def _parse(body: bytes, delimiter: str, mark: str | None, keep_first_as_text: bool) -> list[Cells]:
-    """Split the cells, and convert the columns that hold nothing but plain numbers."""
+def _parse(
+    body: Body, delimiter: str, mark: str | None, width: int, has_names: bool
+) -> list[Cells]:
+    """Split the cells, and convert the columns that hold nothing but plain numbers.
+
+    A first column of names stays as it is written: a variable may well be called NA or 007.
+    """
+    stream = io.BytesIO(body.content)
+    stream.seek(body.start)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         frame = pd.read_csv(
-            io.BytesIO(body),
+            stream,
+            nrows=len(body.line_numbers),
             engine="c",
             header=None,
             sep=r"\s+" if delimiter == " " else delimiter,
@@ -87,9 +98,8 @@ def _parse(body: bytes, delimiter: str, mark: str | None, keep_first_as_text: bo
             # With the mark still unknown, only whole numbers may be converted.
             decimal=mark if mark and mark != delimiter else _UNUSED_MARK,
             keep_default_na=False,
-            na_values=COMMON_MISSING,
-            # A variable may well be called NA or 007.
-            converters={0: str} if keep_first_as_text else None,
+            na_values={position: COMMON_MISSING for position in range(has_names, width)},
+            dtype={0: object} if has_names else None,
             **_precision_option(body),
         )
     return [
@@ -98,9 +108,9 @@ def _parse(body: bytes, delimiter: str, mark: str | None, keep_first_as_text: bo
     ]
 
 
-def _precision_option(body: bytes) -> dict[str, Any]:
+def _precision_option(body: Body) -> dict[str, Any]:
     """Ask for the slow conversion only where the quick one would lose digits that matter."""
-    if _parser_drops_digits() and re.search(rb"00000000+[1-9]", body):
+    if _parser_drops_digits() and body.matches(rb"00000000+[1-9]"):
         return {"float_precision": "round_trip"}
     return {}
 

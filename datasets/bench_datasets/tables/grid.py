@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ class Column:
     cells: Cells
     is_row_names: bool = False  # the file's own layout marks it as an index
 
-    @property
+    @cached_property
     def texts(self) -> list[str]:
         if self.cells.dtype != object:
             return []
@@ -44,18 +45,18 @@ class Grid:
 
 
 def to_cells(values: Iterable[object]) -> Cells:
-    cells = [_to_cell(value) for value in values]
+    cells = [(v.strip() or np.nan) if isinstance(v, str) else _to_cell(v) for v in values]
     has_text = any(isinstance(cell, str) for cell in cells)
     return np.array(cells, dtype=object if has_text else np.float64)
 
 
 def _to_cell(value: object) -> str | float:
-    if isinstance(value, str):
-        return value.strip() or np.nan
+    if value is None:
+        return np.nan
     if isinstance(value, float):
         return value
-    # Going through the text keeps True a word, and an integer of any length a number.
-    return np.nan if value is None else float(str(value)) if type(value) is int else str(value)
+    # True stays a word, like dates. Through its text, an integer of any length converts.
+    return float(str(value)) if type(value) is int else str(value)
 
 
 def tidy_name(name: str) -> str:

@@ -14,7 +14,7 @@ from bench_datasets.tables.options import Options
 from bench_datasets.tables.records import Record
 from bench_datasets.tables.wording import counted, numbered, quoted
 
-_UNIT = re.compile(r"\(.*\)|\[.*\]|")
+_UNIT = re.compile(r"\(.*\)|\[.*\]|[-:=]*")
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,11 @@ def find_layout(records: list[Record], noun: str, options: Options, notes: list[
     length = mode(len(record.cells) for record in reversed(data))
     extent = mode(record.extent for record in reversed(data))
 
-    start = 0 if options.skip is not None else _find_top(records, data, extent, options)
+    start = 0 if options.skip is not None else _find_top(records, data, length, extent, options)
     titles, top = records[:start], records[start]
     if top.is_comment(extent):
         top = _uncommented(top, extent)
+        notes.append(f"Took the comment in {noun} {top.line} as the top of the table.")
     below = [record for record in records[start + 1 :] if not record.is_comment(extent)]
     is_short = len(top.cells) == extent - 1 and _starts_with_row_names(top, below)
     if is_short and options.header is not False:
@@ -68,8 +69,7 @@ def find_layout(records: list[Record], noun: str, options: Options, notes: list[
 
     if not has_header:
         body = [top, *below]
-        width = max(length, 1)
-        return Layout(None, top.line, body, width, min(width, max(r.extent for r in body)))
+        return Layout(None, top.line, body, length, min(length, max(r.extent for r in body)))
     if is_short:
         notes.append("The header is one cell short, so the first column was taken as row names.")
     if below and _is_units_row(below[0]):
@@ -89,23 +89,27 @@ def is_footnote(record: Record, layout: Layout) -> bool:
     return is_misfit and record.words > 1 and record.words > 2 * record.numbers
 
 
-def _find_top(records: list[Record], data: list[Record], extent: int, options: Options) -> int:
+def _find_top(
+    records: list[Record], data: list[Record], length: int, extent: int, options: Options
+) -> int:
     """The position of the header or, if there is none, of the first row of data."""
     usual_numbers = median_high(record.numbers for record in data)
 
     def is_data(record: Record) -> bool:
         is_full = 2 * record.numbers >= usual_numbers and record.extent >= extent - 1
-        is_prose = record.words > 1 and len(record.cells) != len(data[-1].cells)
+        is_prose = record.words > 1 and len(record.cells) != length
         return not record.is_comment(extent) and (not record.words or (is_full and not is_prose))
 
     first_data = next((n for n, record in enumerate(records) if is_data(record)), 0)
     above = records[:first_data]
     # An empty line parts a title from the header, even if they have as many cells.
-    gaps = [n + 1 for n, (a, b) in enumerate(pairwise(above)) if b.line > a.line + 1]
+    gaps = [
+        n + 1 for n, (a, b) in enumerate(pairwise(above)) if b.line > a.line + 1 and not b.numbers
+    ]
     for first in (*gaps[-1:], 0):
         plain = [n for n in range(first, first_data) if not above[n].is_comment(extent)]
         wide = [n for n in plain if above[n].filled > max(1, extent / 2) or extent == 1]
-        if full := [n for n in wide if extent <= above[n].extent <= len(data[-1].cells)]:
+        if full := [n for n in wide if extent <= above[n].extent <= length]:
             return full[0]
         if short := [n for n in wide if above[n].extent == extent - 1]:
             return short[-1]

@@ -1,6 +1,7 @@
 """Convert the cells that are still text, and keep track of those that aren't numbers."""
 
 from dataclasses import dataclass, field
+from itertools import filterfalse, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from bench_datasets.tables.cells import (
     OTHER_MARK,
     Numeral,
+    has_number,
     is_missing,
     is_number,
     is_spoilt_number,
@@ -41,6 +43,9 @@ def convert(column: Column, grid: Grid, mark: str, is_mark_given: bool) -> Varia
     if column.cells.dtype != object:
         return Variable(column, column.cells)
     values = np.full(len(column.cells), np.nan)
+    if first_label := _first_of_plain_labels(column, values):
+        row = column.cells.tolist().index(first_label)
+        return Variable(column, values, first_label, _stray_word(row, first_label, 0, column, grid))
     numerals: dict[int, Numeral] = {}
     words: dict[int, str] = {}
     for row, cell in enumerate(column.cells.tolist()):
@@ -60,6 +65,15 @@ def convert(column: Column, grid: Grid, mark: str, is_mark_given: bool) -> Varia
     if not is_mark_given:
         fault = fault or _doubtful_thousands(numerals, column, grid, mark)
     return Variable(column, values, None, fault, _spellings(numerals, column))
+
+
+def _first_of_plain_labels(column: Column, no_values: NDArray[np.float64]) -> str | None:
+    """The first word of a column that has no number at all, found without converting it."""
+    texts = column.texts
+    if len(texts) < np.count_nonzero(column.cells == column.cells) or has_number(texts):
+        return None
+    words = list(islice(filterfalse(is_missing, texts), _WORDS_INSPECTED))
+    return words[0] if words and _are_labels(words, no_values) else None
 
 
 def _are_labels(words: list[str], values: NDArray[np.float64]) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 from bench_core import InputError
 from bench_datasets.tables.cells import is_missing, is_number
@@ -55,12 +55,15 @@ class Record:
         return is_marked_apart or self.numbers == 0 or len(self.cells) < width
 
 
-def numbered_lines(content: bytes, first: int) -> Lines:
-    """The lines from number `first` on, with their line ends."""
-    lines = enumerate(io.BytesIO(content), start=1)
-    for _ in zip(range(first - 1), lines, strict=False):
-        pass
-    return lines
+def line_offset(content: bytes, number: int) -> int:
+    return sum(map(len, islice(io.BytesIO(content), number - 1)))
+
+
+def numbered_lines(content: bytes, first: int, offset: int | None = None) -> Lines:
+    """The lines from number `first` on, with their ends. Knowing its offset saves a search."""
+    stream = io.BytesIO(content)
+    stream.seek(line_offset(content, first) if offset is None else offset)
+    return enumerate(stream, first)
 
 
 def read_record(number: int, line: bytes, following: Lines, delimiter: str) -> Record:
@@ -108,19 +111,23 @@ def detect_delimiter(lines: Lines) -> str:
     if _commas_are_inside_numbers(rows[" "]):
         del rows[","]
 
-    def support(delimiter: str, fewest_numbers: int) -> int:
-        return sum(
-            len(cells) > 1 and sum(is_number(c) or is_missing(c) for c in cells) >= fewest_numbers
-            for cells in rows[delimiter]
-        )
+    freed = {
+        delimiter: [_numbers_up_to_two(cells) for cells in split if len(cells) > 1]
+        for delimiter, split in rows.items()
+    }
 
-    # Commas and spaces also occur inside cells, so they come last among equals.
-    for fewest_numbers in (2, 1, 0):
-        best = max(support(delimiter, fewest_numbers) for delimiter in rows)
-        for delimiter in rows:
-            if best > len(texts) / 4 and support(delimiter, fewest_numbers) >= 0.6 * best:
-                return delimiter
+    for fewest in (2, 1, 0):
+        support = {delimiter: sum(n >= fewest for n in freed[delimiter]) for delimiter in freed}
+        best = max(support.values())
+        if best > len(texts) / 4:
+            # Commas and spaces also occur inside cells, so they come last among near equals.
+            return next(delimiter for delimiter in support if support[delimiter] >= 0.6 * best)
     return ","
+
+
+def _numbers_up_to_two(cells: list[str]) -> int:
+    numbers = (cell for cell in cells if is_number(cell) or is_missing(cell))
+    return len(list(islice(numbers, 2)))
 
 
 def _lines_with_digits(lines: Lines) -> list[str]:
@@ -143,11 +150,12 @@ def _ends_of(text: str) -> str:
 
 def _commas_are_inside_numbers(rows_split_at_spaces: list[list[str]]) -> bool:
     """Whether lines look like '1,5 2,5', which commas would split too, but wrongly."""
-    rows = [[cell for cell in cells if "," in cell] for cells in rows_split_at_spaces]
-    whole_numbers = sum(
-        sum(is_number(cell) and not cell.endswith(",") for cell in cells) >= 2 for cells in rows
+    fitting = sum(
+        sum(map(is_number, cells)) >= 2
+        and all(is_number(cell) and not cell.endswith(",") for cell in cells if "," in cell)
+        for cells in rows_split_at_spaces
     )
-    return whole_numbers > len(rows) / 2
+    return fitting > len(rows_split_at_spaces) / 2
 
 
 def _split(texts: Iterator[str], delimiter: str) -> list[str]:

@@ -11,8 +11,9 @@ from bench_datasets.tables.grid import Column, Grid
 from bench_datasets.tables.wording import numbered, quoted
 
 _SUMMARY = re.compile(
-    r"(?i)((grand|sub|column)[ -]?)?(totals?|sums?|means?|averages?|avg|totale|totaal|summe"
-    r"|gesamt|mittelwert|moyenne)( ?\(.*\))?[ :.]*"
+    r"(?i)(?=[a-z]{3})((grand|sub|column)[ -]?)?"
+    r"(totals?|sums?|means?|averages?|avg|totale|totaal|summe|gesamt|mittelwert|moyenne)"
+    r"( ?\(.*\))?[ :.]*"
 )
 # These count only below one of the above, since Max may be a person and SD a state.
 _FURTHER_SUMMARY = re.compile(
@@ -46,6 +47,8 @@ def drop_summary_rows(grid: Grid, notes: list[str]) -> Grid:
             rows = numbered(grid.row_noun, grid.row_numbers[end:])
             notes.append(f"Skipped {rows} below the table, for holding only text.")
     for column in labels:
+        if not any(map(_SUMMARY.fullmatch, column.texts)):
+            continue
         cells = column.cells[:end].tolist()
         found = [
             n for n, cell in enumerate(cells) if type(cell) is str and _SUMMARY.fullmatch(cell)
@@ -69,12 +72,15 @@ def ends_with_totals(values: NDArray[np.float64]) -> bool:
     """Whether the last row, which has no label to show it, is the sum of those above."""
     if len(values) <= _FEWEST_SUMMED:
         return False
-    compared = values[:, np.flatnonzero(~np.isnan(values[-1]))[:_COLUMNS_SUMMED]]
-    sums = np.nansum(compared[:-1], axis=0)
+    present = np.flatnonzero(~np.isnan(values[-1]))[:_COLUMNS_SUMMED]
+    sums = []
+    for column in present:
+        sums.append(np.nansum(values[:-1, column]))
+        # The tolerance is for cells that were rounded after they were summed.
+        if not np.isclose(values[-1, column], sums[-1], rtol=2e-3, atol=0):
+            return False
     # Zeros and ones add up by chance.
-    is_telling = np.count_nonzero((sums != 0) & (sums != 1)) >= 2
-    # The tolerance is for cells that were rounded after they were summed.
-    return bool(is_telling and np.allclose(compared[-1], sums, rtol=2e-3, atol=0))
+    return sum(total not in (0, 1) for total in sums) >= 2
 
 
 def _label(columns: list[Column], row: int, pattern: re.Pattern[str]) -> str:

@@ -14,12 +14,12 @@ _CELLS_INSPECTED = 200
 
 
 def transposed(grid: Grid, notes: list[str]) -> Grid:
-    """Make each row a column, named by the first column of labels or else by the index."""
+    """Make each row a column, named by the first labels that are distinct, or by the index."""
     filled = {n: column for n, column in enumerate(grid.columns, 1) if not _is_empty(column)}
     first = min(filled, default=0)
     labels = [n for n, column in filled.items() if _holds_labels(column, is_first=n == first)]
     indexes = [n for n in (first,) if n in filled and n not in labels and _is_index(filled[n])]
-    aside = labels + indexes
+    aside = sorted(labels + indexes, key=lambda n: _has_repeats(filled[n]))
     observations = {n: column for n, column in filled.items() if n not in aside}
     observations = _without_totals(observations, notes)
     if not observations:
@@ -60,6 +60,10 @@ def _holds_labels(column: Column, is_first: bool) -> bool:
     numbers = sum(not isinstance(cell, str) or is_number(cell) for cell in cells)
     # Some names may be numbers, but elsewhere a word among numbers is a fault to report.
     return words >= numbers if is_first and words else words > 0 and numbers == 0
+
+
+def _has_repeats(column: Column) -> bool:
+    return len(set(_names(column))) < len(column.cells)
 
 
 def _is_index(column: Column) -> bool:
