@@ -35,13 +35,21 @@ def write_csv(path: Path, kind: str, rows: int, columns: int) -> None:
             print(f'"s{row}",' * has_labels + block[row % DISTINCT_ROWS], file=file)
 
 
-def best_seconds(reader: Callable[[Path], object], path: Path, repeats: int) -> float:
-    durations = []
+def read_csv_on_one_thread(path: Path) -> object:
+    """From 3.1 on, pandas spreads a named file over the cores, but not an open one."""
+    with path.open("rb") as file:
+        return pd.read_csv(file)
+
+
+def best_seconds(readers: list[Callable[[Path], object]], path: Path, repeats: int) -> list[float]:
+    """The readers take turns, so that other load on the machine slows them alike."""
+    best = [float("inf")] * len(readers)
     for _ in range(repeats):
-        start = time.perf_counter()
-        reader(path)
-        durations.append(time.perf_counter() - start)
-    return min(durations)
+        for position, reader in enumerate(readers):
+            start = time.perf_counter()
+            reader(path)
+            best[position] = min(best[position], time.perf_counter() - start)
+    return best
 
 
 def peak_megabytes(path: Path) -> float:
@@ -63,17 +71,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
         print(f"{arguments.rows:,} x {arguments.columns}, pandas {pd.__version__}")
-        print(f"{'file':<14}{'read_csv s':>12}{'read_table s':>14}{'ratio':>7}")
+        print(f"{'file':<14}{'read_table':>12}{'read_csv, 1 thread':>22}{'read_csv, default':>22}")
         for kind in KINDS:
             write_csv(path, kind, arguments.rows, arguments.columns)
-            theirs = best_seconds(pd.read_csv, path, arguments.repeats)
-            ours = best_seconds(read, path, arguments.repeats)
-            print(f"{kind:<14}{theirs:>12.2f}{ours:>14.2f}{ours / theirs:>7.2f}")
+            ours, *theirs = best_seconds(
+                [read, read_csv_on_one_thread, pd.read_csv], path, arguments.repeats
+            )
+            ratios = "".join(f"{other:>7.2f} s (ratio {ours / other:.2f})" for other in theirs)
+            print(f"{kind:<14}{ours:>10.2f} s{ratios}")
 
         print(f"\n{'rows':>9}{'seconds':>9}{'peak MB':>9}")
         for rows in (arguments.rows // 4, arguments.rows // 2, arguments.rows):
             write_csv(path, KINDS[0], rows, arguments.columns)
-            seconds = best_seconds(read, path, arguments.repeats)
+            [seconds] = best_seconds([read], path, arguments.repeats)
             print(f"{rows:>9,}{seconds:>9.2f}{peak_megabytes(path):>9.0f}")
 
 

@@ -12,7 +12,7 @@ from bench_datasets.tables.wording import counted, flag, listed, numbered, quote
 
 Matrix = NDArray[np.float64]
 
-_BLOCK_ROWS = 1000
+_BLOCK_ROWS = 1024
 _MISSING_CODES = (-99, -999, -9999, -99999, -999.9, -999.99)
 
 

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from bench_core import InputError
 from bench_datasets.tables.body import Body, checked_body
-from bench_datasets.tables.cells import COMMON_MISSING
+from bench_datasets.tables.cells import COMMON_MISSING, is_word
 from bench_datasets.tables.decimals import likely_mark, mark_shown_by
 from bench_datasets.tables.decoding import to_utf8
 from bench_datasets.tables.grid import Cells, Grid, name_columns, to_cells
@@ -52,7 +53,7 @@ def read_delimited(content: bytes, options: Options, notes: list[str]) -> Grid:
 
     mark = options.decimal_mark or _early_decimal_mark(layout, body, delimiter, notes)
     try:
-        all_cells = _parse(body, delimiter, mark, layout.width, has_names=options.transpose)
+        all_cells = _parse(body, delimiter, mark, layout, has_names=options.transpose)
     except pd.errors.ParserError as error:
         raise InputError(_OUT_OF_STEP) from error
     if (len(all_cells[0]), len(all_cells)) != (len(row_numbers), layout.width):
@@ -78,12 +79,18 @@ def _early_decimal_mark(layout: Layout, body: Body, delimiter: str, notes: list[
 
 
 def _parse(
-    body: Body, delimiter: str, mark: str | None, width: int, has_names: bool
+    body: Body, delimiter: str, mark: str | None, layout: Layout, has_names: bool
 ) -> list[Cells]:
     """Split the cells, and convert the columns that hold nothing but plain numbers.
 
     A first column of names stays as it is written: a variable may well be called NA or 007.
     """
+    missing_by_position: dict[Any, Sequence[str]] = dict.fromkeys(
+        range(has_names, layout.width), COMMON_MISSING
+    )
+    # Left to itself, pandas would copy labels into its string type, and they'd be copied back.
+    text_columns = [n for n, cell in enumerate(layout.body[0].cells) if is_word(cell)]
+    text_columns += [0] if has_names else []
     stream = io.BytesIO(body.content)
     stream.seek(body.start)
     with warnings.catch_warnings():
@@ -98,8 +105,8 @@ def _parse(
             # With the mark still unknown, only whole numbers may be converted.
             decimal=mark if mark and mark != delimiter else _UNUSED_MARK,
             keep_default_na=False,
-            na_values={position: COMMON_MISSING for position in range(has_names, width)},
-            dtype={0: object} if has_names else None,
+            na_values=missing_by_position,
+            dtype=dict.fromkeys(text_columns, object),
             **_precision_option(body),
         )
     return [

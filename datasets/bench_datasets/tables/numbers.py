@@ -70,7 +70,10 @@ def convert(column: Column, grid: Grid, mark: str, is_mark_given: bool) -> Varia
 def _first_of_plain_labels(column: Column, no_values: NDArray[np.float64]) -> str | None:
     """The first word of a column that has no number at all, found without converting it."""
     texts = column.texts
-    if len(texts) < np.count_nonzero(column.cells == column.cells) or has_number(texts):
+    has_floats = len(texts) < len(column.cells) and len(texts) < np.count_nonzero(
+        column.cells == column.cells
+    )
+    if has_floats or has_number(texts):
         return None
     words = list(islice(filterfalse(is_missing, texts), _WORDS_INSPECTED))
     return words[0] if words and _are_labels(words, no_values) else None

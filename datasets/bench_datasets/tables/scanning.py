@@ -41,21 +41,29 @@ def _check_block(
     """The end of each line, and whether it has `width` cells that quotes can't regroup."""
     is_line_end = block == _NEWLINE
     line_ends = np.flatnonzero(is_line_end)
-    if delimiter != " " and width <= 256 and not (block == _QUOTE).any():
-        # Summing single bytes is the quickest, but wraps at 256: the total guards against that.
-        is_delimiter = block == ord(delimiter)
-        starts = np.append(0, line_ends[:-1] + 1)
-        counts = np.add.reduceat(is_delimiter.view(np.uint8), starts, dtype=np.uint8)
-        if np.count_nonzero(is_delimiter) == counts.sum():
-            return line_ends, counts == width - 1
+    quotes = np.flatnonzero(block == _QUOTE)
     if delimiter == " ":
         is_blank = is_line_end | (block == _SPACE) | (block == _TAB) | (block == _RETURN)
         cell_ends = np.flatnonzero(is_blank[1:] > is_blank[:-1]) + 1
     else:
-        cell_ends = np.flatnonzero(is_line_end | (block == ord(delimiter)))
+        is_cell_end = is_line_end | (block == ord(delimiter))
+        if (counts := _quick_counts(is_cell_end, line_ends, quotes)) is not None:
+            return line_ends, counts == width
+        cell_ends = np.flatnonzero(is_cell_end)
     is_regular = np.diff(np.searchsorted(cell_ends, line_ends, "right"), prepend=0) == width
     # A quote can hide a delimiter or a line end only from a cell with an odd number of them.
-    cells_of_quotes = np.searchsorted(cell_ends, np.flatnonzero(block == _QUOTE))
-    cells, quotes = np.unique(cells_of_quotes, return_counts=True)
-    is_regular[np.searchsorted(line_ends, cell_ends[cells[quotes % 2 == 1]])] = False
+    cells, quote_counts = np.unique(np.searchsorted(cell_ends, quotes), return_counts=True)
+    is_regular[np.searchsorted(line_ends, cell_ends[cells[quote_counts % 2 == 1]])] = False
     return line_ends, is_regular
+
+
+def _quick_counts(
+    is_cell_end: NDArray[np.bool_], line_ends: NDArray[np.intp], quotes: NDArray[np.intp]
+) -> NDArray[np.intp] | None:
+    """The cells in each line, unless a line has 256 or more, or a quote hides a cell's end."""
+    if len(quotes) % 2 or (len(quotes) and np.logical_or.reduceat(is_cell_end, quotes)[::2].any()):
+        return None
+    # Summing single bytes is several times quicker. The total shows if a sum wrapped around.
+    starts = np.append(0, line_ends[:-1] + 1)
+    counts = np.add.reduceat(is_cell_end.view(np.uint8), starts, dtype=np.uint8).astype(np.intp)
+    return counts if counts.sum() == np.count_nonzero(is_cell_end) else None
