@@ -59,6 +59,12 @@ class EdgePrior:
         """Return the share of its estimate that a pair keeps if it is known to be an edge."""
         return self.spread / (self.spread + evidence.variance)
 
+    def leeway(self, evidence: Evidence) -> Matrix:
+        """Return the variance of the normal prior that would give the same posterior mean."""
+        probability = self.probability(evidence)
+        doubt = (1 - probability) * self.spread / evidence.variance
+        return probability * self.spread / (1 + doubt)
+
     def updated(self, evidence: Evidence, p: int, n: int) -> "EdgePrior":
         """Take an EM step toward the prior under which the estimates are most likely."""
         probability, signal = self.probability(evidence), self.signal(evidence)

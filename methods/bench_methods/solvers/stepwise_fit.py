@@ -14,7 +14,7 @@ from bench_methods.solvers.likelihood import (
     Support,
     pair_products,
 )
-from bench_methods.solvers.types import Mask, Matrix, Solution
+from bench_methods.solvers.types import Matrix, Solution
 
 CG_ACCURACY = 0.05  # the information changes with every step, so an exact solve would be wasted
 MAX_HALVINGS = 40
@@ -29,10 +29,10 @@ class ShrunkenLikelihood:
     weights: Matrix  # one for each entry of the support
 
     @classmethod
-    def on(cls, edges: Mask, weights: Matrix) -> "ShrunkenLikelihood":
-        """Free the edges, under these weights, and the variances, under none."""
-        support = Support(edges | np.eye(len(edges), dtype=bool))
-        return cls(support, support.take(weights) * (support.rows != support.columns))
+    def on(cls, weights: Matrix) -> "ShrunkenLikelihood":
+        """Free the variances and the pairs of positive weight. The diagonal's weights are 0."""
+        support = Support((weights > 0) | np.eye(len(weights), dtype=bool))
+        return cls(support, support.take(weights))
 
     def cost(self, point: Point) -> float:
         return point.loss + linalg.inner(self.weights, self.support.take(point.sigma) ** 2) / 2
