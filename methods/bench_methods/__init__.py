@@ -22,6 +22,7 @@ from bench_methods.known_support import KnownSupportCovariance
 from bench_methods.log_barrier import LogBarrierCovariance
 from bench_methods.positive_definite_lasso import PositiveDefiniteLassoCovariance
 from bench_methods.proximal_distance import ProximalDistanceCovariance
+from bench_methods.stepwise import StepwiseCovariance
 from bench_methods.thresholding import HardThresholdCovariance, SoftThresholdCovariance
 
 __all__ = [
@@ -33,4 +34,5 @@ __all__ = [
     "PositiveDefiniteLassoCovariance",
     "ProximalDistanceCovariance",
     "SoftThresholdCovariance",
+    "StepwiseCovariance",
 ]

@@ -96,7 +96,8 @@ class WorkingScaleCovariance(CovarianceEstimator):
         previous, working, scale = None, None, None
         for candidate in candidates:
             fitter = copy(self)
-            vars(fitter).update(self.check_parameters(candidate))
+            for name, value in self.check_parameters(candidate).items():
+                setattr(fitter, name, value)
             if working is None or scale != (fitter.standardize, fitter.assume_centered):
                 scale = (fitter.standardize, fitter.assume_centered)
                 previous, working = None, fitter._working(X)
@@ -147,4 +148,4 @@ def check_pair_matrix(name: str, given: ArrayLike, p: int) -> Matrix:
         raise InputError(f"{name} must have the shape ({p}, {p}), not {matrix.shape}.")
     if not np.isfinite(matrix).all() or (matrix < 0).any() or not np.allclose(matrix, matrix.T):
         raise InputError(f"{name} must be symmetric, finite and nonnegative.")
-    return (matrix + matrix.T) / 2
+    return np.asarray((matrix + matrix.T) / 2)

@@ -5,7 +5,7 @@ from sklearn import covariance as sklearn_covariance
 
 from bench_core import Span, linalg
 from bench_methods.base import Count, NonNegative, Positive
-from bench_methods.solvers.shrinkage import largest_off_diagonal
+from bench_methods.solvers.shrinkage import lasso_span
 from bench_methods.solvers.types import Matrix
 
 
@@ -47,8 +47,7 @@ def graphical_lasso(
 
 
 def graphical_lasso_grid(X: Matrix, standardize: bool = True) -> dict[str, Span]:
-    first = largest_off_diagonal(sample(X / _unit(X, standardize)))
-    return {"alpha": Span(first, first / 5, limit=0.0, log=True)}
+    return {"alpha": lasso_span(sample(X / _unit(X, standardize)))}
 
 
 def _unit(X: Matrix, standardize: bool) -> Matrix:

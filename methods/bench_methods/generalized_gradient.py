@@ -17,7 +17,7 @@ from bench_methods.base import (
     check_pair_matrix,
 )
 from bench_methods.solvers.lasso import covariance_lasso
-from bench_methods.solvers.shrinkage import largest_off_diagonal
+from bench_methods.solvers.shrinkage import lasso_span
 from bench_methods.solvers.types import Matrix, Solution
 
 
@@ -82,9 +82,8 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
         S, weights = working.with_ridge(self._ridge(working)), self._weights(working)
         variances = np.ones(len(S)) if self.correlation else S.diagonal()
         pull = S / np.outer(variances, variances)
-        first = largest_off_diagonal(pull / np.where(weights > 0, weights, np.inf))
-        last = first / (16 if self.adaptive else 4)
-        return {"alpha": Span(first, last, limit=0.0, log=True)}
+        pull /= np.where(weights > 0, weights, np.inf)
+        return {"alpha": lasso_span(pull, power=2 if self.adaptive else 1)}
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         self.ridge_ = self._ridge(working)
@@ -105,7 +104,7 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
 
     def _weights(self, working: Working) -> Matrix:
         S, p = working.matrix, len(working.matrix)
-        weights = np.ones((p, p))
+        weights: Matrix = np.ones((p, p))
         if self.weights is not None:
             weights = check_pair_matrix("weights", self.weights, p)
         if self.adaptive:

@@ -48,7 +48,7 @@ def log_barrier(S: Matrix, alpha: float, tau: float, tol: float, max_iter: int) 
     def barrier_prox(values: Matrix, weight: float) -> Matrix:
         # The positive root of x² − vx − τ/weight, in a form free of cancellation.
         larger = (np.abs(values) + np.sqrt(values**2 + 4 * tau / weight)) / 2
-        return np.where(values > 0, larger, tau / weight / larger)
+        return np.asarray(np.where(values > 0, larger, tau / weight / larger))
 
     def barrier(values: Matrix) -> float:
         return -tau * float(np.log(values).sum())

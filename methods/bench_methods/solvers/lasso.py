@@ -49,7 +49,7 @@ def covariance_lasso(
             if moved is None:
                 break
             flips = np.count_nonzero(np.sign(moved.sigma) != np.sign(point.sigma))
-            run += flips <= SETTLED * np.count_nonzero(moved.sigma)
+            run += bool(flips <= SETTLED * np.count_nonzero(moved.sigma))
         point = moved
         costs.append(problem.cost(point))
     shift = float(np.log(variances).sum())

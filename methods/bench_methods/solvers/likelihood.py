@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,7 +123,7 @@ def newton_step(point: Point, support: Support, gradient: Matrix, accuracy: floa
         if step is not None:
             return step
     # An inexact step loses nothing in single precision unless Σ is ill-conditioned.
-    dtype = np.float32 if point.inflation < 100 else np.float64
+    dtype: type[np.floating[Any]] = np.float32 if point.inflation < 100 else np.float64
     omega = point.precision.astype(dtype, copy=False)
     hessian = support.sandwich(omega, omega - 2 * point.gradient.astype(dtype, copy=False))
     if support.density > 0.04:
@@ -136,7 +137,7 @@ def newton_step(point: Point, support: Support, gradient: Matrix, accuracy: floa
 
 
 def pair_products(a: Matrix, b: Matrix, i: NDArray[np.intp], j: NDArray[np.intp]) -> Matrix:
-    """Return tr(E_r a E_s b) for all pairs r, s of the list (i, j), with E = e_i e_jᵀ + e_j e_iᵀ."""
+    """Return tr(E_r a E_s b) for all r, s in the list (i, j), with E = e_i e_jᵀ + e_j e_iᵀ."""
     a_i, a_j, b_i, b_j = a[i], a[j], b[i], b[j]
     cross = a_i[:, j] * b_j[:, i]
     products: Matrix = a_i[:, i] * b_j[:, j] + a_j[:, j] * b_i[:, i] + cross + cross.T

@@ -1,7 +1,8 @@
-"""Entrywise thresholding rules."""
+"""Entrywise thresholding rules, and the thresholds worth trying."""
 
 import numpy as np
 
+from bench_core import Span
 from bench_methods.solvers.types import Matrix
 
 
@@ -29,3 +30,17 @@ def largest_off_diagonal(matrix: Matrix) -> float:
     magnitude = np.abs(matrix)
     np.fill_diagonal(magnitude, 0)
     return float(magnitude.max()) * (1 + 1e-9)
+
+
+def lasso_span(pull: Matrix, power: int = 1) -> Span:
+    """Return penalties from the largest `pull` on an edge to the one that 3p pairs exceed.
+
+    Denser fits are slow and seldom best, so they wait for an extension. `power` is 2 where the
+    pull is quadratic in the correlation.
+    """
+    first = largest_off_diagonal(pull)
+    pulls = np.abs(pull[np.triu_indices(len(pull), 1)])
+    rank = len(pulls) - 3 * len(pull)
+    last = np.partition(pulls, rank)[rank] if rank >= 0 and len(pulls) else 0.0
+    last = np.clip(last, first / 10**power, first / 2**power)
+    return Span(first, float(last), limit=0.0, log=True)

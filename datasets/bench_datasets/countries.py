@@ -1,0 +1,56 @@
+"""Forecast errors of net migration, from the UN's World Population Prospects."""
+
+import csv
+from typing import Literal
+
+import numpy as np
+
+from bench_core import InputError, Sample
+from bench_datasets.sampling import BUNDLED, Count, Matrix, Size, real_or_simulated
+from bench_datasets.wpp2012 import Country, read_wpp2012
+
+PAPER_COUNTRIES = 191
+
+
+def migration(
+    rng: np.random.Generator | None = None,
+    *,
+    revision: Literal[2012, 2024] = 2024,
+    p: Size | None = None,
+    simulated: bool = False,
+    k: Count | None = None,
+    n: Size | None = None,
+) -> Sample:
+    """Standardised AR(1) residuals of each country's net migration rate."""
+    countries = read_wpp2012() if revision == 2012 else _read_wpp2024()
+    countries.sort(key=lambda country: -country.population)
+    residuals = ar1_residuals(np.array([country.rates for country in countries]).T)
+    usable = np.flatnonzero(residuals.std(axis=0) > 1e-8)
+    p = p or (PAPER_COUNTRIES if revision == 2012 else len(usable))
+    if p > len(usable):
+        raise InputError(f"p={p} is not valid: revision {revision} has {len(usable)} countries.")
+    kept = usable[:p]
+    real = Sample(
+        residuals[:, kept] / residuals[:, kept].std(axis=0),
+        names=[countries[i].name for i in kept],
+        groups=[countries[i].region for i in kept] if revision == 2012 else None,
+    )
+    return real_or_simulated(rng, real, simulated, k, n)
+
+
+def ar1_residuals(series: Matrix) -> Matrix:
+    """Regress each column on its previous value, with an intercept, and return what is left."""
+    before = series[:-1] - series[:-1].mean(axis=0)
+    after = series[1:] - series[1:].mean(axis=0)
+    spread = np.sum(before**2, axis=0)
+    slope = np.sum(before * after, axis=0) / np.where(spread > 0, spread, 1)
+    residuals: Matrix = after - slope * before
+    return residuals
+
+
+def _read_wpp2024() -> list[Country]:
+    with (BUNDLED / "migration-2024.csv").open(encoding="utf-8", newline="") as lines:
+        _, *rows = csv.reader(lines)
+    return [
+        Country(name, float(people), [float(r) for r in rates]) for name, people, *rates in rows
+    ]

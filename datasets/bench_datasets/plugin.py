@@ -1,0 +1,19 @@
+"""Registers the built-in datasets."""
+
+from bench_core import Dataset, hookimpl
+from bench_datasets import cliques, cytometry, given, hubs, independent, migration, moving_average
+
+
+@hookimpl
+def covbench_datasets() -> list[Dataset]:
+    return [
+        Dataset("independent", independent),
+        Dataset("moving-average", moving_average),
+        Dataset("cliques", cliques),
+        Dataset("hubs", hubs),
+        Dataset("migration", migration),
+        Dataset("cytometry", cytometry),
+        Dataset("paper-truth", given.paper_truth),
+        Dataset("matrix", given.matrix),
+        Dataset("file", given.file),
+    ]

@@ -1,0 +1,65 @@
+"""Registers the built-in methods."""
+
+from bench_core import Method, hookimpl
+from bench_methods import (
+    AdaptiveThresholdCovariance,
+    GeneralizedGradientCovariance,
+    HardThresholdCovariance,
+    KnownSupportCovariance,
+    LogBarrierCovariance,
+    PositiveDefiniteLassoCovariance,
+    ProximalDistanceCovariance,
+    SoftThresholdCovariance,
+    StepwiseCovariance,
+    baselines,
+)
+
+
+@hookimpl
+def covbench_methods() -> list[Method]:
+    return [
+        Method("proximal-distance", ProximalDistanceCovariance()),
+        Method("soft-threshold", SoftThresholdCovariance()),
+        Method("hard-threshold", HardThresholdCovariance()),
+        Method(
+            "log-barrier",
+            LogBarrierCovariance(),
+            description="Soft thresholding kept positive definite by a log-determinant barrier.",
+        ),
+        Method(
+            "generalized-gradient",
+            GeneralizedGradientCovariance(),
+            description="The covariance lasso: Gaussian likelihood with an L1 penalty.",
+        ),
+        Method(
+            "generalized-gradient-adaptive",
+            GeneralizedGradientCovariance(adaptive=True),
+            description="The covariance lasso, with weights 1/|s_ij|.",
+        ),
+        Method(
+            "adaptive-threshold",
+            AdaptiveThresholdCovariance(),
+            description="Threshold each entry in proportion to its own standard error.",
+        ),
+        Method(
+            "positive-definite-lasso",
+            PositiveDefiniteLassoCovariance(),
+            description="Soft thresholding under a floor on the eigenvalues.",
+        ),
+        Method("stepwise-likelihood", StepwiseCovariance()),
+        Method("sample", baselines.sample),
+        Method("diagonal", baselines.diagonal),
+        Method("ledoit-wolf", baselines.ledoit_wolf),
+        Method(
+            "graphical-lasso",
+            baselines.graphical_lasso,
+            grid=baselines.graphical_lasso_grid,
+            sparse_in="precision",
+        ),
+        Method(
+            "oracle-support",
+            KnownSupportCovariance(),
+            oracle={"support": lambda truth: truth != 0},
+            description="Maximum likelihood on the true support: the yardstick.",
+        ),
+    ]

@@ -1,0 +1,49 @@
+"""Scores built on the Gaussian loss f(Σ) = log det Σ + tr(Σ⁻¹S). They need no truth."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench_core import linalg
+
+
+def heldout_nll(
+    estimate: NDArray[np.float64], X: NDArray[np.float64], heldout: NDArray[np.float64]
+) -> float:
+    """f on unseen rows, centred and scaled by the training rows' values."""
+    deviation = X.std(axis=0)
+    unseen = linalg.scatter((heldout - X.mean(axis=0)) / deviation)
+    return linalg.gaussian_loss(estimate / np.outer(deviation, deviation), unseen)
+
+
+def nll(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+    """(n/2)·f on the rows that were fitted."""
+    return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(X - X.mean(axis=0)))
+
+
+def information_criteria(nll: float, k: int, n: int, p: int) -> dict[str, float]:
+    """Return "aic", "bic" and "ebic" for a fit with k edges to n rows of p variables."""
+    pairs = math.comb(p, 2)
+    log_supports = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
+    bic = 2 * nll + k * math.log(n)
+    return {"aic": 2 * nll + 2 * k, "bic": bic, "ebic": bic + log_supports}
+
+
+def aic(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+    """2·nll + 2k, with k edges."""
+    return _criteria(estimate, X)["aic"]
+
+
+def bic(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+    """2·nll + k log n, with k edges."""
+    return _criteria(estimate, X)["bic"]
+
+
+def ebic(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+    """BIC plus the logarithm of the number of supports with k edges."""
+    return _criteria(estimate, X)["ebic"]
+
+
+def _criteria(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> dict[str, float]:
+    return information_criteria(nll(estimate, X), linalg.count_edges(estimate), *X.shape)
