@@ -1,7 +1,8 @@
 """Parameters of methods and datasets, checked against the annotations of their signature."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from copy import copy
 from functools import lru_cache
 from typing import Any, get_origin, get_type_hints
 
@@ -35,11 +36,26 @@ class Parameters:
         """Whether a value such as 2020 is meant as the text "2020"."""
         return self.hints.get(name) in (str, str | None, Sequence[str], list[str])
 
-    def check(self, owner: str, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the values as their annotated types, or say which one is wrong."""
+    def takes_fraction(self, name: str) -> bool:
+        """Whether `name` is a real number, as a penalty is, and not a count."""
+        hint = self.hints.get(name)
+        return float in (hint, getattr(hint, "__origin__", None))
+
+    def without(self, name: str) -> "Parameters":
+        rest = copy(self)
+        rest.names = [other for other in self.names if other != name]
+        return rest
+
+    def check(
+        self, owner: str, values: Mapping[str, Any], also: Collection[str] = ()
+    ) -> dict[str, Any]:
+        """Return the values as their annotated types, or say which one is wrong.
+
+        `also` names parameters that the caller handles, for the message about an unknown one.
+        """
         for name in values:
             if name not in self.names and not self.takes_any:
-                raise InputError(unknown(f"{owner} parameter", name, self.names))
+                raise InputError(unknown(f"{owner} parameter", name, [*self.names, *also]))
         return {name: self._check_one(owner, name, value) for name, value in values.items()}
 
     def require(self, owner: str, supplied: Collection[str]) -> None:
@@ -67,6 +83,9 @@ class Parameters:
         raise InputError(f"{owner}: {name}={plain!r} is not valid: it {reason}.")
 
 
-@lru_cache(maxsize=256)
+_remembered = lru_cache(maxsize=256)(Parameters)
+
+
 def parameters_of(target: Callable[..., Any], skip: int = 0) -> Parameters:
-    return Parameters(target, skip)
+    hashable = isinstance(target, Hashable)  # a callable dataclass is not
+    return _remembered(target, skip) if hashable else Parameters(target, skip)

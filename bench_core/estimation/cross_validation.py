@@ -2,22 +2,23 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.model_selection import KFold, check_cv
 
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.base import CovarianceEstimator
-from bench_core.estimation.grids import Candidate, Grid, Search
+from bench_core.estimation.grids import Candidate, Grid, Search, Span, widen
 from bench_core.estimation.paths import own_grid, walk
 from bench_core.estimation.splits import HeldOut, Rows, Scoring, check_enough_rows
-from bench_core.estimation.validation import check_estimate, check_varies
+from bench_core.estimation.validation import Names, check_estimate, check_varies
 from bench_core.linalg import Matrix
 
 Report = Callable[[int, int], None]
@@ -78,14 +79,18 @@ class CovarianceCV(CovarianceEstimator):
         self.location_ = self.best_estimator_.location_
         return self
 
-    def _select(self, X: ArrayLike, report: Report = lambda done, total: None) -> Candidate:
+    def _select(
+        self, X: ArrayLike, report: Report = lambda done, total: None, names: Names = None
+    ) -> Candidate:
         """Tune without the final fit, which the runner times on its own."""
         if getattr(self.estimator, "covariance", None) == "precomputed":
             raise InputError("Cross-validation needs rows of data, not a precomputed covariance.")
         centered = bool(getattr(self.estimator, "assume_centered", False))
         data = self.check_input(X, assume_centered=centered)
-        search = Search(self._grid(data), int(self.grid_size))
-        scores = _Scores(self.estimator, data, self._splits(data, centered), centered)
+        names = getattr(self, "feature_names_in_", names)
+        splits = self._splits(data, centered, names)
+        search = Search(self._grid(data, splits), int(self.grid_size))
+        scores = _Scores(self.estimator, data, splits, centered)
         fresh = search.candidates
         while fresh:
             scores.add(fresh, self.scoring, report)
@@ -100,23 +105,24 @@ class CovarianceCV(CovarianceEstimator):
             warnings.warn(message, TuningWarning, stacklevel=3)
         return self.best_params_
 
-    def _grid(self, X: Matrix) -> Grid:
-        if self.grid is None:
-            grid = own_grid(self.estimator, X)
-        else:
-            grid = self.grid(X) if callable(self.grid) else self.grid
+    def _grid(self, X: Matrix, splits: Sequence[tuple[Rows, Rows]]) -> Grid:
+        propose = partial(own_grid, self.estimator) if self.grid is None else self.grid
+        grid: Grid = propose(X) if callable(propose) else propose
+        if callable(propose) and any(isinstance(axis, Span) for axis in grid.values()):
+            # Fewer rows give larger correlations, and the sparsest estimate must stay on offer.
+            grid = widen(grid, [propose(X[train]) for train, _ in splits])
         if not grid:
             raise InputError(
                 f"{type(self.estimator).__name__} has nothing to tune. Pass a grid, such as "
                 "grid={'alpha': [0.1, 0.2]}, or fit the estimator itself."
             )
-        known = self.estimator.get_params()
-        for name in grid:
-            if name not in known:
+        if isinstance(self.estimator, BaseEstimator):
+            known = self.estimator.get_params()
+            for name in grid.keys() - known.keys():
                 raise InputError(unknown("grid parameter", name, known))
         return grid
 
-    def _splits(self, X: Matrix, centered: bool) -> list[tuple[Rows, Rows]]:
+    def _splits(self, X: Matrix, centered: bool, names: Names) -> list[tuple[Rows, Rows]]:
         splitter = self.cv
         if isinstance(splitter, Integral):
             if int(splitter) < 2:
@@ -126,7 +132,6 @@ class CovarianceCV(CovarianceEstimator):
         usable, reason = [], "there are no folds."
         for train, test in check_cv(splitter).split(X):
             try:
-                names = getattr(self, "feature_names_in_", None)
                 check_varies(X[train], names, assume_centered=centered)
             except InputError as error:
                 reason = str(error)

@@ -1,7 +1,7 @@
 """Grids of tuning values."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Real
 from typing import Any, TypeAlias
@@ -54,7 +54,7 @@ class Span:
         by_ratio = self.log and before > 0 and current > 0
         step = np.log(current / before) if by_ratio else current - before
         while current != self.limit:
-            extension = []
+            extension: list[float] = []
             while len(extension) < max(2, size // 5) and current != self.limit:
                 following = current * np.exp(step) if by_ratio else current + step
                 if self.integer:
@@ -85,6 +85,17 @@ class Span:
 
 
 Grid: TypeAlias = Mapping[str, Iterable[Any] | Span]
+
+
+def widen(grid: Grid, others: Sequence[Grid]) -> Grid:
+    """Move the start of each span out to the earliest start among the other grids."""
+    widened = dict(grid)
+    for name, span in grid.items():
+        if isinstance(span, Span) and span.first != span.last:
+            axes = (other.get(name) for other in others)
+            firsts = [span.first, *(axis.first for axis in axes if isinstance(axis, Span))]
+            widened[name] = replace(span, first=(max if span.first > span.last else min)(firsts))
+    return widened
 
 
 class Search:

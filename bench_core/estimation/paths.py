@@ -58,5 +58,6 @@ def walk(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator
 
 def _estimates(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator[Any]:
     if callable(path := getattr(estimator, "path", None)):
-        return iter(path(X, candidates))
-    return (clone(estimator).set_params(**c).fit(X).covariance_ for c in candidates)
+        yield from path(X, candidates)
+    else:
+        yield from (clone(estimator).set_params(**c).fit(X).covariance_ for c in candidates)

@@ -11,7 +11,7 @@ from bench_core.linalg import Matrix
 Names = Sequence[str] | None
 
 
-def column_name(index: int, names: Names) -> str:
+def column_name(index: int | np.integer[Any], names: Names) -> str:
     return f"column {index} (counting from 0)" if names is None else f"column {names[index]!r}"
 
 
@@ -79,7 +79,7 @@ def check_estimate(estimate: Any, p: int) -> Matrix:
         return matrix
     if mismatch := _asymmetry(matrix):
         raise ValueError(f"The method returned a matrix that is not symmetric: {mismatch}.")
-    return (matrix + matrix.T) / 2
+    return np.asarray((matrix + matrix.T) / 2)
 
 
 def _asymmetry(matrix: Matrix) -> str:

@@ -1,0 +1,212 @@
+"""The commands and their options."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Compare estimators of sparse covariance matrices, or fit one to your own table.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Scoring = StrEnum("Scoring", ["frobenius", "likelihood"])
+Kind = StrEnum("Kind", ["method", "dataset", "metric"])
+Listing = StrEnum("Listing", ["methods", "datasets", "metrics", "studies"])
+Missing = StrEnum("Missing", ["refuse", "drop", "mean"])
+Decimal = StrEnum("Decimal", ["point", "comma"])
+
+
+def _option(*flags: str, metavar: str | None = None, help: str) -> Any:
+    return Option(*flags, metavar=metavar, help=help, show_default=False)
+
+
+Plugins = Annotated[
+    list[Path] | None,
+    _option("--plugin", metavar="FILE", help="A Python file of methods, datasets or metrics."),
+]
+ScoringOption = Annotated[
+    Scoring | None, _option(help="How cross-validation scores held-out rows. Default: likelihood.")
+]
+Seed = Annotated[int | None, _option(metavar="N", help="Seeds samples and folds. Default: 0.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"covbench {version('covbench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    study: Annotated[
+        str | None,
+        Argument(metavar="[STUDY]", help="A built-in study or a TOML file.", show_default=False),
+    ] = None,
+    method: Annotated[
+        list[str] | None,
+        _option("-m", "--method", metavar="METHOD", help="A method to compare. Repeat for more."),
+    ] = None,
+    dataset: Annotated[
+        list[str] | None,
+        _option("-d", "--dataset", metavar="DATASET", help="A dataset, or the path of a table."),
+    ] = None,
+    metric: Annotated[
+        list[str] | None, _option(metavar="NAME", help="A score to compute. Default: all.")
+    ] = None,
+    replicates: Annotated[
+        int | None, _option(metavar="N", help="Samples to draw, or splits of real data.")
+    ] = None,
+    seed: Seed = None,
+    scoring: ScoringOption = None,
+    jobs: Annotated[
+        int | None, _option("-j", "--jobs", metavar="N", help="Workers. Default: one a core.")
+    ] = None,
+    timeout: Annotated[
+        float | None, _option(metavar="SECONDS", help="Stop a cell that takes longer.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option(metavar="ADDRESS", help="Run the cells on this Dask cluster.")
+    ] = None,
+    plugin: Plugins = None,
+    out: Annotated[
+        Path | None, _option(metavar="DIR", help="Where results go. Default: results/STUDY.")
+    ] = None,
+    dry_run: Annotated[
+        bool, _option("--dry-run", help="List what would run and what is done, and stop.")
+    ] = False,
+) -> None:
+    """Compare methods on datasets, and write the results and a report.
+
+    A cell is one method on one replicate of one dataset. The same command again runs only the
+    cells that are missing. Options override the study. With no study, -m or -d, the study is
+    quick; -d alone tries every method.
+
+    Write a method or dataset as NAME:key=value:key=value, where several values sweep. A tuning
+    parameter that you give is fixed; one that you leave out is cross-validated.
+
+    \b
+      bench run -d independent:p=20,50 -m proximal-distance -m soft-threshold
+      bench run -d table.csv:log=true:missing=drop
+
+    Exit status: 0 all cells ok, 1 some failed or timed out, 2 bad input, 130 interrupted.
+    """
+    from bench_core.cli.run_command import run_study
+
+    overrides = {"methods": method or None, "datasets": dataset or None, "metrics": metric or None}
+    settings = {"replicates": replicates, "seed": seed, "timeout": timeout}
+    given = {**overrides, **settings, "scoring": scoring and scoring.value}
+    raise typer.Exit(run_study(study, given, plugin or [], out, jobs, scheduler, dry_run))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run.")],
+) -> None:
+    """Rebuild a run's report, figures, tables and CSV, even if it is unfinished."""
+    from bench_core.cli.run_command import rebuild
+
+    rebuild(folder)
+
+
+@app.command()
+def fit(
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="CSV, TSV, text, gzip, xlsx, npy or Parquet.")
+    ],
+    method: Annotated[
+        str, Option("-m", "--method", metavar="METHOD", help="As in proximal-distance:k=9.")
+    ] = "proximal-distance",
+    out: Annotated[
+        Path | None, _option(metavar="DIR", help="Where the fit goes. Default: results/NAME-fit.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, _option(metavar="A,B", help="Use only these variables.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, _option(metavar="A,B", help="Leave out these variables.")
+    ] = None,
+    transpose: Annotated[bool, _option("--transpose", help="Variables are in rows.")] = False,
+    log: Annotated[bool, _option("--log", help="Take natural logarithms first.")] = False,
+    missing: Annotated[
+        Missing, Option(help="Missing values: stop, drop their rows, or fill in the mean.")
+    ] = Missing.refuse,
+    sheet: Annotated[str | None, _option(metavar="NAME", help="A workbook's sheet.")] = None,
+    header: Annotated[
+        bool | None, _option("--header/--no-header", help="Whether the first row holds names.")
+    ] = None,
+    skip: Annotated[int | None, _option(metavar="N", help="Lines above the table.")] = None,
+    delimiter: Annotated[
+        str | None,
+        _option(metavar="CHAR", help="A character, or comma, semicolon, tab, space or pipe."),
+    ] = None,
+    decimal: Annotated[Decimal | None, _option(help="The decimal mark.")] = None,
+    encoding: Annotated[str | None, _option(metavar="NAME", help="Such as cp1252.")] = None,
+    scoring: ScoringOption = None,
+    seed: Seed = None,
+    plugin: Plugins = None,
+) -> None:
+    """Estimate the covariance of your own table, with one observation in each row.
+
+    Writes covariance.csv, correlation.csv, edges.csv and report.html. The header, delimiter,
+    decimal mark and encoding are detected; set them where the file is ambiguous.
+    """
+    from bench_core.cli.fit_command import fit_file
+
+    reading = {
+        **{"columns": columns or [], "exclude": exclude or [], "transpose": transpose, "log": log},
+        **{"missing": missing.value, "sheet": sheet, "header": header, "skip": skip},
+        **{"delimiter": delimiter, "decimal": decimal and decimal.value, "encoding": encoding},
+    }
+    settings = {"scoring": scoring and scoring.value, "seed": seed}
+    raise typer.Exit(fit_file(file, reading, method, settings, plugin or [], out))
+
+
+@app.command("list")
+def list_(
+    what: Annotated[Listing | None, Argument(help="Default: all.", show_default=False)] = None,
+    plugin: Plugins = None,
+) -> None:
+    """List the methods, datasets, metrics and built-in studies."""
+    from bench_core.cli.plugin_commands import list_registered
+
+    list_registered(what and what.value, plugin or [])
+
+
+@app.command()
+def new(
+    kind: Annotated[Kind, Argument(help="What the plugin adds.")],
+    name: Annotated[str, Argument(metavar="NAME", help="Its name, and that of the new folder.")],
+) -> None:
+    """Write a working, installable plugin with a test, for you to edit."""
+    from bench_core.cli.plugin_commands import new_plugin
+
+    new_plugin(kind.value, name)
+
+
+@app.command()
+def check(
+    name: Annotated[str, Argument(metavar="NAME", help="A method, dataset or metric.")],
+    plugin: Plugins = None,
+) -> None:
+    """Test that a method, dataset or metric keeps the plugin contract."""
+    from bench_core.cli.plugin_commands import check_plugin
+
+    raise typer.Exit(check_plugin(name, plugin or []))

@@ -1,0 +1,98 @@
+"""`bench fit`."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench_core.cli.progress import Meter
+from bench_core.cli.terminal import ExitStatus, say
+from bench_core.errors import InputError
+from bench_core.parameters import parameters_of
+from bench_core.plugins.adapters import load_sample
+from bench_core.plugins.contract import Sample
+from bench_core.plugins.registry import Registry
+from bench_core.running.cell import CellRun, describe
+from bench_core.store.record import RECORD_NAME
+from bench_core.studies import limits, method_cases
+from bench_core.studies.entries import FILE_DATASET
+from bench_core.studies.plan import GROUPS, MethodCase
+from bench_core.studies.samples import draw_seeds
+from bench_core.studies.study import Study, assemble
+from bench_core.summary.single_fit import OUTPUTS, SingleFit
+
+EDGES_ON_SCREEN = 5
+
+
+def fit_file(
+    file: Path,
+    reading: Mapping[str, Any],
+    method: str,
+    settings: Mapping[str, Any],
+    plugins: Sequence[Path],
+    out: Path | None,
+) -> ExitStatus:
+    registry = Registry(plugins)
+    study = assemble(None, {"methods": [method], **settings})
+    case = _single_case(study, registry)
+    out = out or Path("results", f"{file.name.partition('.')[0]}-fit")
+    _check_out(out, file)
+    reader = registry.datasets[FILE_DATASET]
+    options = parameters_of(reader.load).check("bench fit", {"path": file, **reading})
+    sample = load_sample(reader, options, np.random.default_rng(study.seed))
+    _say_what_was_read(file, sample)
+    limits.workers_that_fit(str(file), *sample.X.shape)
+    seeds = draw_seeds(study.seed, FILE_DATASET, 0)
+    run = CellRun(registry.methods[case.name], case, sample, study.settings, seeds)
+    try:
+        with Meter("tuning fits", quiet_seconds=1) as meter, redirect_stdout(sys.stderr):
+            estimate = run.fit(meter.show)
+    except InputError:
+        raise
+    except Exception as error:
+        say(f"Error: {case.label} failed. {describe(error)}", to=sys.stderr)
+        return ExitStatus.SOME_FAILED
+    curve = None if run.cv is None else run.cv.cv_results_
+    fit = SingleFit(file.name, sample, case, study.settings, estimate, run.outcome, curve)
+    for sentence in fit.findings():
+        say(sentence)
+    for first, second, weight, _ in fit.edges(EDGES_ON_SCREEN):
+        say(f"{first} – {second}  {weight:+.3f}", indent=2)
+    from bench_core.report.fit_page import write_fit  # slow, so after the numbers are on screen
+
+    write_fit(fit, out)
+    say(f"Wrote {', '.join(OUTPUTS)} into {out}")
+    return ExitStatus.OK
+
+
+def _single_case(study: Study, registry: Registry) -> MethodCase:
+    case, *others = method_cases.resolve(study.methods[0], registry)
+    if others:
+        raise InputError("bench fit fits one method. Give one value for each of its parameters.")
+    if case.oracle or GROUPS in case.params.values():
+        raise InputError(
+            f"{case.label} needs to be told what a table doesn't hold. Choose another."
+        )
+    return case
+
+
+def _check_out(out: Path, file: Path) -> None:
+    """Refuse a folder that can't take the outputs, before the time is spent on fitting."""
+    for target in (out / name for name in OUTPUTS):
+        if target.exists() and file.exists() and target.samefile(file):
+            raise InputError(f"{target} would overwrite the input. Choose another --out.")
+    if (out / RECORD_NAME).exists():
+        raise InputError(f"{out} holds the results of bench run. Choose another --out.")
+    if not next(folder for folder in (out, *out.resolve().parents) if folder.exists()).is_dir():
+        raise InputError(f"{out} is not a folder. Choose another --out.")
+
+
+def _say_what_was_read(file: Path, sample: Sample) -> None:
+    names = list(sample.names or [])
+    listed = ", ".join(names if len(names) <= 12 else [*names[:5], "…", names[-1]])
+    say(f"Read {len(sample.X):,} rows and {len(names):,} columns from {file}: {listed}")
+    for note in sample.notes:
+        say(note, indent=2)

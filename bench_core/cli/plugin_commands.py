@@ -1,0 +1,100 @@
+"""`bench list`, `bench new` and `bench check`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from bench_core.cli.terminal import ExitStatus, say
+from bench_core.errors import InputError, unknown
+from bench_core.parameters import Parameters, parameters_of
+from bench_core.plugins.adapters import Configured, method_parameters
+from bench_core.plugins.conformance import Verdicts, check_dataset, check_method, check_metric
+from bench_core.plugins.contract import Method
+from bench_core.plugins.registry import Registry
+from bench_core.plugins.scaffold import write_plugin
+from bench_core.studies.study import built_in_studies, read_toml
+from bench_core.studies.sweeps import spell
+
+_FOR_PYTHON_ONLY = ("rng", "covariance", "n_samples")
+
+
+def list_registered(what: str | None, plugins: Sequence[Path]) -> None:
+    registry = Registry(plugins)
+    sections = {
+        "methods": (
+            (m.name, m.description, _method_settings(m)) for m in registry.methods.items.values()
+        ),
+        "datasets": (
+            (d.name, d.description, ", ".join(_settings(parameters_of(d.load), {})))
+            for d in registry.datasets.items.values()
+        ),
+        "metrics": (
+            (m.name, m.description + (f" {m.better.title()} is better." if m.better else ""), "")
+            for m in registry.metrics.items.values()
+        ),
+        "studies": (
+            (name, read_toml(file)["title"], "") for name, file in built_in_studies().items()
+        ),
+    }
+    for position, section in enumerate([what] if what else sections):
+        print("\n" * bool(position) + section.title())
+        for name, *lines in sections[section]:
+            say(name, indent=2)
+            for line in filter(None, lines):
+                say(line, indent=6)
+    if registry.broken:
+        print("\nPlugins that failed to load")
+        for plugin, reason in registry.broken.items():
+            say(plugin, indent=2)
+            say(reason, indent=6)
+
+
+def new_plugin(kind: str, name: str) -> None:
+    if name in next(shelf for shelf in Registry().shelves if shelf.noun == kind).items:
+        raise InputError(f"There is already a {kind} called {name!r}. Choose another name.")
+    module = write_plugin(kind, name, Path(name))
+    flag = {"method": "-m", "dataset": "-d", "metric": "--metric"}[kind]
+    say(f"Wrote {name}/. Put your {kind} into {module}, then try it:")
+    print(f"  bench check {name} --plugin {module}")
+    print(f"  bench run {flag} {name} --plugin {module}")
+    say(f"After `pip install -e ./{name}` it needs no --plugin, and `pytest {name}` tests it.")
+
+
+def check_plugin(name: str, plugins: Sequence[Path]) -> ExitStatus:
+    registry = Registry(plugins)
+    checkers: list[Callable[[Any], Verdicts]] = [check_method, check_dataset, check_metric]
+    found = [(s, c) for s, c in zip(registry.shelves, checkers, strict=True) if name in s.items]
+    if not found:
+        known = [known for shelf in registry.shelves for known in shelf.items]
+        raise InputError(unknown("name", name, known) + registry.methods.excuses())
+    failures = 0
+    for shelf, checker in found:
+        say(f"The {shelf.noun} {name}, from {shelf.origins[name].plugin}")
+        for title, problem in checker(shelf[name]):
+            say(f"{'FAILED' if problem else 'ok':<7}{title}", indent=2)
+            if problem:
+                say(problem, indent=9)
+                failures += 1
+    say(f"{failures} of the checks failed." if failures else "All checks passed.")
+    return ExitStatus.SOME_FAILED if failures else ExitStatus.OK
+
+
+def _method_settings(method: Method) -> str:
+    tuned = Configured(method, {}).tuned_names() or []
+    preset = method.estimator.get_params(deep=False) if hasattr(method.estimator, "fit") else {}
+    parameters = method_parameters(method)
+    for name in (*tuned, *method.oracle):
+        parameters = parameters.without(name)
+    roles = [f"{name} (tuned)" for name in tuned] + [f"{name} (oracle)" for name in method.oracle]
+    return ", ".join([*roles, *_settings(parameters, preset)])
+
+
+def _settings(parameters: Parameters, preset: dict[str, object]) -> Iterator[str]:
+    values = parameters.defaults | preset
+    for name in parameters.names:
+        if name not in _FOR_PYTHON_ONLY:
+            yield (
+                f"{name}={spell(values[name]) or 'none'}"
+                if name in values
+                else f"{name} (required)"
+            )

@@ -1,0 +1,127 @@
+"""`bench run` and `bench report`."""
+
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bench_core.cli.terminal import ExitStatus, say
+
+if TYPE_CHECKING:
+    from bench_core.cli.progress import Meter
+    from bench_core.running.runner import Prepared
+    from bench_core.store.outcome import Outcome
+    from bench_core.studies.plan import Cell
+    from bench_core.summary.results import Results
+
+
+def run_study(
+    study: str | None,
+    overrides: Mapping[str, Any],
+    plugins: Sequence[Path],
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    dry_run: bool,
+) -> ExitStatus:
+    try:
+        # Imported here, so that Ctrl-C during the imports gets the same answer.
+        from bench_core.cli.progress import Meter
+        from bench_core.running.runner import count_workers, execute, prepare
+
+        command = shlex.join(["bench", *sys.argv[1:]])
+        prepared = prepare(study, overrides, plugins, command=command)
+        suffix = [f"{k}-{overrides[k]}" for k in ("seed", "scoring") if overrides[k] is not None]
+        out = out or Path("results", "-".join([prepared.plan.name, *suffix]))
+        _introduce(prepared)
+        if dry_run:
+            count_workers(prepared.plan, None if scheduler else jobs)
+            _list_cells(prepared, out)
+            return ExitStatus.OK
+        with Meter("cells") as meter:
+            execute(prepared, out, _RunProgress(meter), jobs=jobs, scheduler=scheduler)
+        results = rebuild(out, export=False)
+    except KeyboardInterrupt:
+        where = f" in {out}" if out else ""
+        message = (
+            f"Interrupted. Finished cells are stored{where}. To go on, run the same command again."
+        )
+        say(message, to=sys.stderr)
+        return ExitStatus.INTERRUPTED
+    failures = results.total("failed") + results.total("timed out")
+    return ExitStatus.SOME_FAILED if failures else ExitStatus.OK
+
+
+def rebuild(folder: Path, export: bool = True) -> "Results":
+    """Print the summary of a record, and write what derives from it."""
+    from bench_core.cli.summary_view import print_summary
+    from bench_core.store.export import CSV_NAME, write_csv
+    from bench_core.store.record import Record
+    from bench_core.summary.results import Results
+
+    with Record.for_reading(folder) as record:
+        results = Results(record)
+        if export:
+            write_csv(record, folder)
+    print_summary(results)
+    from bench_core.report.page import write_report  # slow, so after the numbers are on screen
+
+    say(f"Wrote {write_report(results, folder)} and {folder / CSV_NAME}")
+    return results
+
+
+def _introduce(prepared: "Prepared") -> None:
+    plan, methods = prepared.plan, prepared.registry.methods
+    notes = [f"{case.label}: {note}" for case in plan.datasets for note in case.notes]
+    used = {case.name for case in plan.methods}
+    in_use = {methods.origins[name].plugin for name in used}
+    notes += [
+        f"The plugin's method {name} is not in this study. Name it with -m to run it."
+        for name, origin in methods.origins.items()
+        if origin.plugin in plan.plugins and origin.plugin not in in_use
+    ]
+    for note in [*plan.notes, *notes]:
+        say(note, to=sys.stderr)
+
+
+def _list_cells(prepared: "Prepared", out: Path) -> None:
+    from bench_core.cli.summary_view import print_table
+    from bench_core.store.record import Record
+    from bench_core.summary.table import Entry, Table
+
+    plan, rows, all_done = prepared.plan, [], 0
+    with Record.for_reading(out) if Record.exists(out) else nullcontext() as record:
+        if record is not None:
+            record.check_settings(plan)
+        for d, m in plan.pairs():
+            done = 0 if record is None else record.count_done_of(plan, d, m)
+            left = plan.datasets[d].replicates - done
+            texts = plan.datasets[d].label, plan.methods[m].label, f"{done:,}", f"{left:,}"
+            rows.append([Entry(text) for text in texts])
+            all_done += done
+    print_table(Table("", plan.title, ["dataset", "method", "done", "to run"], rows, "", 2))
+    say(
+        f"{plan.count_cells() - all_done:,} cells would run; {all_done:,} are already done in {out}."
+    )
+
+
+class _RunProgress:
+    def __init__(self, meter: "Meter") -> None:
+        self.meter = meter
+        self.finished = self.failed = self.to_run = 0
+
+    def start(self, to_run: int, done: int) -> None:
+        self.to_run = to_run
+        self.say(f"Running {to_run:,} cells" + (f"; {done:,} are already done." if done else "."))
+        if to_run:
+            self.meter.show(0, to_run)
+
+    def advance(self, cell: "Cell", outcome: "Outcome") -> None:
+        self.finished += 1
+        self.failed += outcome.status != "ok"
+        self.meter.show(self.finished, self.to_run, f", {self.failed} failed" * bool(self.failed))
+
+    def say(self, message: str) -> None:
+        say(message, to=sys.stderr)

@@ -1,0 +1,102 @@
+"""The closing tables of a run."""
+
+import sys
+from collections.abc import Iterator
+
+from rich.cells import cell_len, chop_cells
+
+from bench_core.cli.terminal import printable, say, width
+from bench_core.summary import tables
+from bench_core.summary.comparison import compare
+from bench_core.summary.results import SECONDS, TROUBLES, Results
+from bench_core.summary.table import KEY, MARKS, Table, gap_text
+
+MOST_MESSAGES = 8
+
+
+def print_summary(results: Results) -> None:
+    plan = results.plan
+    if plan.settings.tune:
+        for dataset in results.datasets:
+            _print_dataset(results, dataset)
+        say()
+        say(KEY)
+        across = [tables.standings(results)]
+    else:
+        across = [tables.scaling(results, *family, "") for family in results.families().items()]
+        for dataset in [] if across else results.datasets:
+            _print_dataset(results, dataset)
+    for table in filter(None, across):
+        print_table(table)
+    say()
+    troubles = [f"{results.total(what):,} {what}" for what in TROUBLES if results.total(what)]
+    ok = results.total("cells") - results.total("failed") - results.total("timed out")
+    say("; ".join([f"{ok:,} of {plan.count_cells():,} cells ok", *troubles]) + ".")
+    messages = tables.messages(results, most=1).rows
+    for where, method, message, count in messages[:MOST_MESSAGES]:
+        say(f"{method.text} on {where.text} ({count.text}×): {message.text}", indent=2)
+    if len(messages) > MOST_MESSAGES:
+        say("The other messages are in the report and in results.csv.", indent=2)
+
+
+def _print_dataset(results: Results, dataset: int) -> None:
+    metrics = results.headline(dataset)
+    table = tables.scores(results, dataset, [*metrics, SECONDS], "")
+    if len(list(_layouts(table))) > 1 and not results.plan.chose_metrics:
+        table = tables.scores(results, dataset, metrics, "")
+    print_table(table)
+    if (metric := results.primary(dataset)) is not None:
+        comparison = compare(results, dataset, metric)
+        if comparison.best is not None and comparison.rival is not None:
+            lead = gap_text(comparison.gaps[comparison.rival], metric)
+            rival = results.plan.methods[comparison.rival].label
+            best = results.plan.methods[comparison.best].label
+            say(f"{best} leads {rival} by {lead}{': a tie' * bool(comparison.tied)}.", indent=2)
+    for extra in (
+        tables.path_summary(results, dataset, ""),
+        tables.shared_edges(results, dataset, ""),
+    ):
+        if extra is not None:
+            print_table(extra)
+
+
+def print_table(table: Table) -> None:
+    say()
+    say(table.title)
+    texts = _texts(table)
+    for layout in _layouts(table):
+        for position, row in enumerate(texts):
+            pieces = {c: chop_cells(row[c], size) or [""] for c, size in layout.items()}
+            for line in range(max(map(len, pieces.values()))):
+                cells = []
+                for column, size in layout.items():
+                    text = pieces[column][line] if line < len(pieces[column]) else ""
+                    padding = " " * (size - cell_len(text))
+                    cells.append(text + padding if column < table.text_columns else padding + text)
+                text = " ".join(cells).rstrip()
+                print(f"\x1b[1m{text}\x1b[0m" if not position and sys.stdout.isatty() else text)
+    if table.caption:
+        say(table.caption)
+
+
+def _texts(table: Table) -> list[list[str]]:
+    """Return the header and the rows, with a slot for a mark after each number."""
+    marked = [[(e.text, MARKS[e.mark]) for e in row] for row in table.rows]
+    return [
+        [printable(text) + (mark or " ") for text, mark in row]
+        for row in [[(column, "") for column in table.columns], *marked]
+    ]
+
+
+def _layouts(table: Table) -> Iterator[dict[int, int]]:
+    """Yield column widths. A table that is too wide goes on below, with its labels repeated."""
+    sizes = [max(map(cell_len, column)) for column in zip(*_texts(table), strict=True)]
+    widest_label = width() * 3 // (4 + 2 * table.text_columns)
+    labels = {c: min(sizes[c], widest_label) for c in range(table.text_columns)}
+    layout = dict(labels)
+    for column in range(table.text_columns, len(sizes)):
+        if layout != labels and sum(layout.values()) + len(layout) + sizes[column] > width():
+            yield layout
+            layout = dict(labels)
+        layout[column] = sizes[column]
+    yield layout

@@ -1,0 +1,1 @@
+"""The plugin contract, and finding, adapting and checking plugins."""

@@ -1,0 +1,133 @@
+"""One interface to a registered method or dataset, whatever form its author gave it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from bench_core.errors import InputError, unknown
+from bench_core.estimation.grids import Candidate, Grid
+from bench_core.estimation.paths import own_grid
+from bench_core.estimation.validation import check_finite, check_varies
+from bench_core.linalg import Matrix, cholesky
+from bench_core.parameters import Parameters, parameters_of
+from bench_core.plugins.contract import Dataset, Method, Sample
+
+
+def method_parameters(method: Method) -> Parameters:
+    if hasattr(method.estimator, "fit"):
+        return parameters_of(type(method.estimator))
+    return parameters_of(method.estimator, skip=1)
+
+
+def seed_argument(method: Method, seed: int) -> dict[str, int]:
+    """Return a value for the method's `random_state`, if it has one that its author left open."""
+    parameters = method_parameters(method)
+    preset = getattr(method.estimator, "random_state", parameters.defaults.get("random_state"))
+    return {"random_state": seed} if "random_state" in parameters.names and preset is None else {}
+
+
+class Configured:
+    """A method with some parameters fixed, which cross-validation can treat as an estimator."""
+
+    def __init__(self, method: Method, params: Mapping[str, Any]) -> None:
+        self.method, self.params = method, dict(params)
+        default = getattr(method.estimator, "assume_centered", False)
+        self.assume_centered = bool(self.params.get("assume_centered", default))
+
+    def __sklearn_clone__(self) -> "Configured":
+        return Configured(self.method, self.params)
+
+    def set_params(self, **params: Any) -> Self:
+        self.params.update(params)
+        return self
+
+    def fit(self, X: Matrix) -> Self:
+        if hasattr(self.method.estimator, "fit"):
+            estimator = self._estimator()
+            estimator.fit(X)
+            self.covariance_ = estimator.covariance_
+        else:
+            self.covariance_ = self.method.estimator(X, **self.params)
+        return self
+
+    def grid(self, X: Matrix) -> Grid:
+        """Return the grid of the tuning parameters that are not fixed."""
+        grid = self.method.grid
+        if callable(grid):
+            named = parameters_of(grid, skip=1).names
+            grid = grid(X, **{name: self.params[name] for name in named if name in self.params})
+        elif grid is None:
+            grid = own_grid(self._estimator(), X) if hasattr(self.method.estimator, "fit") else {}
+        if not isinstance(grid, Mapping):
+            raise InputError(f"The grid of {self.method.name} must be a dict, not {grid!r}.")
+        parameters = method_parameters(self.method)
+        for name in grid:
+            if name.partition("__")[0] not in parameters.names and not parameters.takes_any:
+                raise InputError(unknown("grid parameter", name, parameters.names))
+        return {name: axis for name, axis in grid.items() if name not in self.params}
+
+    def tuned_names(self) -> list[str] | None:
+        """Name the parameters left to tune, or return None if that takes the real data."""
+        if not (callable(self.method.grid) or hasattr(self.method.estimator, "grid")):
+            return list(self.grid(np.empty((0, 0))))
+        try:
+            return list(self.grid(np.random.default_rng(0).standard_normal((20, 4))))
+        except Exception:  # its cells will report whatever is really wrong
+            return None
+
+    @property
+    def path(self) -> Callable[[Matrix, Sequence[Candidate]], Iterable[Any]] | None:
+        if (path := self.method.path) is not None:
+            return lambda X, candidates: path(X, [self.params | c for c in candidates])
+        if hasattr(self.method.estimator, "fit"):
+            return getattr(self._estimator(), "path", None)
+        return None
+
+    def _estimator(self) -> Any:
+        return clone(self.method.estimator).set_params(**self.params)
+
+
+def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Generator) -> Sample:
+    """Draw from a dataset, and return the sample as checked, read-only arrays."""
+    seeded = {"rng": rng} if "rng" in parameters_of(dataset.load).names else {}
+    sample = dataset.load(**params, **seeded)
+    if not isinstance(sample, Sample):
+        raise InputError(f"It returned {type(sample).__name__}, not a bench_core.Sample.")
+    X = _frozen(sample.X)
+    if X.ndim != 2 or min(X.shape) < 2:
+        raise InputError(f"X needs at least 2 rows and 2 columns, but has the shape {X.shape}.")
+    p = X.shape[1]
+    given = getattr(sample.X, "columns", None) if sample.names is None else sample.names
+    names = [f"V{i + 1}" for i in range(p)] if given is None else [str(name) for name in given]
+    truth = None if sample.truth is None else _frozen(sample.truth)
+    heldout = None if sample.heldout is None else _frozen(sample.heldout)
+    groups = None if sample.groups is None else list(sample.groups)
+    if len(names) != p or (groups is not None and len(groups) != p):
+        raise InputError(f"names and groups need one entry for each of the {p} columns.")
+    check_finite(X, names)
+    check_varies(X, names)
+    if truth is not None:
+        _check_truth(truth, p)
+    if heldout is not None:
+        if heldout.ndim != 2 or heldout.shape[1] != p or not len(heldout):
+            raise InputError(f"heldout needs rows of {p} columns, not the shape {heldout.shape}.")
+        check_finite(heldout, names)
+    return Sample(X, truth, heldout=heldout, names=names, groups=groups, notes=list(sample.notes))
+
+
+def _check_truth(truth: Matrix, p: int) -> None:
+    if truth.shape != (p, p):
+        raise InputError(f"The truth must have the shape ({p}, {p}), not {truth.shape}.")
+    deviation = np.sqrt(np.abs(truth.diagonal()))
+    symmetric = (np.abs(truth - truth.T) <= 1e-8 * np.outer(deviation, deviation)).all()
+    if not symmetric or cholesky(truth) is None:
+        raise InputError("The truth must be symmetric and positive definite.")
+
+
+def _frozen(values: Any) -> Matrix:
+    array: Matrix = copy(np.ascontiguousarray(values, dtype=float))
+    array.flags.writeable = False
+    return array

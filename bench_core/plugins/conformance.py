@@ -1,0 +1,171 @@
+"""The checks behind `bench check`. Each yields its title, and what is wrong or an empty string."""
+
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench_core.errors import InputError
+from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.paths import walk
+from bench_core.estimation.validation import check_estimate
+from bench_core.linalg import Matrix
+from bench_core.parameters import parameters_of
+from bench_core.plugins.adapters import Configured, load_sample, seed_argument
+from bench_core.plugins.contract import Dataset, Method, Metric
+
+Verdicts = Iterator[tuple[str, str]]
+GRID_SIZE = 5
+
+
+class _Broken(Exception):
+    """A part of the contract is not kept."""
+
+
+def check_method(method: Method) -> Verdicts:
+    def configured(X: Matrix) -> tuple[Configured, Search]:
+        oracle = {name: derive(_truth(X.shape[1])) for name, derive in method.oracle.items()}
+        estimator = Configured(method, oracle | seed_argument(method, 0))
+        return estimator, Search(estimator.grid(X.copy()), GRID_SIZE)
+
+    def fit(X: Matrix, candidate: Candidate | None = None) -> Any:
+        estimator, search = configured(X)
+        return estimator.set_params(**(candidate or search.middle)).fit(X).covariance_
+
+    def has_grid() -> None:
+        configured(_rows())
+
+    def has_shape() -> None:
+        estimate = fit(_rows())
+        try:
+            check_estimate(estimate, 8)
+        except ValueError as error:
+            if "not symmetric" not in str(error):
+                raise _Broken(
+                    f"{error} Rows of X are observations: np.cov needs rowvar=False."
+                ) from None
+
+    def is_symmetric() -> None:
+        _checked(fit(_rows()), 8, "Return (A + A.T) / 2 if that is what you mean.")
+
+    def is_deterministic() -> None:
+        first, second = (np.array(fit(_rows()), dtype=float) for _ in range(2))
+        if not np.allclose(first, second, rtol=1e-9, atol=1e-12):
+            raise _Broken(
+                "Two fits to the same data differ. Keep no state between calls, and draw random "
+                "numbers from a parameter called random_state, which covbench sets."
+            )
+
+    def leaves_input() -> None:
+        fit(X := _rows())
+        if not np.array_equal(X, _rows()):
+            raise _Broken("It changed X. Write X = X - mean, not X -= mean, or work on a copy.")
+
+    def takes_wide_data() -> None:
+        _checked(fit(_rows(n=10, p=15)), 15, "With p > n, the sample covariance is singular.")
+
+    def covers_grid() -> None:
+        estimator, search = configured(_rows())
+        steps = walk(estimator, _rows(), search.candidates) if search.values else []
+        for candidate, step in zip(search.candidates, steps, strict=False):
+            if step.estimate is None:
+                raise _Broken(f"At {candidate}: {type(step.error).__name__}: {step.error}")
+            if not np.allclose(step.estimate, _checked(fit(_rows(), candidate), 8), atol=0.02):
+                raise _Broken(f"At {candidate}, its path and a plain fit give different estimates.")
+
+    basics = {"has a valid grid": has_grid, "returns a finite matrix of shape p × p": has_shape}
+    for title, problem in _verdicts(basics):
+        yield title, problem
+        if problem:  # every later check would only repeat it
+            return
+    yield from _verdicts(
+        {
+            "returns a symmetric matrix": is_symmetric,
+            "is deterministic": is_deterministic,
+            "leaves its input untouched": leaves_input,
+            "works with p > n": takes_wide_data,
+            "works along its whole grid": covers_grid,
+        }
+    )
+
+
+def check_dataset(dataset: Dataset) -> Verdicts:
+    parameters = parameters_of(dataset.load)
+
+    def draw(seed: int) -> Matrix:
+        parameters.require(dataset.name, ["rng"])
+        return load_sample(dataset, {}, np.random.default_rng(seed)).X
+
+    def is_deterministic() -> None:
+        if not np.array_equal(draw(0), draw(0)):
+            raise _Broken("One seed gave two samples. Take a parameter rng, and draw only from it.")
+
+    yield from _verdicts(
+        {
+            "returns a valid Sample with its defaults": lambda: draw(0),
+            "is deterministic": is_deterministic,
+        }
+    )
+
+
+def check_metric(metric: Metric) -> Verdicts:
+    def inputs(estimate: Matrix) -> dict[str, Matrix]:
+        known = {"estimate": estimate, "truth": _truth(8), "X": _rows(), "heldout": _rows(n=5)}
+        return {name: known[name] for name in parameters_of(metric.score).names if name in known}
+
+    def score(arguments: dict[str, Matrix]) -> float | None:
+        value = metric.score(**arguments)
+        if value is not None and (np.ndim(value) or np.isnan(value)):
+            raise _Broken(f"It returned {value!r}. Return a number, infinity, or None.")
+        return value
+
+    def is_deterministic() -> None:
+        if score(inputs(np.eye(8))) != score(inputs(np.eye(8))):
+            raise _Broken("Two calls with the same arguments differ.")
+
+    def leaves_input() -> None:
+        score(used := inputs(np.eye(8)))
+        if not all(map(np.array_equal, used.values(), inputs(np.eye(8)).values())):
+            raise _Broken("It changed an argument. In a run they are read-only: work on a copy.")
+
+    yield from _verdicts(
+        {
+            "returns a number": lambda: score(inputs(np.eye(8))),
+            "scores an indefinite estimate": lambda: score(inputs(2 * np.eye(8) - 1)),
+            "is deterministic": is_deterministic,
+            "leaves its input untouched": leaves_input,
+        }
+    )
+
+
+def _verdicts(checks: Mapping[str, Callable[[], object]]) -> Verdicts:
+    for title, check in checks.items():
+        try:
+            check()
+        except (_Broken, InputError) as error:
+            yield title, str(error)
+        except (Exception, SystemExit) as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            where = f"{Path(frame.filename).name}, line {frame.lineno}"
+            yield title, f"It raised {type(error).__name__}: {error} ({where})"
+        else:
+            yield title, ""
+
+
+def _checked(estimate: Any, p: int, advice: str = "") -> Matrix:
+    try:
+        return check_estimate(estimate, p)
+    except ValueError as error:
+        raise _Broken(f"{error} {advice}".strip()) from None
+
+
+def _truth(p: int) -> Matrix:
+    return np.eye(p) + 0.4 * (np.eye(p, k=1) + np.eye(p, k=-1))
+
+
+def _rows(n: int = 60, p: int = 8) -> Matrix:
+    noise = np.random.default_rng(0).standard_normal((n, p))
+    rows: Matrix = 3 + noise @ np.linalg.cholesky(_truth(p)).T
+    return rows

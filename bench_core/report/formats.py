@@ -1,0 +1,83 @@
+"""Tables as Markdown and LaTeX, and the template engine that writes HTML."""
+
+import base64
+import re
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bench_core.report.style import colour
+from bench_core.summary.table import MARKS, Entry, Table
+
+_LATEX = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{char: "{" + char + "}" for char in "[]*"},  # after \\, these would be its arguments
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+    "–": "--",
+}
+
+
+def render_page(template: str, **context: object) -> str:
+    environment = Environment(
+        loader=PackageLoader("bench_core.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    return environment.get_template(template).render(colour=colour, marks=MARKS, **context)
+
+
+def to_markdown(table: Table) -> str:
+    def escape(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", " ".join(text.split()))
+
+    def cell(entry: Entry) -> str:
+        text = escape(entry.text + MARKS[entry.mark])
+        return f"**{text}**" if entry.mark else text
+
+    numbers = len(table.columns) - table.text_columns
+    rows = [
+        [escape(column) for column in table.columns],
+        ["---"] * table.text_columns + ["---:"] * numbers,
+        *([cell(entry) for entry in row] for row in table.rows),
+    ]
+    body = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return (
+        "\n\n".join(filter(None, [f"**{escape(table.title)}**", body, escape(table.caption)]))
+        + "\n"
+    )
+
+
+def to_latex(table: Table) -> str:
+    """Return a table environment that needs the package booktabs."""
+
+    def escape(text: str) -> str:
+        return "".join(_LATEX.get(char, char) for char in " ".join(text.split()))
+
+    def cell(entry: Entry) -> str:
+        text = escape(entry.text)
+        return rf"\textbf{{{text}}}$^{{{MARKS[entry.mark]}}}$" if entry.mark else text
+
+    alignment = ("l" * table.text_columns).ljust(len(table.columns), "r")
+    return "\n".join(
+        [
+            r"\begin{table}",
+            r"\centering\small",
+            rf"\caption{{{escape(table.title + '. ' + table.caption)}}}",
+            rf"\begin{{tabular}}{{{alignment}}}",
+            r"\toprule",
+            " & ".join(map(escape, table.columns)) + r" \\",
+            r"\midrule",
+            *(" & ".join(map(cell, row)) + r" \\" for row in table.rows),
+            r"\bottomrule",
+            r"\end{tabular}",
+            "\\end{table}\n",
+        ]
+    )

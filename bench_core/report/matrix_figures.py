@@ -1,0 +1,157 @@
+"""Figures of matrices: heatmaps and graphs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from bench_core.estimation.matching import graph_weights
+from bench_core.linalg import Matrix
+from bench_core.report.style import WIDTH, canvas, colour, wrap
+from bench_core.summary.results import Results
+from bench_core.summary.tables import Edges
+
+MOST_ANNOTATED = 8
+MOST_NAMED = 30
+MOST_PIXELS = 400
+
+
+def truth_and_estimates(results: Results, dataset: int) -> Figure | None:
+    case = results.plan.datasets[dataset]
+    panels = [("truth", results.truth(dataset))] + [
+        (results.plan.methods[m].label, results.estimate(dataset, m))
+        for m in results.methods(dataset)
+    ]
+    kept = [case.variables.index(name) for name in case.show] or list(range(case.p))
+    shown = [
+        (title, graph_weights(matrix, "covariance")[np.ix_(kept, kept)])
+        for title, matrix in panels
+        if matrix is not None
+    ]
+    named = case.show or (case.true_edges is None and case.p <= 12)
+    return heatmaps(shown, [case.variables[i] for i in kept] if named else None) if shown else None
+
+
+def heatmaps(panels: Sequence[tuple[str, Matrix]], names: Sequence[str] | None) -> Figure:
+    """Draw correlation matrices on one scale. Only an exact zero is white."""
+    annotated = names is not None and len(names) <= MOST_ANNOTATED
+    columns = min(len(panels), 3 if annotated else 5 if len(panels) not in (6, 11, 12) else 6)
+    rows = math.ceil(len(panels) / columns)
+    side = 4.2 if len(panels) == 1 else 2.9 if annotated else 1.75
+    margin = 0.0 if names is None else 0.2 + 0.055 * min(22, max(map(len, names)))
+    figure = canvas(
+        rows * (side + 0.4) + margin, WIDTH if columns == 1 else columns * side + 0.8 + margin
+    )
+    if columns == 1:
+        figure.set_figheight(WIDTH - 0.6)
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    limit = min(1.0, max(np.abs(matrix).max() for _, matrix in panels)) or 1.0
+    # Skipping the pale middle keeps the smallest edge apart from no edge.
+    shades = np.r_[np.linspace(0, 0.42, 128), np.linspace(0.58, 1, 128)]
+    palette = ListedColormap(colormaps["RdBu_r"](shades)).with_extremes(bad="white")
+    for position, (axes, (title, matrix)) in enumerate(zip(grid, panels, strict=False)):
+        pixels = np.ma.masked_equal(_pooled(matrix), 0)
+        image = axes.imshow(pixels, cmap=palette, vmin=-limit, vmax=limit, interpolation="none")
+        axes.set_title(wrap(title, round(12.5 * side)), fontsize=8)
+        axes.set(xticks=[], yticks=[])
+        axes.grid(False)
+        axes.spines[:].set_visible(True)
+        if names is not None:
+            labels = [wrap(name, 22, 1) for name in names]
+            if position % columns == 0:
+                axes.set_yticks(range(len(names)), labels, fontsize=7)
+            if position + columns >= len(panels):
+                axes.set_xticks(range(len(names)), labels, rotation=90, fontsize=7)
+        if annotated:
+            _annotate(axes, matrix, limit)
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    bar = {"shrink": 0.8 / rows, "aspect": 18, "pad": 0.02, "label": "correlation"}
+    figure.colorbar(image, ax=list(grid[: len(panels)]), **bar)  # type: ignore[arg-type]
+    return figure
+
+
+def matched_graphs(results: Results, dataset: int, graphs: Mapping[int, Edges]) -> Figure:
+    """Draw the methods' graphs side by side. Edges that the reference lacks are dashed."""
+    methods = results.plan.methods
+    reference = reference_graph(results, graphs)
+    names = results.plan.datasets[dataset].variables
+    linked = sorted({v for edges in graphs.values() for edge in edges for v in edge})
+    nodes = range(len(names)) if len(names) <= MOST_NAMED else linked[:MOST_NAMED]
+    columns = min(len(graphs), 3)
+    rows = math.ceil(len(graphs) / columns)
+    figure = canvas(3.3 * rows, max(WIDTH, 3.1 * columns))
+    for position, (m, edges) in enumerate(graphs.items(), 1):
+        axes = figure.add_subplot(rows, columns, position)
+        styles = {
+            edge: {
+                "color": colour(m),
+                "width": 1.6,
+                "dash": "-" if edge in graphs[reference] else "--",
+            }
+            for edge in sorted(edges)
+        }
+        draw_graph(axes, {v: names[v] for v in nodes}, styles)
+        count = f"{len(edges)} edge{'s' * (len(edges) != 1)}"
+        shared = "" if m == reference else f", {len(edges & graphs[reference])} shared"
+        axes.set_title(f"{wrap(methods[m].label, 40, 2)}\n{count}{shared}")
+    return figure
+
+
+def reference_graph(results: Results, graphs: Mapping[int, Edges]) -> int:
+    """Return the method that the others are set against: a Markov graph, or else the first."""
+    return max(graphs, key=lambda m: results.plan.methods[m].sparse_in == "precision")
+
+
+def draw_graph(
+    axes: Axes, nodes: Mapping[int, str], edges: Mapping[tuple[int, int], Mapping[str, Any]]
+) -> None:
+    """Draw the nodes on a circle, with the edges between them."""
+    turns = np.linspace(np.pi / 2, -3 * np.pi / 2, len(nodes), endpoint=False)
+    at = {v: np.array([np.cos(turn), np.sin(turn)]) for v, turn in zip(nodes, turns, strict=True)}
+    drawn = {edge: style for edge, style in edges.items() if set(edge) <= at.keys()}
+    lines = LineCollection(
+        [np.array([at[i], at[j]]) for i, j in drawn],
+        colors=[style["color"] for style in drawn.values()],
+        linewidths=[style["width"] for style in drawn.values()] or 1,
+        linestyles=[style["dash"] for style in drawn.values()] or "-",
+    )
+    axes.add_collection(lines)
+    axes.plot(*np.array(list(at.values())).T, "o", color="#333333", markersize=4)
+    longest = min(18, max(map(len, nodes.values())))
+    radial = len(nodes) > 14 or longest > 6
+    for (v, name), turn in zip(nodes.items(), turns, strict=True):
+        left = at[v][0] < -1e-9
+        along = {"rotation": np.degrees(turn) + 180 * left, "ha": "right" if left else "left"}
+        placement: dict[str, Any] = along if radial else {"ha": "center"}
+        x, y = at[v] * (1.06 if radial else 1.22)
+        axes.text(
+            x, y, wrap(name, 18, 1), va="center", rotation_mode="anchor", fontsize=8, **placement
+        )
+    reach = 1.15 + 0.055 * longest if radial else 1.45
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set_axis_off()
+
+
+def _annotate(axes: Axes, matrix: Matrix, limit: float) -> None:
+    for (i, j), value in np.ndenumerate(matrix):
+        if i != j:
+            ink = "white" if abs(value) > 0.5 * limit else "black"
+            text = f"{value:.2f}" if value else "0"
+            axes.text(j, i, text, ha="center", va="center", fontsize=7, color=ink)
+
+
+def _pooled(matrix: Matrix) -> Matrix:
+    """Shrink a large matrix to the strongest entry of each block, so that no edge vanishes."""
+    block = math.ceil(len(matrix) / MOST_PIXELS)
+    starts = np.arange(0, len(matrix), block)
+    high, low = (
+        f.reduceat(f.reduceat(matrix, starts, 0), starts, 1) for f in (np.maximum, np.minimum)
+    )
+    return np.where(high >= -low, high, low)

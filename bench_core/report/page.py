@@ -1,0 +1,174 @@
+"""`report.html`, with `figures/` and `tables/` beside it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from bench_core.files import replacing, write_text
+from bench_core.report import matrix_figures, score_figures
+from bench_core.report.formats import render_page, to_latex, to_markdown
+from bench_core.report.style import Picture, render, theme
+from bench_core.summary import tables
+from bench_core.summary.results import SECONDS, TROUBLES, Results
+from bench_core.summary.table import KEY, Table
+
+MOST_ILLUSTRATED = 24  # datasets; a wide sweep would otherwise take minutes to draw
+METRICS_IN_A_TABLE = 6
+_HOLLOW = "Bars are standard errors. A hollow mark leaves out failed or infinite replicates."
+
+
+@dataclass
+class Section:
+    title: str
+    notes: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+    folded: list[Table] = field(default_factory=list)
+    fold_title: str = ""
+
+    def show(self, *shown: Table | None) -> None:
+        self.tables += [table for table in shown if table is not None and table.rows]
+
+    def draw(self, figure: Figure | None, name: str, caption: str) -> None:
+        if figure is not None:
+            self.pictures.append(render(figure, name, caption))
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    with theme():
+        sections = [s for s in _sections(results) if s.tables or s.pictures]
+    figures: dict[str, bytes] = {}
+    texts: dict[str, bytes] = {}
+    for section in sections:
+        for picture in section.pictures:
+            figures |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
+        for table in [*section.tables, *section.folded]:
+            texts[f"{table.name}.md"] = to_markdown(table).encode()
+            texts[f"{table.name}.tex"] = to_latex(table).encode()
+    _replace_files(folder / "figures", figures)
+    _replace_files(folder / "tables", texts)
+    page = render_page(
+        "study.html",
+        plan=results.plan,
+        sections=sections,
+        stored=results.total("cells"),
+        troubles={what: results.total(what) for what in TROUBLES},
+        machines=results.machines,
+    )
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _sections(results: Results) -> Iterator[Section]:
+    trends = [_trend(results, *family, n) for n, family in enumerate(results.families().items(), 1)]
+    if not results.plan.settings.tune:  # untuned fits are for timing, so the times are the answer
+        yield from trends
+    else:
+        yield _answer(results)
+        yield Section("Beside the published figures", tables=list(tables.published(results)))
+        yield from trends
+    for position, dataset in enumerate(results.datasets):
+        illustrate = position < MOST_ILLUSTRATED and (results.plan.settings.tune or not trends)
+        yield _dataset(results, dataset, illustrate)
+    trouble = Section("Failed, indefinite and unconverged fits")
+    trouble.show(tables.troubles(results), tables.messages(results))
+    yield trouble
+
+
+def _answer(results: Results) -> Section:
+    section = Section("Which method is best", fold_title="The best method on every other metric")
+    primary = [(d, metric) for d in results.datasets if (metric := results.primary(d))]
+    answer = tables.winners(results, primary, "best", "On each dataset")
+    caption = (
+        "Leads are paired differences over the shared replicates; one whose interval reaches zero "
+        "is a tie. Oracles, and methods with a failed or infinite score, can't be best."
+    )
+    section.show(replace(answer, caption=caption), tables.standings(results))
+    for metric in (metric for metric in results.plan.metrics if metric.better):
+        rest = [(d, metric) for d in results.datasets if metric in results.metrics(d)]
+        if rest := [pair for pair in rest if pair not in primary]:
+            name = f"best-{_slug(metric.name)}"
+            section.folded.append(tables.winners(results, rest, name, f"Best on {metric.name}"))
+    if not section.tables:  # no ranking metric applies, as when graphs are compared
+        section.title = "Edges that the methods share"
+        section.show(
+            *(tables.shared_edges(results, d, f"shared-{d + 1}") for d in results.datasets)
+        )
+    return section
+
+
+def _trend(results: Results, label: str, family: list[int], number: int) -> Section:
+    section, name = Section(f"As p grows: {label}"), f"growth-{number}-{_slug(label)}"
+    if results.plan.settings.tune:
+        for metric in [m for m in results.headline(family[0]) if m.better][:4]:
+            figure = score_figures.against_p(results, label, family, metric)
+            section.draw(figure, f"{name}-{_slug(metric.name)}", f"Mean {metric.name}. {_HOLLOW}")
+    else:
+        section.show(tables.scaling(results, label, family, f"{name}-time"))
+    caption = "Median time of one fit, without tuning. In brackets: the fitted exponent of p."
+    section.draw(score_figures.time_against_p(results, label, family), f"{name}-time", caption)
+    return section
+
+
+def _dataset(results: Results, dataset: int, illustrate: bool) -> Section:
+    case = results.plan.datasets[dataset]
+    name = f"{dataset + 1:02}-{_slug(case.label)}"
+    section = Section(
+        case.label, list(case.notes), fold_title="Paired differences and other metrics"
+    )
+    headline = results.headline(dataset)
+    main = tables.scores(results, dataset, [*headline, SECONDS], f"{name}-scores")
+    section.show(replace(main, caption=KEY), tables.path_summary(results, dataset, f"{name}-paths"))
+    if results.primary(dataset):
+        section.show(tables.shared_edges(results, dataset, f"{name}-shared"))
+    section.folded += filter(None, [tables.gaps(results, dataset, f"{name}-differences")])
+    others = [metric for metric in results.metrics(dataset) if metric not in headline]
+    for part, first in enumerate(range(0, len(others), METRICS_IN_A_TABLE), 2):
+        metrics = others[first : first + METRICS_IN_A_TABLE]
+        section.folded.append(tables.scores(results, dataset, metrics, f"{name}-scores-{part}"))
+    if illustrate:
+        _illustrate(section, results, dataset, name)
+    return section
+
+
+def _illustrate(section: Section, results: Results, dataset: int, name: str) -> None:
+    if metric := results.primary(dataset):
+        first = f"The first {score_figures.MOST_PATHS} replicates."
+        caption = f"{first} A gap is an estimate that is not positive definite."
+        section.draw(score_figures.along_paths(results, dataset, metric), f"{name}-path", caption)
+        caption = f"{first} In brackets: the mean area under the curve, over all replicates."
+        section.draw(score_figures.roc(results, dataset), f"{name}-roc", caption)
+        caption = "One mark a replicate; boxes show quartiles. [k]: k more failed or were infinite."
+        section.draw(score_figures.spread(results, dataset, metric), f"{name}-spread", caption)
+        figure = score_figures.against_time(results, dataset, metric)
+        section.draw(figure, f"{name}-time", f"Accuracy against time. {_HOLLOW}")
+    matched = tables.matched_graphs(results, dataset)
+    for count, graphs in matched.items():
+        reference = results.plan.methods[matrix_figures.reference_graph(results, graphs)].label
+        caption = f"Solid edges are shared with {reference}; dashed ones are not."
+        figure = matrix_figures.matched_graphs(results, dataset, graphs)
+        section.draw(figure, f"{name}-graphs-{count}", caption)
+    if not matched:
+        caption = "The first replicate, as correlations. Zeros and the diagonal are white."
+        chosen = tables.choices(results, dataset)
+        figure = matrix_figures.truth_and_estimates(results, dataset)
+        section.draw(figure, f"{name}-heatmaps", f"{caption} {chosen}")
+
+
+def _slug(label: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", label.lower())[-40:].strip("-")
+
+
+def _replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write these files, and remove those of an earlier report but none of the user's own."""
+    index = folder / ".written"
+    earlier = index.read_text(encoding="utf-8").split() if index.is_file() else []
+    for name, content in files.items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content)
+    for name in set(earlier) - files.keys():
+        (folder / Path(name).name).unlink(missing_ok=True)
+    write_text(index, "\n".join(files))

@@ -1,0 +1,204 @@
+"""Figures of scores: over replicates, against time, against p, and along paths."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from bench_core.linalg import Matrix
+from bench_core.report.style import canvas, colour, legend_below, look, use_log_scale, wrap
+from bench_core.studies.plan import MetricCase
+from bench_core.summary.comparison import Mean
+from bench_core.summary.results import SECONDS, Results
+from bench_core.summary.standings import exponent, fit_times, roc_area, roc_curve
+from bench_core.summary.table import heading
+from bench_core.summary.tables import ranked_methods
+
+MOST_DOTS = 100
+MOST_PATHS = 5
+
+
+def spread(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
+    methods = ranked_methods(results, dataset)
+    values = [_shown(results, dataset, m, metric) for m in methods]
+    finite = [column[np.isfinite(column)] for column in values]
+    everything = np.concatenate(finite)
+    if not everything.size:
+        return None
+    labels = [
+        wrap(
+            results.plan.methods[m].label + (f" [{k}]" if (k := np.isinf(column).sum()) else ""),
+            34,
+            2,
+        )
+        for m, column in zip(methods, values, strict=True)
+    ]
+    figure = canvas(max(2.0, 0.9 + 0.31 * len(methods)))
+    axes = figure.subplots()
+    use_log_scale(axes.xaxis, everything.min(), everything.max())
+    rows = np.repeat(np.arange(len(methods)), [len(column) for column in finite])
+    if max(map(len, finite)) >= 5:
+        sns.boxplot(
+            x=everything, y=rows, orient="h", native_scale=True, ax=axes, width=0.65,
+            fill=False, color="#999999", linewidth=0.8, whis=(0, 100), showcaps=False,
+        )  # fmt: skip
+    for row, (m, column) in enumerate(zip(methods, finite, strict=True)):
+        dots = column[:MOST_DOTS]
+        offsets = np.linspace(-0.2, 0.2, len(dots)) if len(dots) > 1 else np.zeros(len(dots))
+        axes.plot(dots, row + offsets, linestyle="", markersize=3.5, alpha=0.8, **look(m))
+    axes.set_yticks(range(len(methods)), labels)
+    axes.set(xlabel=heading(metric), ylim=(len(methods) - 0.5, -0.5))
+    axes.grid(False, axis="y")
+    _title(figure, results.plan.datasets[dataset].label)
+    return figure
+
+
+def against_time(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
+    figure = canvas(2.9)
+    axes = figure.subplots()
+    points = []
+    for m in results.methods(dataset):
+        mean = Mean.of(_shown(results, dataset, m, metric))
+        seconds = Mean.of(results.values(dataset, m, SECONDS.name)).value
+        if mean.value is not None and seconds is not None:
+            _draw_means(axes, [seconds], [mean], m, results.plan.methods[m].label, line=False)
+            points.append((seconds, mean.value))
+    if len(points) < 2:
+        return None
+    for axis, coordinates in zip((axes.xaxis, axes.yaxis), zip(*points, strict=True), strict=True):
+        use_log_scale(axis, min(coordinates), max(coordinates))
+    axes.set(xlabel="seconds to tune and fit", ylabel=heading(metric))
+    return _finish(figure, axes, results.plan.datasets[dataset].label)
+
+
+def against_p(
+    results: Results, label: str, family: Sequence[int], metric: MetricCase
+) -> Figure | None:
+    figure = canvas(3.1)
+    axes = figure.subplots()
+    drawn: list[float] = []
+    for m, case in enumerate(results.plan.methods):
+        found = {
+            results.plan.datasets[d].p: mean
+            for d in family
+            if m in results.methods(d)
+            and (mean := Mean.of(_shown(results, d, m, metric))).value is not None
+        }
+        if found:
+            _draw_means(axes, list(found), list(found.values()), m, case.label, line=True)
+            drawn += [mean.value for mean in found.values() if mean.value is not None]
+    if not drawn:
+        return None
+    use_log_scale(axes.yaxis, min(drawn), max(drawn))
+    _size_axis(axes, [results.plan.datasets[d].p for d in family])
+    axes.set(ylabel=heading(metric))
+    return _finish(figure, axes, label)
+
+
+def time_against_p(results: Results, label: str, family: Sequence[int]) -> Figure | None:
+    figure = canvas(3.6)
+    axes = figure.subplots()
+    drawn: list[float] = []
+    for m, case in enumerate(results.plan.methods):
+        if times := fit_times(results, family, m):
+            slope = exponent(times)
+            name = f" {case.label}" + ("" if slope is None else f" ({slope:.1f})")
+            axes.plot(list(times), list(times.values()), label=name, markersize=4, **look(m))
+            drawn += times.values()
+    if not drawn:
+        return None
+    use_log_scale(axes.yaxis, min(drawn), max(*drawn, 8 * min(drawn)))
+    _size_axis(axes, [results.plan.datasets[d].p for d in family])
+    axes.set(ylabel="seconds for one fit")
+    return _finish(figure, axes, label)
+
+
+def along_paths(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
+    figure = canvas(3.1)
+    axes = figure.subplots()
+    lines = []
+    for m in results.methods(dataset):
+        for position, path in enumerate(results.paths.get((dataset, m), [])[:MOST_PATHS]):
+            values = np.array([step["scores"].get(metric.name) for step in path], dtype=float)
+            values = np.where(np.isinf(values), np.nan, values) * 100**metric.percent
+            label = None if position else f" {results.plan.methods[m].label}"
+            edges = [step["edges"] for step in path]
+            axes.plot(
+                edges, values, linewidth=0.8, markersize=1.5, alpha=0.8, label=label, **look(m)
+            )
+            lines.append(values)
+    if not lines or np.isnan(everything := np.concatenate(lines)).all():
+        return None
+    use_log_scale(axes.yaxis, np.nanmin(everything), np.nanmax(everything))
+    case = results.plan.datasets[dataset]
+    if case.true_edges is not None:
+        axes.axvline(case.true_edges, color="#444444", linestyle=":", label="true number of edges")
+    axes.set_xscale(
+        "function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x))
+    )
+    pairs = case.p * (case.p - 1) / 2
+    axes.set_xticks(sorted({float(f"{pairs * (i / 5) ** 2:.1g}") for i in range(6)}))
+    axes.set(xlabel="edges (square-root scale)", ylabel=heading(metric), xlim=(0, pairs))
+    return _finish(figure, axes, case.label)
+
+
+def roc(results: Results, dataset: int) -> Figure | None:
+    figure = canvas(3.1)
+    axes = figure.subplots()
+    for m in results.methods(dataset):
+        curves = [c for c in map(roc_curve, results.paths.get((dataset, m), [])) if c is not None]
+        area = np.mean([roc_area(curve) for curve in curves] or [0])
+        for position, curve in enumerate(curves[:MOST_PATHS]):
+            label = None if position else f" {results.plan.methods[m].label} ({area:.3f})"
+            axes.plot(
+                *(100 * curve.T), linewidth=0.8, markersize=1.5, alpha=0.8, label=label, **look(m)
+            )
+    if not axes.lines:
+        return None
+    axes.set(xlabel="false positives %", ylabel="true positives %")
+    return _finish(figure, axes, results.plan.datasets[dataset].label)
+
+
+def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> Matrix:
+    values: Matrix = results.values(dataset, method, metric.name) * 100**metric.percent
+    return values
+
+
+def _draw_means(
+    axes: Axes, x: Sequence[float], means: Sequence[Mean], method: int, label: str, line: bool
+) -> None:
+    """Draw means with their standard errors. One that leaves out replicates is hollow."""
+    y = np.array([mean.value for mean in means], dtype=float)
+    errors = np.array([mean.error or 0 for mean in means])
+    axes.vlines(x, y - errors, y + errors, color=colour(method), linewidth=0.8)
+    # The space keeps matplotlib from hiding a label that starts with an underscore.
+    axes.plot(
+        x, y, linestyle="-" if line else "", markersize=5.5, label=f" {label}", **look(method)
+    )
+    partial = [bool(mean.others) for mean in means]
+    hollow: dict[str, Any] = {"linestyle": "", "markersize": 5.5, "markerfacecolor": "white"}
+    axes.plot(np.compress(partial, x), y[partial], **hollow, **look(method))
+
+
+def _size_axis(axes: Axes, sizes: Sequence[int]) -> None:
+    axes.set(xscale="log", xlabel="p")
+    ticks = [sizes[0]]
+    for size in sizes:  # leaving out those that would crowd their neighbour
+        if np.log(size / ticks[-1]) >= np.log(sizes[-1] / sizes[0]) / 11:
+            ticks.append(size)
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _title(figure: Figure, title: str) -> None:
+    figure.suptitle(wrap(title, 70, 2), fontsize=9)
+
+
+def _finish(figure: Figure, axes: Axes, title: str) -> Figure:
+    _title(figure, title)
+    legend_below(figure, axes)
+    return figure

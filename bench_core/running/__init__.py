@@ -1,0 +1,1 @@
+"""Running cells in worker processes, here or on a cluster."""

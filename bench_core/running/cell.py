@@ -1,0 +1,183 @@
+"""One cell, from the sample to the scores. This runs in a worker."""
+
+import math
+import random
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from bench_core.errors import InputError
+from bench_core.estimation.cross_validation import CovarianceCV
+from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.matching import match_edges
+from bench_core.estimation.paths import walk
+from bench_core.estimation.validation import check_estimate
+from bench_core.linalg import Matrix, cholesky, count_edges
+from bench_core.parameters import parameters_of
+from bench_core.plugins import r_bridge
+from bench_core.plugins.adapters import Configured, seed_argument
+from bench_core.plugins.contract import Method, Metric, Sample
+from bench_core.store.outcome import Outcome, pack_matrix
+from bench_core.studies.method_cases import EDGES
+from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
+from bench_core.studies.study import Settings
+
+LARGEST_KEPT_MATRIX = 300
+
+
+class CellRun:
+    """Tunes, fits and scores one method on one sample, noting what goes wrong on the way."""
+
+    def __init__(
+        self,
+        method: Method,
+        case: MethodCase,
+        sample: Sample,
+        settings: Settings,
+        seeds: tuple[int, int],
+    ) -> None:
+        self.case, self.sample, self.settings = case, sample, settings
+        self.fold_seed, self.method_seed = seeds
+        self.estimator = Configured(method, _arguments(method, case, sample, self.method_seed))
+        self.outcome = Outcome("ok")
+        self.cv: CovarianceCV | None = None
+
+    def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Matrix:
+        """Tune and fit, and return the estimate."""
+        # For methods that draw from the global generators.
+        random.seed(self.method_seed)
+        np.random.seed(self.method_seed)  # noqa: NPY002
+        with self._guarded_input() as X, self._noting_warnings(), _stopwatch() as elapsed:
+            self.outcome.selected = self._tune(X, report)
+        self.outcome.tune_seconds = elapsed[0] if self.outcome.selected else 0.0
+        final = clone(self.estimator).set_params(**self.outcome.selected)
+        with self._guarded_input() as X, self._noting_warnings() as caught, _stopwatch() as elapsed:
+            final.fit(X)
+        self.outcome.fit_seconds = elapsed[0]
+        self.outcome.converged = not any(issubclass(w.category, ConvergenceWarning) for w in caught)
+        if not self.outcome.converged and "did not converge" not in self.outcome.message:
+            self.outcome.say("The fit did not converge.")
+        estimate = check_estimate(final.covariance_, X.shape[1]).copy()
+        estimate.flags.writeable = False
+        self.outcome.definite = cholesky(estimate) is not None
+        return estimate
+
+    def complete(self, metrics: Sequence[Metric], keep_matrices: bool) -> Outcome:
+        estimate = self.fit()
+        self.outcome.scores = self._score(estimate, metrics)
+        if self.settings.paths:
+            self.outcome.path = list(self._score_path(metrics))
+        if keep_matrices and len(estimate) <= LARGEST_KEPT_MATRIX:
+            self.outcome.estimate = pack_matrix(estimate)
+            if self.sample.truth is not None:
+                self.outcome.truth = pack_matrix(self.sample.truth)
+        return self.outcome
+
+    def _tune(self, X: Matrix, report: Callable[[int, int], None]) -> Candidate:
+        grid, size = self.estimator.grid(X), self.settings.grid_size
+        if (target := self.case.target_edges) is not None:
+            return match_edges(self.estimator, X, Search(grid, size), target, self.case.sparse_in)
+        if not grid or not self.settings.tune:
+            return Search(grid, size).middle
+        self.cv = CovarianceCV(
+            self.estimator,
+            cv=self.settings.folds,
+            scoring=self.settings.scoring,
+            grid_size=size,
+            random_state=self.fold_seed,
+        )
+        return self.cv._select(X, report, self.sample.names)
+
+    def _score(self, estimate: Matrix, metrics: Sequence[Metric]) -> dict[str, float | None]:
+        """Return each metric's value: None if it failed, and no entry if it doesn't apply."""
+        sample = self.sample
+        inputs = {
+            "estimate": estimate,
+            "truth": sample.truth,
+            "X": sample.X,
+            "heldout": sample.heldout,
+        }
+        scores: dict[str, float | None] = {}
+        for metric in metrics:
+            asked = {n: inputs[n] for n in parameters_of(metric.score).names if n in inputs}
+            if any(value is None for value in asked.values()):
+                continue
+            try:
+                with self._noting_warnings():
+                    value = metric.score(**asked)
+                if value is not None:
+                    scores[metric.name] = float(value)
+                    if math.isnan(float(value)):
+                        raise ValueError("it returned NaN")
+            except (Exception, SystemExit) as error:
+                scores[metric.name] = None
+                self.outcome.say(f"The metric {metric.name} failed: {describe(error)}")
+                self.outcome.details += traceback.format_exc()
+        return scores
+
+    def _score_path(self, metrics: Sequence[Metric]) -> Iterator[dict[str, Any]]:
+        with self._guarded_input() as X:
+            candidates = Search(self.estimator.grid(X), self.settings.grid_size).exhaust()
+            steps = walk(self.estimator, X, candidates) if candidates != [{}] else []
+            for candidate, step in zip(candidates, steps, strict=False):
+                if step.estimate is None:
+                    self.outcome.say("Some fits along the path failed, and are left out of it.")
+                    continue
+                if not step.converged:
+                    self.outcome.say("Some fits along the path did not converge.")
+                estimate = step.estimate.copy()
+                estimate.flags.writeable = False
+                scores = self._score(estimate, metrics)
+                yield {"params": candidate, "edges": count_edges(estimate), "scores": scores}
+
+    @contextmanager
+    def _guarded_input(self) -> Iterator[Matrix]:
+        X = self.sample.X.copy()
+        yield X
+        if not np.array_equal(X, self.sample.X):
+            raise ValueError("The method changed its input. Work on a copy of X.")
+
+    @contextmanager
+    def _noting_warnings(self) -> Iterator[list[warnings.WarningMessage]]:
+        with warnings.catch_warnings(record=True) as caught, np.errstate():
+            warnings.simplefilter("always")
+            for category in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
+                warnings.simplefilter("ignore", category)
+            yield caught
+        for warning in caught:
+            self.outcome.say(str(warning.message))
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, SystemExit):
+        return f"It called exit({error.code!r})."
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _arguments(method: Method, case: MethodCase, sample: Sample, seed: int) -> Mapping[str, Any]:
+    """Return the fixed parameters, with stand-ins replaced. Only oracles get at the truth."""
+    params = dict(case.params)
+    if case.target_edges is not None:
+        del params[EDGES]
+    if case.oracle and sample.truth is not None:
+        params |= {name: count_edges(sample.truth) for name in params if params[name] == ORACLE}
+        params |= {name: derive(sample.truth) for name, derive in method.oracle.items()}
+    for name in (name for name, value in case.params.items() if value == GROUPS):
+        params[name] = 1.0 - np.equal.outer(*[np.array(sample.groups, dtype=object)] * 2)
+    return seed_argument(method, seed) | params
+
+
+@contextmanager
+def _stopwatch() -> Iterator[list[float]]:
+    """Time a block, leaving out the start-up of R."""
+    elapsed = [0.0]
+    started = time.perf_counter() - r_bridge.startup_seconds()
+    yield elapsed
+    elapsed[0] = time.perf_counter() - r_bridge.startup_seconds() - started

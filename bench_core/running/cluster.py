@@ -1,0 +1,138 @@
+"""Running cells on a Dask cluster.
+
+A Dask task hands its cell to a `Worker` process, as a local run does. So timeouts, crashes and
+thread limits behave alike, and a method can't bring down a Dask worker.
+"""
+
+import logging
+import queue
+import uuid
+import weakref
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from bench_core.errors import InputError
+from bench_core.running.worker import Worker, wait_for
+from bench_core.store.outcome import Outcome
+from bench_core.studies.plan import Cell
+
+CONNECT_SECONDS = 5
+_hosts: "weakref.WeakSet[Host]" = weakref.WeakSet()
+
+
+class Host:
+    """One run's processes on one Dask worker.
+
+    It is a task's result, so Dask copies it to each worker and rebuilds it after a loss. When the
+    runner is gone, Dask drops it, and that ends the processes.
+    """
+
+    def __init__(self, token: str, job: bytes, timeout: float | None) -> None:
+        self.token, self.job, self.timeout = token, job, timeout
+        self.idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+        self.started: list[Worker] = []
+        weakref.finalize(self, _close_all, self.started)
+        _hosts.add(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Host, (self.token, self.job, self.timeout)
+
+
+def run_on_cluster(
+    job: bytes,
+    cells: Iterator[Cell],
+    timeout: float | None,
+    address: str,
+    say: Callable[[str], None],
+) -> Generator[tuple[Cell, Outcome], None, None]:
+    """Yield each cell as it finishes. Closing the generator stops the cells that are running."""
+    client = _connect(address)
+    from distributed import KilledWorker
+
+    token = uuid.uuid4().hex
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    running: dict[Any, Cell] = {}
+    try:
+        host = client.submit(Host, token, job, timeout, key=f"covbench-job-{token}")
+        threads = _count_threads(client)
+        if not threads:
+            say(f"The scheduler at {address} has no workers yet. Waiting for some.")
+        while True:
+            # A short queue keeps the cluster busy, and the runner's memory flat.
+            for cell in islice(cells, max(0, 2 * threads + 2 - len(running))):
+                key = f"covbench-cell-{token}-{'-'.join(map(str, cell))}"
+                future = client.submit(_run_cell, host, cell, key=key)
+                running[future] = cell
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            try:
+                future = finished.get(timeout=1)
+            except queue.Empty:
+                threads = _count_threads(client)
+                continue
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = Outcome("error", "Dask's workers kept dying while they ran this cell.")
+            yield running.pop(future), outcome
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"The cluster at {address} failed ({type(error).__name__}: {error}). Finished cells "
+            "are stored. Check that it is up with covbench installed, and run the command again."
+        ) from error
+    finally:
+        with suppress(Exception):
+            client.cancel(list(running))
+            client.run(_stop, token, callback_timeout=1)
+        with suppress(Exception):
+            client.close(timeout=1)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install covbench's cluster extra.") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures reach us as errors
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        reason = "" if isinstance(error, OSError) else f" ({error})"
+        raise InputError(
+            f"No Dask scheduler answers at {address}{reason}. Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+
+
+def _count_threads(client: Any) -> int:
+    return int(sum(client.nthreads().values()))
+
+
+def _run_cell(host: Host, cell: Cell) -> Outcome:
+    try:
+        worker = host.idle.get_nowait()
+    except queue.Empty:
+        worker = Worker(host.job, host.timeout)
+        host.started.append(worker)
+    worker.submit(cell)
+    while (outcome := worker.poll()) is None:
+        wait_for([worker])
+    if worker.alive:
+        host.idle.put(worker)
+    return outcome
+
+
+def _stop(token: str) -> None:
+    for host in list(_hosts):
+        for worker in host.started if host.token == token else []:
+            worker.kill()
+
+
+def _close_all(workers: list[Worker]) -> None:
+    for worker in workers:
+        worker.close()

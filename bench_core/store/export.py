@@ -1,0 +1,54 @@
+"""`results.csv`: one row for each cell."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from bench_core.files import as_spreadsheet_text, replacing
+from bench_core.store.record import Record
+from bench_core.studies.plan import to_json
+
+CSV_NAME = "results.csv"
+COLUMNS = (
+    "dataset",
+    "dataset_params",
+    "n",
+    "p",
+    "method",
+    "method_params",
+    "replicate",
+    "status",
+    "message",
+    "selected",
+    "tune_seconds",
+    "fit_seconds",
+)
+
+
+def header(record: Record) -> list[str]:
+    return [*COLUMNS, *(metric.name for metric in record.plan.metrics)]
+
+
+def rows(record: Record) -> Iterator[list[Any]]:
+    plan = record.plan
+    for cell, outcome in record.outcomes():
+        dataset, method = plan.datasets[cell.dataset], plan.methods[cell.method]
+        yield [
+            *(dataset.name, to_json(dataset.params), dataset.n, dataset.p),
+            *(method.name, to_json(method.params), cell.replicate),
+            *(outcome.status, outcome.message, to_json(outcome.selected)),
+            *(outcome.tune_seconds, outcome.fit_seconds),
+            *(outcome.scores.get(metric.name) for metric in plan.metrics),
+        ]
+
+
+def write_csv(record: Record, folder: Path) -> None:
+    with (
+        replacing(folder / CSV_NAME) as draft,
+        draft.open("w", encoding="utf-8", newline="") as file,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header(record))
+        for row in rows(record):
+            writer.writerow(as_spreadsheet_text(v) if isinstance(v, str) else v for v in row)

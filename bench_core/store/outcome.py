@@ -1,0 +1,46 @@
+"""What running one cell produced."""
+
+import io
+import zlib
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from bench_core.linalg import Matrix
+
+LONGEST_MESSAGE = 1000
+
+
+@dataclass
+class Outcome:
+    status: Literal["ok", "error", "timeout"]
+    message: str = ""
+    details: str = ""  # tracebacks, and what the method printed
+    selected: dict[str, Any] = field(default_factory=dict)
+    tune_seconds: float | None = None
+    fit_seconds: float | None = None
+    converged: bool | None = None
+    definite: bool | None = None
+    scores: dict[str, float | None] = field(default_factory=dict)  # None: the metric failed
+    path: list[dict[str, Any]] | None = None
+    estimate: bytes | None = None
+    truth: bytes | None = None
+    machine: str | None = None
+
+    def say(self, sentence: str) -> None:
+        """Add to the message, on one line, unless it says so already."""
+        sentence = " ".join(sentence.encode(errors="replace").decode().split())
+        if sentence not in self.message:
+            self.message = f"{self.message} {sentence}".strip()[:LONGEST_MESSAGE]
+
+
+def pack_matrix(matrix: Matrix) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, matrix, allow_pickle=False)
+    return zlib.compress(buffer.getvalue(), 1)
+
+
+def unpack_matrix(packed: bytes) -> Matrix:
+    matrix: Matrix = np.load(io.BytesIO(zlib.decompress(packed)), allow_pickle=False)
+    return matrix

@@ -1,0 +1,213 @@
+"""Reading and writing `results.sqlite`."""
+
+import json
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import fields
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from bench_core.errors import InputError
+from bench_core.store.outcome import Outcome
+from bench_core.store.schema import SCHEMA, explaining_failures, is_blank
+from bench_core.studies.plan import Cell, Plan, to_json
+
+RECORD_NAME = "results.sqlite"
+_FIELDS = [field.name for field in fields(Outcome)]
+_JSON_FIELDS = ("selected", "scores", "path")
+_PAGE = 500
+
+
+class Record:
+    """The stored cells, seen through the plan of the latest run."""
+
+    def __init__(self, database: sqlite3.Connection, file: Path) -> None:
+        self._database, self.file = database, file
+        self._run_metrics: dict[int, set[tuple[str, str]]] = {}
+
+    @classmethod
+    def exists(cls, folder: Path) -> bool:
+        """Whether a run has been noted in this folder."""
+        file = folder / RECORD_NAME
+        if not file.is_file():
+            return False
+        with _connect(file) as database:
+            return not is_blank(database, file) and cls(database, file).latest() is not None
+
+    @classmethod
+    @contextmanager
+    def for_reading(cls, folder: Path) -> Iterator["Record"]:
+        file = folder / RECORD_NAME
+        if not cls.exists(folder):
+            raise InputError(f"There is no run in {file}. Give the --out folder of bench run.")
+        with _connect(file) as database:
+            yield cls(database, file)
+
+    @classmethod
+    @contextmanager
+    def for_writing(cls, folder: Path, plan: Plan, machine: str) -> Iterator["Record"]:
+        """Take the folder for this run alone, and note the run."""
+        file = folder / RECORD_NAME
+        with _sole_use(folder), _connect(file) as database:
+            if is_blank(database, file):
+                database.executescript(SCHEMA)
+            record = cls(database, file)
+            record.check_settings(plan)
+            started = datetime.now(UTC).isoformat(timespec="seconds")
+            with database:
+                if not record._has_cells():
+                    database.execute("DELETE FROM runs")
+                row = (started, to_json(plan.model_dump()), machine)
+                database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?)", row)
+            # Keeping the journal file saves creating and syncing it again for each cell.
+            database.execute("PRAGMA journal_mode = PERSIST")
+            try:
+                yield record
+            finally:
+                database.execute("PRAGMA journal_mode = DELETE")
+
+    def latest(self) -> tuple[int, Plan] | None:
+        row = self._database.execute("SELECT id, plan FROM runs ORDER BY id DESC").fetchone()
+        return None if row is None else (row[0], Plan.model_validate(json.loads(row[1])))
+
+    @cached_property
+    def _current(self) -> tuple[int, Plan]:
+        latest = self.latest()
+        assert latest is not None  # both ways of opening see to it
+        return latest
+
+    @property
+    def plan(self) -> Plan:
+        return self._current[1]
+
+    def check_settings(self, plan: Plan) -> None:
+        latest = self.latest()
+        if latest is None or not self._has_cells():
+            return
+        stored, asked = vars(latest[1].settings), vars(plan.settings)
+        if changes := [f"{k} = {stored[k]}, not {v}" for k, v in asked.items() if stored[k] != v]:
+            raise InputError(
+                f"{self.file.parent} holds results with {'; '.join(changes)}, and the two can't "
+                "be compared. Choose another --out, or go back to the stored settings."
+            )
+
+    def is_done(self, plan: Plan, cell: Cell) -> bool:
+        query = "SELECT run FROM cells WHERE dataset = ? AND method = ? AND fingerprint = ?"
+        row = self._database.execute(
+            query + " AND replicate = ? AND status = 'ok'",
+            (*_identity(plan, cell.dataset, cell.method), cell.replicate),
+        ).fetchone()
+        return row is not None and self._has_metrics(row[0], plan)
+
+    def count_done(self, plan: Plan) -> int:
+        return sum(self.count_done_of(plan, *pair) for pair in plan.pairs())
+
+    def count_done_of(self, plan: Plan, dataset: int, method: int) -> int:
+        rows = self._database.execute(
+            "SELECT run, count(*) FROM cells WHERE dataset = ? AND method = ? AND fingerprint = ?"
+            " AND replicate < ? AND status = 'ok' GROUP BY run",
+            (*_identity(plan, dataset, method), plan.datasets[dataset].replicates),
+        ).fetchall()
+        return sum(count for run, count in rows if self._has_metrics(run, plan))
+
+    def count_outside(self, plan: Plan) -> int:
+        """Count the stored cells that this plan doesn't ask for."""
+        asked = {_identity(plan, d, m)[:2]: plan.datasets[d].replicates for d, m in plan.pairs()}
+        rows = self._database.execute("SELECT dataset, method, replicate FROM cells")
+        return sum(replicate >= asked.get((d, m), 0) for d, m, replicate in rows)
+
+    def save(self, plan: Plan, cell: Cell, outcome: Outcome) -> None:
+        values = vars(outcome) | {name: _encode(getattr(outcome, name)) for name in _JSON_FIELDS}
+        values["details"] = outcome.details.encode(errors="replace").decode()
+        dataset, method, fingerprint = _identity(plan, cell.dataset, cell.method)
+        values |= {"dataset": dataset, "method": method, "fingerprint": fingerprint}
+        values |= {"replicate": cell.replicate, "run": self._current[0]}
+        with self._database:
+            self._database.execute(
+                f"REPLACE INTO cells ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
+                list(values.values()),
+            )
+
+    def outcomes(self) -> Iterator[tuple[Cell, Outcome]]:
+        """Yield the latest plan's cells that are stored and current, in the plan's order."""
+        plan = self.plan
+        query = (
+            f"SELECT replicate, run, {', '.join(_FIELDS)} FROM cells WHERE dataset = ? AND "
+            "method = ? AND fingerprint = ? AND replicate BETWEEN ? AND ? ORDER BY replicate"
+        )
+        for dataset, method in plan.pairs():
+            replicates = plan.datasets[dataset].replicates
+            # In pages, so that a reader never holds up a run that is still writing.
+            for first in range(0, replicates, _PAGE):
+                page = (
+                    *_identity(plan, dataset, method),
+                    first,
+                    min(first + _PAGE, replicates) - 1,
+                )
+                for replicate, run, *row in self._database.execute(query, page).fetchall():
+                    if self._has_metrics(run, plan):
+                        yield Cell(dataset, method, replicate), _decode(row)
+
+    def _has_cells(self) -> bool:
+        return self._database.execute("SELECT 1 FROM cells").fetchone() is not None
+
+    def _has_metrics(self, run: int, plan: Plan) -> bool:
+        """Whether that run computed all of this plan's metrics, with today's code."""
+        if run not in self._run_metrics:
+            (text,) = self._database.execute(
+                "SELECT plan FROM runs WHERE id = ?", (run,)
+            ).fetchone()
+            metrics = json.loads(text)["metrics"]
+            self._run_metrics[run] = {(m["name"], m["fingerprint"]) for m in metrics}
+        return all((m.name, m.fingerprint) in self._run_metrics[run] for m in plan.metrics)
+
+
+@contextmanager
+def _connect(file: Path) -> Iterator[sqlite3.Connection]:
+    # Never read-only: after a kill, SQLite has a half-written cell to roll back.
+    with explaining_failures(file), closing(sqlite3.connect(file, timeout=30)) as database:
+        yield database
+
+
+@contextmanager
+def _sole_use(folder: Path) -> Iterator[None]:
+    lock = FileLock(folder / ".lock", blocking=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is using {folder}. Wait for it to end, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"Can't write to the folder {folder}: {error.strerror}. Choose another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _identity(plan: Plan, dataset: int, method: int) -> tuple[str, str, str]:
+    return plan.datasets[dataset].key, plan.methods[method].key, plan.fingerprint(dataset, method)
+
+
+def _encode(value: Any) -> str | None:
+    """Return valid JSON. It has no word for infinity, but every parser reads 9e999 as that."""
+    if value is None:
+        return None
+    return re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda m: m[1] or "9e999", to_json(value))
+
+
+def _decode(row: list[Any]) -> Outcome:
+    values = dict(zip(_FIELDS, row, strict=True))
+    values |= {name: json.loads(values[name] or "null") for name in _JSON_FIELDS}
+    values |= {k: bool(values[k]) for k in ("converged", "definite") if values[k] is not None}
+    return Outcome(**values)

@@ -1,0 +1,102 @@
+"""The format of `results.sqlite`, and what SQLite's failures mean to a user."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from json import JSONDecodeError
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from bench_core.errors import InputError
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"covb")
+
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY,
+    started TEXT NOT NULL,
+    plan TEXT NOT NULL,
+    machine TEXT NOT NULL
+);
+CREATE TABLE cells (
+    dataset TEXT NOT NULL,
+    method TEXT NOT NULL,
+    replicate INTEGER NOT NULL,
+    run INTEGER NOT NULL REFERENCES runs,
+    fingerprint TEXT NOT NULL,
+    status TEXT NOT NULL,
+    message TEXT NOT NULL,
+    details TEXT NOT NULL,
+    selected TEXT NOT NULL,
+    tune_seconds REAL,
+    fit_seconds REAL,
+    converged INTEGER,
+    definite INTEGER,
+    scores TEXT NOT NULL,
+    machine TEXT,
+    path TEXT,
+    estimate BLOB,
+    truth BLOB,
+    PRIMARY KEY (dataset, method, replicate)
+);
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+def is_blank(database: sqlite3.Connection, file: Path) -> bool:
+    """Return whether nothing was ever stored; refuse what is not a sound record of ours."""
+    identity, version, tables = (
+        database.execute(query).fetchone()[0]
+        for query in (
+            "PRAGMA application_id",
+            "PRAGMA user_version",
+            "SELECT count(*) FROM sqlite_master",
+        )
+    )
+    if not (identity or version or tables):
+        return True
+    if version > FORMAT:
+        raise InputError(
+            f"{file} has format {version}, from a newer covbench; this one reads format {FORMAT}. "
+            "Upgrade covbench, or choose another --out. The file was left as it is."
+        )
+    if identity != APPLICATION_ID or version < 1:
+        raise InputError(f"{file} is not a covbench record. Choose another --out.")
+    if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        raise _damaged(file, " ".join(verdict.split()))
+    return False
+
+
+@contextmanager
+def explaining_failures(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        name = getattr(error, "sqlite_errorname", "")
+        if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            cause = "the disk is full or failing. Free some space"
+        elif name.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM")):
+            cause = "it or its folder is read-only. Make it writable"
+        elif name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            cause = "another program has locked it. Close that program"
+        else:
+            raise _damaged(file, str(error)) from None
+        raise InputError(
+            f"Can't use {file} ({error}): {cause}, then run the same command again. "
+            "The cells that were stored are whole."
+        ) from None
+    except (JSONDecodeError, ValidationError, zlib.error):
+        raise _damaged(file, "an entry can't be read") from None
+
+
+def _damaged(file: Path, detail: str) -> InputError:
+    return InputError(
+        f"{file} is damaged ({detail}), and was left as it is. Restore it from a copy, or "
+        "choose another --out."
+    )

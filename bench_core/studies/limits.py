@@ -1,0 +1,51 @@
+"""Refusing a study that can't finish on this machine."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from bench_core.errors import InputError
+
+MAX_CELLS = 1_000_000
+INTERPRETER_BYTES = 200e6
+MATRICES_PER_CELL = 20  # the hungriest built-in fit, with the truth and the scores' copies
+COPIES_OF_ROWS = 8
+
+
+def check_cell_count(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"This study has {cells:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Use fewer replicates or sweep fewer values."
+        )
+
+
+def workers_that_fit(label: str, n: int, p: int, wanted: int = 1) -> int:
+    """Return how many workers can hold a cell of this size, which must be `wanted` at least."""
+    need = INTERPRETER_BYTES + 8 * (MATRICES_PER_CELL * p**2 + COPIES_OF_ROWS * n * p)
+    available = available_memory()
+    fit = int(available // need)
+    if fit < wanted:
+        remedy = f"Use -j {fit}." if fit else "Use a smaller p or n."
+        raise InputError(
+            f"{label} (n = {n:,}, p = {p:,}) needs about {need / 1e9:,.1f} GB of memory for each "
+            f"worker, and {available / 1e9:,.1f} GB are available. {remedy}"
+        )
+    return fit
+
+
+def available_memory() -> int:
+    """Return the free memory, within a container's limit if there is one."""
+    available = int(psutil.virtual_memory().available)
+    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            available = min(available, int(Path("/sys/fs/cgroup", limit).read_text()))
+    return available
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

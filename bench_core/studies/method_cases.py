@@ -1,0 +1,61 @@
+"""Resolving method entries."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bench_core.errors import InputError
+from bench_core.plugins.adapters import method_parameters
+from bench_core.plugins.registry import Registry
+from bench_core.studies import sweeps
+from bench_core.studies.entries import EVERY_METHOD, Entry
+from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
+
+EDGES = "edges"  # the parameter of any method that asks for a number of edges
+
+
+def name_each(entries: list[Entry], registry: Registry) -> Iterator[Entry]:
+    """Replace the entry "*" by one for each registered method."""
+    for entry in entries:
+        if entry.name != EVERY_METHOD:
+            yield entry
+        elif entry.params or entry.label:
+            raise InputError(f"{EVERY_METHOD!r} stands for every method, and takes no parameters.")
+        else:
+            yield from (Entry(name=name) for name in registry.methods.items)
+
+
+def count(entry: Entry, registry: Registry) -> int:
+    return sweeps.count(sweeps.axes(entry, method_parameters(registry.methods[entry.name])))
+
+
+def resolve(entry: Entry, registry: Registry) -> Iterator[MethodCase]:
+    method = registry.methods[entry.name]
+    parameters = method_parameters(method)
+    swept = sweeps.axes(entry, parameters)
+    for given in sweeps.expand(swept):
+        if given.get("covariance") == "precomputed":
+            raise InputError(f"{entry.name}: methods get rows here, so leave out covariance.")
+        target = None if EDGES in parameters.names else given.get(EDGES)
+        if target is not None and (type(target) is not int or target < 0):
+            raise InputError(f"{entry.name}: {EDGES}={target!r} should be a whole number from 0.")
+        own = {key: value for key, value in given.items() if key != EDGES or target is None}
+        # A stand-in is checked as what it will become.
+        stand_ins: dict[str, Any] = {k: 1 for k, v in own.items() if v == ORACLE}
+        stand_ins |= {k: [[0.0]] for k, v in own.items() if v == GROUPS}
+        for key in stand_ins:
+            if own[key] == ORACLE and parameters.takes_fraction(key):
+                raise InputError(
+                    f"{entry.name}: {ORACLE} is the true number of edges, which doesn't suit {key}."
+                )
+        checked = parameters.check(entry.name, own | stand_ins, also=[EDGES])
+        oracle = bool(method.oracle) or ORACLE in own.values()
+        label = sweeps.label(entry, entry.name, given, swept)
+        yield MethodCase(
+            name=entry.name,
+            params=given | {key: value for key, value in checked.items() if key not in stand_ins},
+            label=f"{label} (oracle)" if oracle and ORACLE not in label.lower() else label,
+            fingerprint=registry.methods.origins[entry.name].fingerprint,
+            oracle=oracle,
+            sparse_in=method.sparse_in,
+            target_edges=target,
+        )

@@ -1,0 +1,118 @@
+"""A resolved study. The record keeps it, so its fields are part of the results format."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
+
+from pydantic import BaseModel
+
+from bench_core.plugins.sources import digest
+from bench_core.studies.study import Published, Settings
+
+ORACLE = "oracle"  # a parameter value that stands for the true number of edges
+GROUPS = "groups"  # one that stands for a matrix: 0 within a group of variables, 1 between them
+
+
+class DatasetCase(BaseModel):
+    """A dataset with one value for each parameter."""
+
+    name: str
+    params: dict[str, Any]
+    label: str
+    family: str  # the label without p, shared by the cases of a sweep over p
+    key: str  # the same for every way of writing this case
+    seed_key: str
+    fingerprint: str
+    n: int  # rows that a method sees
+    p: int
+    held_out: int  # rows split off a real table; 0 if rows are drawn anew, or none are held out
+    replicates: int
+    true_edges: int | None  # in the first replicate; None without a truth
+    has_groups: bool
+    variables: list[str]
+    show: list[str]
+    notes: list[str]
+
+
+class MethodCase(BaseModel):
+    """A method with one value for each fixed parameter."""
+
+    name: str
+    params: dict[str, Any]
+    label: str
+    fingerprint: str
+    oracle: bool
+    sparse_in: Literal["covariance", "precision"]
+    target_edges: int | None  # search the tuning parameter for this count, in place of tuning
+
+    @property
+    def key(self) -> str:
+        return to_json([self.name, self.params])
+
+    def suits(self, dataset: DatasetCase) -> bool:
+        lacks_truth = self.oracle and dataset.true_edges is None
+        return not lacks_truth and (dataset.has_groups or GROUPS not in self.params.values())
+
+
+class MetricCase(BaseModel):
+    name: str
+    better: Literal["lower", "higher"] | None
+    percent: bool
+    description: str
+    fingerprint: str
+
+
+class Cell(NamedTuple):
+    """One dataset, one method and one replicate; the first two as positions in the plan."""
+
+    dataset: int
+    method: int
+    replicate: int
+
+
+class Plan(BaseModel):
+    name: str
+    title: str
+    description: str
+    settings: Settings
+    timeout: float | None
+    datasets: list[DatasetCase]
+    methods: list[MethodCase]
+    metrics: list[MetricCase]
+    chose_metrics: bool
+    published: list[Published]
+    plugins: list[str]
+    core_fingerprint: str
+    command: str
+    notes: list[str]
+
+    def pairs(self) -> list[tuple[int, int]]:
+        return [
+            (d, m)
+            for d, dataset in enumerate(self.datasets)
+            for m, method in enumerate(self.methods)
+            if method.suits(dataset)
+        ]
+
+    def count_cells(self) -> int:
+        return sum(self.datasets[d].replicates for d, _ in self.pairs())
+
+    def cells(self) -> Iterator[Cell]:
+        """Yield cells replicate by replicate, so that an unfinished run is a smaller study.
+
+        Large datasets go first, which keeps the workers busy to the end.
+        """
+        pairs = sorted(self.pairs(), key=lambda pair: -self.datasets[pair[0]].p)
+        for replicate in range(max(dataset.replicates for dataset in self.datasets)):
+            yield from (
+                Cell(d, m, replicate) for d, m in pairs if replicate < self.datasets[d].replicates
+            )
+
+    def fingerprint(self, dataset: int, method: int) -> str:
+        """Return what changes when a stored cell of this pair would no longer be the result."""
+        parts = self.datasets[dataset].fingerprint, self.methods[method].fingerprint
+        return digest(self.core_fingerprint, *parts)
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, ensure_ascii=False, default=str)

@@ -1,0 +1,128 @@
+"""Turning a study into a plan, with everything checked that can be before a cell runs."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from bench_core.errors import InputError, unknown
+from bench_core.estimation.splits import check_enough_rows
+from bench_core.plugins.adapters import Configured, method_parameters
+from bench_core.plugins.registry import Registry
+from bench_core.plugins.sources import code_files, digest_files
+from bench_core.store.export import COLUMNS
+from bench_core.studies import limits, method_cases
+from bench_core.studies.dataset_cases import DatasetResolver, Supply
+from bench_core.studies.plan import DatasetCase, MethodCase, MetricCase, Plan
+from bench_core.studies.study import Study
+
+Case = TypeVar("Case", DatasetCase, MethodCase)
+
+
+def resolve(
+    study: Study, registry: Registry, *, name: str, folder: Path, command: str
+) -> tuple[Plan, list[Supply]]:
+    """Return the plan, and what workers need for each of its datasets.
+
+    Relative paths of data start from `folder`.
+    """
+    resolver = DatasetResolver(registry, study.seed, study.replicates, folder)
+    entries = list(method_cases.name_each(study.methods, registry))
+    method_count = sum(method_cases.count(entry, registry) for entry in entries)
+    dataset_count = sum(map(resolver.count, study.datasets))
+    limits.check_cell_count(dataset_count * method_count * study.replicates)
+    metrics = _metrics(study.metrics, registry)
+    methods = _distinct(case for e in entries for case in method_cases.resolve(e, registry))
+    found = [pair for entry in study.datasets for pair in resolver.resolve(entry)]
+    datasets = _distinct(case for case, _ in found)
+    supplies = {case.key: supply for case, supply in found}
+    named = {entry.name for entry in study.methods}
+    plan = Plan(
+        name=name,
+        title=study.title or name,
+        description=study.description.strip(),
+        settings=study.settings,
+        timeout=study.timeout,
+        datasets=datasets,
+        methods=[m for m in methods if m.name in named or any(map(m.suits, datasets))],
+        metrics=metrics,
+        chose_metrics=study.metrics is not None,
+        published=study.published,
+        plugins=[str(parcel.main) for parcel in registry.parcels],
+        core_fingerprint=core_fingerprint(),
+        command=command,
+        notes=resolver.notes,
+    )
+    plan.notes += _left_out(plan, named)
+    if not plan.pairs():
+        raise InputError(" ".join(["There is nothing to run.", *plan.notes]))
+    _check_tuning(plan, registry)
+    for figures in (by_metric for p in study.published for by_metric in p.values.values()):
+        for metric in figures.keys() - registry.metrics.items.keys():
+            raise InputError(unknown("published metric", metric, registry.metrics.items))
+    return plan, [supplies[case.key] for case in datasets]
+
+
+def _distinct(cases: Iterable[Case]) -> list[Case]:
+    """Drop repeated cases, and refuse two different ones under one label."""
+    by_key: dict[str, Case] = {}
+    for case in cases:
+        by_key.setdefault(case.key, case)
+    labels = set()
+    for case in by_key.values():
+        if case.label in labels:
+            raise InputError(f"Two entries have the label {case.label!r}. Give each its own.")
+        labels.add(case.label)
+    return list(by_key.values())
+
+
+def _metrics(names: Sequence[str] | None, registry: Registry) -> list[MetricCase]:
+    cases = []
+    for name in dict.fromkeys(names or registry.metrics.items):
+        metric, origin = registry.metrics[name], registry.metrics.origins[name]
+        if name in COLUMNS:
+            raise InputError(f"The metric {name!r} of {origin.plugin} has a result column's name.")
+        cases.append(
+            MetricCase(
+                name=name,
+                better=metric.better,
+                percent=metric.percent,
+                description=metric.description,
+                fingerprint=origin.fingerprint,
+            )
+        )
+    return cases
+
+
+def _left_out(plan: Plan, named: set[str]) -> list[str]:
+    notes = []
+    for method in (m for m in plan.methods if m.name in named):
+        if unsuited := [d.label for d in plan.datasets if not method.suits(d)]:
+            need = "a known truth" if method.oracle else "groups of variables"
+            notes.append(
+                f"{method.label} needs {need}, so it is left out on {', '.join(unsuited)}."
+            )
+    return notes
+
+
+def _check_tuning(plan: Plan, registry: Registry) -> None:
+    """Refuse a missing parameter, or too few rows, where that shows without any data."""
+    for case in plan.methods:
+        method = registry.methods[case.name]
+        if (tuned := Configured(method, case.params).tuned_names()) is None:
+            continue
+        method_parameters(method).require(
+            case.name, [*case.params, *tuned, *method.oracle, "random_state"]
+        )
+        if tuned and plan.settings.tune and case.target_edges is None:
+            for dataset in filter(case.suits, plan.datasets):
+                try:
+                    check_enough_rows(dataset.n, plan.settings.folds)
+                except InputError as error:
+                    raise InputError(f"{case.label} on {dataset.label}: {error}") from None
+
+
+def core_fingerprint() -> str:
+    """Hash the core's code that a cell's result depends on."""
+    core = Path(__file__).parents[1]
+    single = ["linalg.py", "studies/samples.py", "running/cell.py", "plugins/adapters.py"]
+    return digest_files([*code_files(core / "estimation"), *(core / file for file in single)])

@@ -1,0 +1,1 @@
+"""From the stored cells to means, verdicts and tables."""

@@ -1,0 +1,116 @@
+"""A record's cells in memory, arranged for summaries."""
+
+import json
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+
+from bench_core.linalg import Matrix
+from bench_core.store.outcome import unpack_matrix
+from bench_core.store.record import Record
+from bench_core.studies.plan import MetricCase
+
+Pair = tuple[int, int]  # a dataset's and a method's position in the plan
+
+SECONDS = MetricCase(
+    name="seconds",
+    better=None,
+    percent=False,
+    description="Time to tune and fit, on one thread.",
+    fingerprint="",
+)
+_WITH_TRUTH = ("entropy_loss", "rmse", "fp_rate", "fn_rate")
+_WITHOUT_TRUTH = ("heldout_nll", "edges")
+TROUBLES = ("failed", "timed out", "indefinite", "unconverged")
+
+
+class Results:
+    def __init__(self, record: Record) -> None:
+        self.plan = plan = record.plan
+        self.counts: dict[Pair, Counter[str]] = defaultdict(Counter)
+        self.messages: dict[Pair, Counter[str]] = defaultdict(Counter)
+        self.paths: dict[Pair, list[list[dict[str, Any]]]] = defaultdict(list)
+        self.selected: dict[Pair, dict[str, Any]] = {}  # in the first replicate
+        self._estimates: dict[Pair, bytes] = {}
+        self._truths: dict[int, bytes] = {}
+        self._columns = [*(metric.name for metric in plan.metrics), SECONDS.name, "fit_seconds"]
+        self._scores = {
+            (d, m): np.full((plan.datasets[d].replicates, len(self._columns)), np.nan)
+            for d, m in plan.pairs()
+        }
+        self._applies: dict[int, set[str]] = defaultdict(set)
+        machines = set()
+        for cell, outcome in record.outcomes():
+            pair = cell.dataset, cell.method
+            flags = outcome.status == "error", outcome.status == "timeout"
+            happened = (*flags, outcome.definite is False, outcome.converged is False)
+            self.counts[pair].update(["cells", *np.compress(happened, TROUBLES).tolist()])
+            if outcome.message:
+                self.messages[pair][outcome.message] += 1
+            if outcome.path:
+                self.paths[pair].append(outcome.path)
+            if outcome.estimate:
+                self._estimates[pair] = outcome.estimate
+            if outcome.truth:
+                self._truths[cell.dataset] = outcome.truth
+            if cell.replicate == 0:
+                self.selected[pair] = outcome.selected
+            machines.add(outcome.machine)
+            scores = dict(outcome.scores)
+            if outcome.fit_seconds is not None:
+                scores["fit_seconds"] = outcome.fit_seconds
+                scores[SECONDS.name] = outcome.fit_seconds + (outcome.tune_seconds or 0)
+            self._applies[cell.dataset].update(scores)
+            row = (scores.get(name) for name in self._columns)
+            self._scores[pair][cell.replicate] = [np.inf if v is None else v for v in row]
+        self.machines: list[dict[str, str]] = [
+            json.loads(m) for m in sorted(filter(None, machines))
+        ]
+
+    def total(self, what: str) -> int:
+        """Count "cells", or one of the `TROUBLES`, over the whole study."""
+        return sum(counts[what] for counts in self.counts.values())
+
+    @property
+    def datasets(self) -> list[int]:
+        """The datasets that have a cell by now."""
+        return [d for d in range(len(self.plan.datasets)) if self.methods(d)]
+
+    def methods(self, dataset: int) -> list[int]:
+        return [m for m in range(len(self.plan.methods)) if self.counts.get((dataset, m))]
+
+    def values(self, dataset: int, method: int, column: str) -> Matrix:
+        """Return each replicate's value: NaN if it hasn't run, infinite if it has no score."""
+        return self._scores[dataset, method][:, self._columns.index(column)]
+
+    def metrics(self, dataset: int) -> list[MetricCase]:
+        return [metric for metric in self.plan.metrics if metric.name in self._applies[dataset]]
+
+    def headline(self, dataset: int) -> list[MetricCase]:
+        """The metrics that the study chose, or else the few that tell most."""
+        metrics = self.metrics(dataset)
+        if self.plan.chose_metrics:
+            return metrics
+        has_truth = self.plan.datasets[dataset].true_edges is not None
+        usual = _WITH_TRUTH if has_truth else _WITHOUT_TRUTH
+        return [metric for metric in metrics if metric.name in usual]
+
+    def primary(self, dataset: int) -> MetricCase | None:
+        """The metric that ranks the methods: the first headline one that has a direction."""
+        return next((metric for metric in self.headline(dataset) if metric.better), None)
+
+    def families(self) -> dict[str, list[int]]:
+        """Return the datasets that differ only in p, in order of p, under their shared label."""
+        found: dict[str, list[int]] = defaultdict(list)
+        for d in sorted(self.datasets, key=lambda d: self.plan.datasets[d].p):
+            found[self.plan.datasets[d].family].append(d)
+        sizes = {name: {self.plan.datasets[d].p for d in ds} for name, ds in found.items()}
+        return {name: ds for name, ds in found.items() if len(sizes[name]) > 1}
+
+    def estimate(self, dataset: int, method: int) -> Matrix | None:
+        packed = self._estimates.get((dataset, method))
+        return unpack_matrix(packed) if packed else None
+
+    def truth(self, dataset: int) -> Matrix | None:
+        return unpack_matrix(self._truths[dataset]) if dataset in self._truths else None

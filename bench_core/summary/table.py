@@ -1,0 +1,84 @@
+"""A table of text, and how numbers are written in it. The terminal and the report share these."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from bench_core.studies.plan import MetricCase
+from bench_core.summary.comparison import Gap, Mean
+
+MARKS = {"best": "*", "tie": "=", "": ""}
+KEY = (
+    "Mean ± standard error. * best by more than noise; = not separated from the best (paired 95% intervals). "
+    "[k]: k replicates failed or scored infinity, and are left out of the mean."
+)
+
+
+class Entry(NamedTuple):
+    text: str
+    mark: str = ""  # a key of MARKS
+    method: int | None = None  # whose colour goes with it
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    columns: list[str]
+    rows: list[list[Entry]] = field(default_factory=list)
+    caption: str = ""
+    text_columns: int = 1  # how many leading columns are words, not numbers
+
+
+def heading(metric: MetricCase) -> str:
+    return f"{metric.name} %" if metric.percent else metric.name
+
+
+def number(value: float | None, *, percent: bool = False) -> str:
+    """Write three significant digits, or every digit before the point."""
+    if value is None:
+        return "–"
+    value = value * 100 if percent else value
+    if value == round(value) and abs(value) < 1e6:
+        return str(round(value))
+    return _with_decimals(value, _decimals(value, 3))
+
+
+def assignments(params: Mapping[str, Any]) -> str:
+    return ", ".join(f"{k} = {number(v) if isinstance(v, float) else v}" for k, v in params.items())
+
+
+def mean_text(mean: Mean, metric: MetricCase) -> str:
+    text = _plus_minus(mean.value, mean.error, metric)
+    return f"{text} [{mean.others}]" if mean.others else text
+
+
+def gap_text(gap: Gap, metric: MetricCase) -> str:
+    text = number(gap.mean, percent=metric.percent)
+    if gap.margin is None:
+        return text
+    low, high = (number(gap.mean + s * gap.margin, percent=metric.percent) for s in (-1, 1))
+    return f"{text} ({low} to {high})"
+
+
+def _plus_minus(value: float | None, error: float | None, metric: MetricCase) -> str:
+    if value is None or not error:
+        return number(value, percent=metric.percent)
+    if metric.percent:
+        return f"{100 * value:.1f}±{100 * error:.1f}"
+    if not 1e-3 <= abs(value) < 1e6:
+        return f"{value:.3g}±{error:.1g}"
+    # Enough digits to show the error, within reason.
+    decimals = min(
+        max(_decimals(value, 2), _decimals(error, 2) - (error < 0.1)), _decimals(value, 4)
+    )
+    return f"{value:.{decimals}f}±{error:.{decimals}f}"
+
+
+def _decimals(value: float, digits: int) -> int:
+    return max(0, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))))
+
+
+def _with_decimals(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if 1e-4 <= abs(value) < 1e6 else f"{value:.2e}"

@@ -1,0 +1,250 @@
+"""The tables that summarise a study."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from bench_core.estimation.matching import graph_weights
+from bench_core.studies.plan import MetricCase
+from bench_core.summary.comparison import Comparison, Mean, compare
+from bench_core.summary.results import SECONDS, TROUBLES, Results
+from bench_core.summary.standings import exponent, fit_times, leaderboard, roc_area, roc_curve
+from bench_core.summary.table import Entry, Table, assignments, gap_text, heading, mean_text, number
+
+Edges = set[tuple[int, int]]
+
+
+def method_entry(results: Results, method: int) -> Entry:
+    return Entry(results.plan.methods[method].label, method=method)
+
+
+def dataset_title(results: Results, dataset: int) -> str:
+    case = results.plan.datasets[dataset]
+    done = max(results.counts[dataset, m]["cells"] for m in results.methods(dataset))
+    unit = "split" if case.held_out else "replicate"
+    return f"{case.label} (n = {case.n:,}, p = {case.p:,}, {done:,} {unit}{'s' * (done != 1)})"
+
+
+def ranked_methods(results: Results, dataset: int) -> list[int]:
+    """Return the contenders from best to worst, then the other methods."""
+    methods = results.methods(dataset)
+    if (metric := results.primary(dataset)) is None:
+        return methods
+    comparison = compare(results, dataset, metric)
+    ranked = [] if comparison.best is None else [comparison.best, *comparison.gaps]
+    return ranked + [m for m in methods if m not in ranked]
+
+
+def scores(results: Results, dataset: int, metrics: Sequence[MetricCase], name: str) -> Table:
+    comparisons = {metric.name: compare(results, dataset, metric) for metric in metrics}
+
+    def entry(method: int, metric: MetricCase) -> Entry:
+        comparison = comparisons[metric.name]
+        if metric is SECONDS:
+            return Entry(_seconds(comparison.means[method].value))
+        return Entry(mean_text(comparison.means[method], metric), comparison.mark(method))
+
+    rows = [
+        [method_entry(results, m), *(entry(m, metric) for metric in metrics)]
+        for m in ranked_methods(results, dataset)
+    ]
+    return Table(name, dataset_title(results, dataset), ["method", *map(heading, metrics)], rows)
+
+
+def gaps(results: Results, dataset: int, name: str) -> Table | None:
+    if (metric := results.primary(dataset)) is None:
+        return None
+    comparison = compare(results, dataset, metric)
+    if comparison.best is None or not comparison.gaps:
+        return None
+    rows = [
+        [method_entry(results, m), Entry(gap_text(gap, metric), "tie" if gap.is_tie else "")]
+        for m, gap in comparison.gaps.items()
+    ]
+    title = f"Behind {results.plan.methods[comparison.best].label} on {metric.name}"
+    return Table(name, title, ["method", "difference (95% interval)"], rows)
+
+
+def winners(
+    results: Results, chosen: Sequence[tuple[int, MetricCase]], name: str, title: str
+) -> Table:
+    rows = []
+    for dataset, metric in chosen:
+        comparison = compare(results, dataset, metric)
+        closest = None if comparison.rival is None else comparison.gaps[comparison.rival]
+        rows.append(
+            [
+                Entry(results.plan.datasets[dataset].label),
+                Entry(heading(metric)),
+                Entry("–") if comparison.best is None else method_entry(results, comparison.best),
+                Entry(verdict(results, comparison)),
+                Entry("–" if closest is None else gap_text(closest, metric)),
+            ]
+        )
+    columns = [
+        "dataset",
+        "metric",
+        "best mean",
+        "verdict",
+        "lead over the first named (95% interval)",
+    ]
+    return Table(name, title, columns, rows, text_columns=4)
+
+
+def verdict(results: Results, comparison: Comparison) -> str:
+    def labels(methods: Sequence[int]) -> str:
+        return ", ".join(results.plan.methods[m].label for m in methods)
+
+    if comparison.best is None:
+        return "no contender has a finite score in every replicate"
+    if not comparison.gaps:
+        return "the only contender"
+    if comparison.tied:
+        return f"tied with {labels(comparison.tied)}"
+    runner_up, gap = next(iter(comparison.gaps.items()))
+    if gap.margin is None:
+        return f"ahead of {labels([runner_up])}, but one replicate can't rule out noise"
+    return f"ahead of {labels([runner_up])} by more than noise"
+
+
+def standings(results: Results) -> Table | None:
+    rows = [
+        [
+            method_entry(results, s.method),
+            *map(Entry, (f"{s.rank:.2f}", str(s.wins), str(s.ties), _seconds(s.seconds))),
+        ]
+        for s in leaderboard(results)
+    ]
+    names = dict.fromkeys(m.name for d in results.datasets if (m := results.primary(d)))
+    caption = (
+        f"Ranked by {' or '.join(names)} in each replicate; failed and infinite scores share last "
+        "place. Wins and ties count datasets. Seconds are for tuning and fitting one sample."
+    )
+    columns = ["method", "mean rank", "wins", "ties", "seconds"]
+    return Table("standings", "Over all datasets", columns, rows, caption) if rows else None
+
+
+def scaling(results: Results, label: str, family: Sequence[int], name: str) -> Table:
+    sizes = [results.plan.datasets[d].p for d in family]
+    rows = []
+    for m in dict.fromkeys(m for d in family for m in results.methods(d)):
+        times = fit_times(results, family, m)
+        slope = exponent(times)
+        texts = [*(_seconds(times.get(p)) for p in sizes), "–" if slope is None else f"{slope:.1f}"]
+        rows.append([method_entry(results, m), *map(Entry, texts)])
+    columns = ["method", *(f"p={p}" for p in sizes), "exponent"]
+    caption = "Median seconds for one fit. The exponent is fitted to the three largest sizes shown."
+    return Table(name, f"Fit time on {label}", columns, rows, caption)
+
+
+def published(results: Results) -> Iterator[Table]:
+    """Yield a table for each method that has published figures, with ours beside them."""
+    plan = results.plan
+    labels = {case.label: m for m, case in enumerate(plan.methods)}
+    for position, source in enumerate(plan.published, 1):
+        m = labels.get(source.method)
+        found = [d for d in results.datasets if plan.datasets[d].label in source.values]
+        found = [d for d in found if m in results.methods(d)]
+        quoted = {name for figures in source.values.values() for name in figures}
+        metrics = [metric for metric in plan.metrics if metric.name in quoted]
+        if m is None or not found or not metrics:
+            continue
+        rows = []
+        for d in found:
+            row = [Entry(plan.datasets[d].label)]
+            for metric in metrics:
+                theirs = source.values[plan.datasets[d].label].get(metric.name)
+                ours = mean_text(Mean.of(results.values(d, m, metric.name)), metric)
+                quote = "–" if theirs is None else f"{theirs * 100**metric.percent:g}"
+                row.append(Entry(f"{ours} ({quote})"))
+            rows.append(row)
+        title = f"{source.method}: ours (published)"
+        yield Table(f"published-{position}", title, ["dataset", *map(heading, metrics)], rows)
+
+
+def path_summary(results: Results, dataset: int, name: str) -> Table | None:
+    area = SECONDS.model_copy(update={"name": "ROC area"})
+    metric, rows = results.primary(dataset), []
+    for m in results.methods(dataset):
+        if not (paths := results.paths.get((dataset, m))):
+            continue
+        areas = [roc_area(curve) for curve in map(roc_curve, paths) if curve is not None]
+        row = [method_entry(results, m), Entry(mean_text(Mean.of(np.array(areas)), area))]
+        if metric is not None:
+            pick = max if metric.better == "higher" else min
+            along = ([step["scores"].get(metric.name) for step in path] for path in paths)
+            best = [pick((v for v in values if v is not None), default=np.inf) for values in along]
+            row.append(Entry(mean_text(Mean.of(np.array(best)), metric)))
+        rows.append(row)
+    columns = ["method", area.name, *([f"best {heading(metric)} (oracle)"] if metric else [])]
+    caption = "The best point of a path is picked with the truth, so no tuning can count on it."
+    title = f"Along the whole path on {results.plan.datasets[dataset].label}"
+    return Table(name, title, columns, rows, caption) if rows else None
+
+
+def matched_graphs(results: Results, dataset: int) -> dict[int, dict[int, Edges]]:
+    """Return the edges of each method that was asked for a number of them, by that number."""
+    graphs: dict[int, dict[int, Edges]] = {}
+    for m in results.methods(dataset):
+        case, estimate = results.plan.methods[m], results.estimate(dataset, m)
+        if case.target_edges is not None and estimate is not None:
+            pairs = np.argwhere(np.triu(graph_weights(estimate, case.sparse_in)))
+            graphs.setdefault(case.target_edges, {})[m] = {(int(i), int(j)) for i, j in pairs}
+    return dict(sorted(graphs.items()))
+
+
+def shared_edges(results: Results, dataset: int, name: str) -> Table | None:
+    rows = [
+        [
+            *(method_entry(results, m) for m in (a, b)),
+            *(Entry(str(n)) for n in (len(graph[a]), len(graph[b]), len(graph[a] & graph[b]))),
+        ]
+        for graph in matched_graphs(results, dataset).values()
+        for a, b in combinations(graph, 2)
+    ]
+    columns = ["first", "second", "its edges", "the other's", "shared"]
+    title = f"Edges in common on {results.plan.datasets[dataset].label}"
+    return Table(name, title, columns, rows, text_columns=2) if rows else None
+
+
+def choices(results: Results, dataset: int) -> str:
+    """Say what tuning chose in the first replicate."""
+    return "; ".join(
+        f"{results.plan.methods[m].label}: {assignments(chosen)}"
+        for m in results.methods(dataset)
+        if (chosen := results.selected.get((dataset, m)))
+    )
+
+
+def troubles(results: Results) -> Table:
+    rows = []
+    for m in range(len(results.plan.methods)):
+        counts = [counts for pair, counts in results.counts.items() if pair[1] == m]
+        totals = (sum(c[what] for c in counts) for what in ("cells", *TROUBLES))
+        rows.append([method_entry(results, m), *(Entry(f"{total:,}") for total in totals)])
+    caption = "Indefinite: the estimate is not positive definite. That includes singular ones."
+    return Table("troubles", "Fits that went wrong", ["method", "cells", *TROUBLES], rows, caption)
+
+
+def messages(results: Results, most: int = 3) -> Table:
+    """List the commonest messages of each dataset and method, failures first."""
+
+    def failures(pair: tuple[int, int]) -> int:
+        return results.counts[pair]["failed"] + results.counts[pair]["timed out"]
+
+    rows = [
+        [
+            Entry(results.plan.datasets[d].label),
+            method_entry(results, m),
+            Entry(text),
+            Entry(str(n)),
+        ]
+        for d, m in sorted(results.messages, key=lambda pair: not failures(pair))
+        for text, n in results.messages[d, m].most_common(most)
+    ]
+    return Table("messages", "Messages", ["dataset", "method", "message", "cells"], rows, "", 3)
+
+
+def _seconds(value: float | None) -> str:
+    return f"{value:.2g}" if value and 1e-4 <= value < 10 else number(value)
