@@ -7,7 +7,7 @@ from pydantic import Field
 
 from bench_core import InputError, linalg
 from bench_methods.base import Count, Precomputed, Ridge, Working, WorkingScaleCovariance
-from bench_methods.solvers.stepwise_search import stepwise_search
+from bench_methods.solvers.stepwise_search import stepwise_likelihood
 from bench_methods.solvers.types import Solution
 
 
@@ -22,7 +22,8 @@ class StepwiseCovariance(WorkingScaleCovariance):
     threshold : a pair is an edge while its posterior probability exceeds this. Doubtful edges
         are shrunk hard, so the low default suits estimation. For a graph to read, use 0.5.
     ridge : added to the diagonal of the working matrix. "auto" is 2.5 / n^1.5 when n < 2p or the
-        matrix is singular, and 0 otherwise. The search uses at least 1/n of each variance.
+        matrix is singular, and 0 otherwise. It is small because the search adds its own
+        correction to each variance, which grows with the variable's edges.
     max_iter : the most scoring steps in the final fit, on the edges that the search has chosen.
     standardize, assume_centered, covariance, n_samples : see `bench_methods`. A precomputed
         covariance needs `n_samples`.
@@ -65,12 +66,7 @@ class StepwiseCovariance(WorkingScaleCovariance):
                 "The sample covariance is singular, so the likelihood may have no maximum. "
                 "Set ridge to 'auto' or to a positive number, such as 0.1."
             )
-        # A larger ridge keeps the search from chasing directions that only seem to have no
-        # variance. In the final fit it would inflate those that really have little.
-        steadied = sample.copy()
-        np.fill_diagonal(steadied, np.maximum(sample.diagonal(), 1 + 1 / working.n))
-        objective, start = stepwise_search(steadied, freedom, self.threshold)
-        fitted = objective.minimise(start, sample, int(self.max_iter))
+        fitted = stepwise_likelihood(sample, freedom, self.threshold, int(self.max_iter))
         shift = float(np.log(variances).sum())
         costs = [cost + shift for cost in fitted.costs or []]
         return Solution(fitted.sigma * scale, costs, fitted.converged)

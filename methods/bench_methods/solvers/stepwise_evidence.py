@@ -63,7 +63,8 @@ class EdgePrior:
         """Return the variance of the normal prior that would give the same posterior mean."""
         probability = self.probability(evidence)
         doubt = (1 - probability) * self.spread / evidence.variance
-        return probability * self.spread / (1 + doubt)
+        leeway: Matrix = probability * self.spread / (1 + doubt)
+        return leeway
 
     def updated(self, evidence: Evidence, p: int, n: int) -> "EdgePrior":
         """Take an EM step toward the prior under which the estimates are most likely."""

@@ -64,13 +64,13 @@ class ShrunkenLikelihood:
                 return trial, -slope / 2
         return point, -slope / 2
 
-    def minimise(self, start: Matrix, sample: Matrix, max_iter: int) -> Solution:
-        """Take scoring steps from the positive definite `start` until they promise nothing."""
-        point, costs = self.enter(start, sample), []
+    def minimise(self, point: Point, max_iter: int) -> Solution:
+        """Take scoring steps from a point on the support until they promise nothing."""
+        costs = []
         for _ in range(max_iter):
             point, promised = self.improve(point)
             costs.append(self.cost(point))
-            if promised <= TOLERANCE * len(sample) + point.loss_noise:
+            if promised <= TOLERANCE * self.support.size + point.loss_noise:
                 return Solution(point.sigma, costs)
         return Solution(point.sigma, costs, converged=False)
 

@@ -1,0 +1,202 @@
+"""The stepwise estimator and its pieces, against slow and independent answers."""
+
+import numpy as np
+import pytest
+from scipy import linalg, optimize, stats
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.estimator_checks import check_estimator
+
+from bench_core import InputError
+from bench_methods.solvers.likelihood import Point
+from bench_methods.solvers.stepwise_evidence import EdgePrior, Evidence
+from bench_methods.solvers.stepwise_fit import ShrunkenLikelihood
+from bench_methods.stepwise import StepwiseCovariance
+
+
+def banded(p, value=0.4):
+    return np.eye(p) + value * (np.eye(p, k=1) + np.eye(p, k=-1))
+
+
+def draw(truth, n, seed=0):
+    noise = np.random.default_rng(seed).standard_normal((n, len(truth)))
+    return noise @ np.linalg.cholesky(truth).T
+
+
+def scatter(X):
+    return np.atleast_2d(np.cov(X, rowvar=False, bias=True))
+
+
+def entropy_loss(truth, estimate):
+    values = linalg.eigvalsh(estimate, truth)
+    return np.sum(values - np.log(values) - 1)
+
+
+def test_evidence_is_a_scoring_step_in_a_pair_and_its_variances():
+    p, n = 5, 40
+    sigma = banded(p) + np.diag(np.arange(p) / 4)
+    sample, omega = scatter(draw(sigma, n)), np.linalg.inv(sigma)
+    pairs = np.tri(p, k=-1, dtype=bool)
+    evidence = Evidence.at(Point.at(sigma, sample), pairs, n)
+    for index, (i, j) in enumerate(np.argwhere(pairs)):
+        directions = np.zeros((3, p, p))
+        directions[0, i, j] = directions[0, j, i] = directions[1, i, i] = directions[2, j, j] = 1
+        score = [n / 2 * np.trace(omega @ a @ omega @ (sample - sigma)) for a in directions]
+        information = [
+            [n / 2 * np.trace(omega @ a @ omega @ b) for a in directions] for b in directions
+        ]
+        inverse = np.linalg.inv(information)
+        assert evidence.estimate[index] == pytest.approx(sigma[i, j] + inverse[0] @ score)
+        assert evidence.variance[index] == pytest.approx(inverse[0, 0])
+
+
+def test_probability_and_leeway_follow_from_bayes_rule():
+    evidence = Evidence(np.array([0.05, -0.3, 0.5]), np.array([0.01, 0.01, 0.04]))
+    prior = EdgePrior(density=0.1, spread=0.2)
+    values, spacing = np.linspace(-4, 4, 8001, retstep=True)
+    slab = 0.1 * stats.norm.pdf(values, scale=0.2**0.5) * spacing
+    for index, (x, variance) in enumerate(zip(evidence.estimate, evidence.variance, strict=True)):
+        joint = slab * stats.norm.pdf(x, values, variance**0.5)
+        total = joint.sum() + 0.9 * stats.norm.pdf(x, 0, variance**0.5)
+        leeway = prior.leeway(evidence)[index]
+        assert prior.probability(evidence)[index] == pytest.approx(joint.sum() / total)
+        assert x * leeway / (leeway + variance) == pytest.approx(joint @ values / total)
+
+
+def test_the_prior_is_learnt_from_the_estimates():
+    p, n = 200, 400
+    size, random = p * (p - 1) // 2, np.random.default_rng(0)
+    true = (random.random(size) < 0.08) * random.normal(0, 0.2, size)
+    evidence = Evidence(true + random.normal(0, n**-0.5, size), np.full(size, 1 / n))
+    prior = EdgePrior.initial(p)
+    for _ in range(100):
+        prior = prior.updated(evidence, p, n)
+    assert (prior.density, prior.spread) == pytest.approx((0.08, 0.04), rel=0.1)
+
+
+def test_the_shrunken_fit_agrees_with_a_general_optimiser():
+    sample, weights = scatter(draw(banded(4), 50)), banded(4, 0.7) - np.eye(4)
+
+    def build(x):
+        return np.diag(x[:4]) + np.diag(x[4:], 1) + np.diag(x[4:], -1)
+
+    def cost(x):
+        if np.linalg.eigvalsh(build(x))[0] <= 0:
+            return 1e6
+        loss = np.linalg.slogdet(build(x))[1] + np.trace(np.linalg.solve(build(x), sample))
+        return loss + np.sum(weights * build(x) ** 2) / 2
+
+    expected = optimize.minimize(cost, [1] * 4 + [0] * 3, method="SLSQP", tol=1e-13)
+    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(4), sample), 100)
+    np.testing.assert_allclose(fitted.sigma, build(expected.x), atol=1e-4)
+    assert fitted.costs[-1] == pytest.approx(expected.fun)
+
+
+@pytest.mark.parametrize("p", [10, 60], ids=["direct", "iterative"])
+def test_the_shrunken_fit_is_stationary_on_its_support(p):
+    sample = scatter(draw(banded(p), 200))
+    weights = np.triu(np.random.default_rng(1).uniform(-2, 1, (p, p)).clip(0), 1)
+    weights += weights.T
+    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(p), sample), 100)
+    omega = np.linalg.inv(fitted.sigma)
+    gradient = omega - omega @ sample @ omega + weights * fitted.sigma
+    free = weights + np.eye(p) > 0
+    assert fitted.converged
+    assert np.abs(gradient[free]).max() < 1e-3
+    assert not fitted.sigma[~free].any()
+    assert (np.diff(fitted.costs) <= 1e-10).all()
+
+
+def test_dropping_an_edge_that_definiteness_needed_keeps_the_others():
+    sigma = 0.9 + 0.1 * np.eye(3)
+    point = ShrunkenLikelihood.on(banded(3) - np.eye(3)).enter(sigma, sigma)
+    assert (point.sigma[0, 1], point.sigma[0, 2]) == (0.9, 0)
+    assert np.linalg.eigvalsh(point.sigma)[0] > 0
+
+
+def test_a_clear_support_is_recovered():
+    truth = banded(30)
+    estimate = StepwiseCovariance(0.5).fit(draw(truth, 2000)).covariance_
+    np.testing.assert_array_equal(estimate != 0, truth != 0)
+    np.testing.assert_allclose(estimate, truth, atol=0.12)
+
+
+def test_it_nears_the_true_support_where_marginal_correlations_cannot():
+    truth = banded(60, 0.49)
+    X = draw(truth, 60)
+    strength = np.abs(np.corrcoef(X, rowvar=False))
+    assert strength[truth == 0].max() > strength[truth != 0].min()
+    estimate = StepwiseCovariance().fit(X).covariance_
+    assert estimate[truth != 0].all()
+    # Knowing the support, each of the 119 parameters would cost about 1/n.
+    assert entropy_loss(truth, estimate) < 1.5 * 119 / 60
+
+
+def test_independent_variables_get_hardly_any_edges():
+    estimate = StepwiseCovariance().fit(draw(np.eye(80), 100)).covariance_
+    assert np.count_nonzero(np.triu(estimate, 1)) <= 5
+
+
+def test_a_threshold_of_one_gives_the_variances():
+    X = draw(banded(6), 500)
+    np.testing.assert_allclose(StepwiseCovariance(1).fit(X).covariance_, np.diag(X.var(axis=0)))
+
+
+def test_many_rows_recover_a_dense_truth_of_nearly_collinear_groups():
+    truth = 0.25 + linalg.block_diag(*[np.full((3, 3), value) for value in (0.74, 0.7, 0.5, 0)])
+    np.fill_diagonal(truth, 1)
+    X = draw(truth, 7466)
+    estimate = StepwiseCovariance().fit(X).covariance_
+    assert entropy_loss(truth, estimate) < 1.2 * entropy_loss(truth, scatter(X))
+
+
+@pytest.mark.parametrize(("n", "p"), [(2, 1), (50, 1), (2, 2), (50, 2), (5, 187), (5000, 4)])
+@pytest.mark.parametrize("copies", [0, 2])
+def test_awkward_shapes_and_duplicates_give_a_definite_estimate(n, p, copies):
+    X = draw(banded(p), n)
+    fitted = StepwiseCovariance().fit(np.column_stack([X, *[X[:, 0]] * copies]))
+    assert fitted.converged_
+    assert np.linalg.eigvalsh(fitted.covariance_)[0] > 0
+
+
+def test_a_duplicate_is_found():
+    X = draw(banded(8), 100)
+    estimate = StepwiseCovariance().fit(np.column_stack([X, X[:, 0]])).covariance_
+    assert estimate[0, -1] > 0.99 * estimate[0, 0]
+
+
+def test_permuting_and_rescaling_columns_changes_nothing_else():
+    X, random = draw(banded(40), 50), np.random.default_rng(2)
+    order, units = random.permutation(40), 10 ** random.uniform(-4, 4, 40)
+    expected = StepwiseCovariance().fit(X).covariance_[np.ix_(order, order)]
+    estimate = StepwiseCovariance().fit(X[:, order] * units).covariance_
+    np.testing.assert_allclose(estimate / np.outer(units, units), expected, atol=1e-8)
+
+
+def test_without_a_ridge_standardizing_makes_no_difference():
+    X = draw(banded(6), 100) * np.arange(1, 7)
+    raw = StepwiseCovariance(standardize=False).fit(X)
+    np.testing.assert_allclose(raw.covariance_, StepwiseCovariance().fit(X).covariance_)
+
+
+def test_a_precomputed_covariance_needs_and_uses_its_row_count():
+    X = draw(banded(12), 20)
+    fitted = StepwiseCovariance(covariance="precomputed", n_samples=20).fit(scatter(X))
+    np.testing.assert_allclose(fitted.covariance_, StepwiseCovariance().fit(X).covariance_)
+    with pytest.raises(InputError, match="n_samples"):
+        StepwiseCovariance(covariance="precomputed").fit(scatter(X))
+
+
+def test_a_singular_sample_without_a_ridge_is_refused():
+    with pytest.raises(InputError, match="singular"):
+        StepwiseCovariance(ridge=0).fit(draw(banded(10), 5))
+
+
+def test_a_fit_that_is_cut_short_warns():
+    with pytest.warns(ConvergenceWarning, match="max_iter"):
+        fitted = StepwiseCovariance(max_iter=1).fit(draw(0.5 + 0.5 * np.eye(20), 30))
+    assert not fitted.converged_
+    assert np.linalg.eigvalsh(fitted.covariance_)[0] > 0
+
+
+def test_it_is_a_scikit_learn_estimator():
+    check_estimator(StepwiseCovariance(), on_skip=None)
