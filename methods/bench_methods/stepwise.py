@@ -1,6 +1,6 @@
 """Stepwise likelihood: edges chosen and shrunk under a prior that is learnt from the data."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -19,8 +19,9 @@ class StepwiseCovariance(WorkingScaleCovariance):
 
     Parameters
     ----------
-    threshold : a pair is an edge while its posterior probability exceeds this. Doubtful edges
-        are shrunk hard, so the low default suits estimation. For a graph to read, use 0.5.
+    threshold : a pair stays an edge if its posterior probability exceeds this. "auto" lies
+        between 0.15, where most edges are in doubt, and 0.5, where they are clear. Doubtful
+        edges are shrunk hard, so they do an estimate little harm. For a graph to read, use 0.5.
     ridge : added to the diagonal of the working matrix. "auto" is 2.5 / n^1.5 when n < 2p or the
         matrix is singular, and 0 otherwise. It is small because the search adds its own
         correction to each variance, which grows with the variable's edges.
@@ -37,7 +38,7 @@ class StepwiseCovariance(WorkingScaleCovariance):
 
     def __init__(
         self,
-        threshold: Annotated[float, Field(gt=0, le=1)] = 0.15,
+        threshold: Annotated[float, Field(gt=0, le=1)] | Literal["auto"] = "auto",
         *,
         ridge: Ridge = "auto",
         max_iter: Count = 500,
@@ -66,7 +67,8 @@ class StepwiseCovariance(WorkingScaleCovariance):
                 "The sample covariance is singular, so the likelihood may have no maximum. "
                 "Set ridge to 'auto' or to a positive number, such as 0.1."
             )
-        fitted = stepwise_likelihood(sample, freedom, self.threshold, int(self.max_iter))
+        threshold = None if self.threshold == "auto" else float(self.threshold)
+        fitted = stepwise_likelihood(sample, freedom, threshold, int(self.max_iter))
         shift = float(np.log(variances).sum())
         costs = [cost + shift for cost in fitted.costs or []]
         return Solution(fitted.sigma * scale, costs, fitted.converged)
