@@ -91,9 +91,9 @@ def test_the_shrunken_fit_agrees_with_a_general_optimiser():
     assert fitted.costs[-1] == pytest.approx(expected.fun)
 
 
-@pytest.mark.parametrize("p", [10, 60], ids=["direct", "iterative"])
+@pytest.mark.parametrize("p", [10, 90], ids=["direct", "iterative"])
 def test_the_shrunken_fit_is_stationary_on_its_support(p):
-    sample = scatter(draw(banded(p), 200))
+    sample = scatter(draw(banded(p), 400))
     weights = np.triu(np.random.default_rng(1).uniform(-2, 1, (p, p)).clip(0), 1)
     weights += weights.T
     fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(p), sample), 100)
@@ -129,6 +129,16 @@ def test_it_nears_the_true_support_where_marginal_correlations_cannot():
     assert estimate[truth != 0].all()
     # Knowing the support, each of the 119 parameters would cost about 1/n.
     assert entropy_loss(truth, estimate) < 1.5 * 119 / 60
+
+
+def test_the_automatic_threshold_prunes_a_clear_support_harder_than_the_wide_search():
+    truth = banded(20)
+    samples = [draw(truth, 200, seed) for seed in range(10)]
+    automatic, wide = (
+        sum(np.count_nonzero(method.fit(X).covariance_[truth == 0]) for X in samples)
+        for method in (StepwiseCovariance(), StepwiseCovariance(0.15))
+    )
+    assert automatic < wide / 2
 
 
 def test_independent_variables_get_hardly_any_edges():

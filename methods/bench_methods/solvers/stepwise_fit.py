@@ -7,15 +7,12 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from bench_core import linalg
-from bench_methods.solvers.likelihood import (
-    DIRECT_SOLVE_LIMIT,
-    MAX_CG_STEPS,
-    Point,
-    Support,
-    pair_products,
-)
+from bench_methods.solvers.likelihood import MAX_CG_STEPS, Point, Support, pair_products
 from bench_methods.solvers.types import Matrix, Solution
 
+# Conjugate gradients are quicker well below this many unknowns. But they magnify rounding, which
+# can tip a borderline edge and so make the result depend on the order of the columns.
+DIRECT_UNKNOWNS = 1000
 CG_ACCURACY = 0.05  # the information changes with every step, so an exact solve would be wasted
 MAX_HALVINGS = 40
 TOLERANCE = 1e-9  # for each variable, on the fall in cost that a step promises
@@ -50,7 +47,7 @@ class ShrunkenLikelihood:
         """Take a Fisher scoring step. Also return the fall in cost that the full step promised."""
         values = self.support.take(point.sigma)
         gradient = self.support.take(point.gradient) + self.weights * values
-        small = len(values) <= 2 * DIRECT_SOLVE_LIMIT + self.support.size
+        small = (len(values) + self.support.size) // 2 <= DIRECT_UNKNOWNS
         step = self._direct_step(point, gradient) if small else None
         if step is None:
             step = self._iterative_step(point, gradient)
