@@ -23,6 +23,17 @@ def multiply(a: Matrix, b: Matrix) -> Matrix:
     return product
 
 
+def congruence(a: Matrix, symmetric: Matrix) -> Matrix:
+    """Return a @ symmetric @ a.T, exactly symmetric, in three quarters of the usual work."""
+    triangle = np.array(symmetric.T, order="F")
+    np.fill_diagonal(triangle, triangle.diagonal() / 2)
+    if a.flags.f_contiguous:
+        half = multiply(blas.dtrmm(1.0, triangle, a, side=1), a.T)
+    else:
+        half = multiply(a, blas.dtrmm(1.0, triangle, a.T))
+    return np.add(half, half.T, order="C")
+
+
 def inner(a: Matrix, b: Matrix) -> float:
     """Return the sum of a * b, which is tr(ab) for symmetric matrices."""
     return float(blas.ddot(a.ravel(), b.ravel())) if a.size else 0.0
@@ -41,8 +52,7 @@ def scatter(centered: Matrix) -> Matrix:
 
 def eigen(matrix: Matrix) -> tuple[Matrix, Matrix]:
     """Return the ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
-    syevd = lapack.ssyevd if matrix.dtype == np.float32 else lapack.dsyevd
-    values, vectors, info = syevd(matrix.T, lower=1)
+    values, vectors, info = lapack.dsyevd(matrix.T, lower=1)
     if info:
         raise np.linalg.LinAlgError("The eigendecomposition did not converge.")
     return values, vectors

@@ -102,9 +102,8 @@ def _list_cells(prepared: "Prepared", out: Path) -> None:
             rows.append([Entry(text) for text in texts])
             all_done += done
     print_table(Table("", plan.title, ["dataset", "method", "done", "to run"], rows, "", 2))
-    say(
-        f"{plan.count_cells() - all_done:,} cells would run; {all_done:,} are already done in {out}."
-    )
+    to_run = plan.count_cells() - all_done
+    say(f"{to_run:,} cells would run; {all_done:,} are already done in {out}.")
 
 
 class _RunProgress:

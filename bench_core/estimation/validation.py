@@ -12,7 +12,7 @@ Names = Sequence[str] | None
 
 
 def column_name(index: int | np.integer[Any], names: Names) -> str:
-    return f"column {index} (counting from 0)" if names is None else f"column {names[index]!r}"
+    return f"column {index} (counting from 0)" if names is None else f"column {names[int(index)]!r}"
 
 
 def check_finite(X: Matrix, names: Names = None) -> None:

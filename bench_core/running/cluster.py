@@ -19,7 +19,6 @@ from bench_core.store.outcome import Outcome
 from bench_core.studies.plan import Cell
 
 CONNECT_SECONDS = 5
-_hosts: "weakref.WeakSet[Host]" = weakref.WeakSet()
 
 
 class Host:
@@ -29,15 +28,14 @@ class Host:
     runner is gone, Dask drops it, and that ends the processes.
     """
 
-    def __init__(self, token: str, job: bytes, timeout: float | None) -> None:
-        self.token, self.job, self.timeout = token, job, timeout
+    def __init__(self, job: bytes, timeout: float | None) -> None:
+        self.job, self.timeout = job, timeout
         self.idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         self.started: list[Worker] = []
         weakref.finalize(self, _close_all, self.started)
-        _hosts.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Host, (self.token, self.job, self.timeout)
+        return Host, (self.job, self.timeout)
 
 
 def run_on_cluster(
@@ -55,7 +53,7 @@ def run_on_cluster(
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     running: dict[Any, Cell] = {}
     try:
-        host = client.submit(Host, token, job, timeout, key=f"covbench-job-{token}")
+        host = client.submit(Host, job, timeout, key=f"covbench-job-{token}")
         threads = _count_threads(client)
         if not threads:
             say(f"The scheduler at {address} has no workers yet. Waiting for some.")
@@ -63,7 +61,7 @@ def run_on_cluster(
             # A short queue keeps the cluster busy, and the runner's memory flat.
             for cell in islice(cells, max(0, 2 * threads + 2 - len(running))):
                 key = f"covbench-cell-{token}-{'-'.join(map(str, cell))}"
-                future = client.submit(_run_cell, host, cell, key=key)
+                future = client.submit(_run_cell, host, cell, key, key=key)
                 running[future] = cell
                 future.add_done_callback(finished.put)
             if not running:
@@ -86,9 +84,6 @@ def run_on_cluster(
             "are stored. Check that it is up with covbench installed, and run the command again."
         ) from error
     finally:
-        with suppress(Exception):
-            client.cancel(list(running))
-            client.run(_stop, token, callback_timeout=1)
         with suppress(Exception):
             client.close(timeout=1)
 
@@ -113,7 +108,10 @@ def _count_threads(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def _run_cell(host: Host, cell: Cell) -> Outcome:
+def _run_cell(host: Host, cell: Cell, key: str) -> Outcome:
+    from distributed import get_worker
+
+    tasks = get_worker().state.tasks
     try:
         worker = host.idle.get_nowait()
     except queue.Empty:
@@ -121,16 +119,14 @@ def _run_cell(host: Host, cell: Cell) -> Outcome:
         host.started.append(worker)
     worker.submit(cell)
     while (outcome := worker.poll()) is None:
+        # Dask can't stop a running task, but marks it when its client is gone, however that ended.
+        if key not in tasks or tasks[key].state == "cancelled":
+            worker.close()
+            return Outcome("error", "The cell was cancelled.")
         wait_for([worker])
     if worker.alive:
         host.idle.put(worker)
     return outcome
-
-
-def _stop(token: str) -> None:
-    for host in list(_hosts):
-        for worker in host.started if host.token == token else []:
-            worker.kill()
 
 
 def _close_all(workers: list[Worker]) -> None:

@@ -80,7 +80,11 @@ class Worker:
                     raise EOFError
                 if time.monotonic() < self._deadline:
                     return None
-                return self._lost(Outcome("timeout", f"Stopped after {self._timeout} seconds."))
+                return self._lost(
+                    Outcome(
+                        "timeout", f"Stopped after {self._timeout or STARTUP_SECONDS:g} seconds."
+                    )
+                )
             reply = self.channel.recv()
         except (EOFError, OSError):
             return self._lost(Outcome("error", self._cause_of_death()))

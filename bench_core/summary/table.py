@@ -10,8 +10,8 @@ from bench_core.summary.comparison import Gap, Mean
 
 MARKS = {"best": "*", "tie": "=", "": ""}
 KEY = (
-    "Mean ± standard error. * best by more than noise; = not separated from the best (paired 95% intervals). "
-    "[k]: k replicates failed or scored infinity, and are left out of the mean."
+    "Mean ± standard error. * best by more than noise; = not separated from the best "
+    "(paired 95% intervals). [k]: k replicates failed or scored infinity, and are left out."
 )
 
 

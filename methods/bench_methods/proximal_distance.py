@@ -23,6 +23,7 @@ from bench_methods.solvers.refit import refit
 from bench_methods.solvers.types import Matrix, Solution
 
 MAX_HALVINGS = 40
+SETTLED = 0.001  # the support has settled when a step replaces no larger share of it
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,9 @@ def sylvester_solution(sigma: Matrix, projection: Matrix, S: Matrix, rho: float)
         damping = 1 + rho * np.outer(sigma.diagonal(), sigma.diagonal())
         return projection + (S - projection) / damping
     values, Q = linalg.eigen(sigma)
-    rotated = linalg.multiply(Q.T, linalg.multiply(S - projection, Q))
-    rotated /= 2 + 2 * rho * np.outer(values, values)
-    half = linalg.multiply(Q, linalg.multiply(rotated, Q.T))
-    return projection + (half + half.T)
+    rotated = linalg.congruence(Q.T, S - projection)
+    rotated /= 1 + rho * np.outer(values, values)
+    return projection + linalg.congruence(Q, rotated)
 
 
 def project(sigma: Matrix, k: int, correlation: bool) -> Matrix:
@@ -167,7 +167,8 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
             # The floor of 1 keeps the rule meaningful where the objective is near zero.
             converged = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
             if self.refit and costs:
-                converged |= np.array_equal(current.projection != 0, last.projection != 0)
+                entered = np.count_nonzero((current.projection != 0) & (last.projection == 0)) / 2
+                converged |= bool(entered <= SETTLED * k)
             last = current
             costs.append(current.cost)
             if converged:

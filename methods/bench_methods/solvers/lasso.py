@@ -8,8 +8,7 @@ from bench_methods.solvers.shrinkage import soft
 from bench_methods.solvers.types import Matrix, Solution
 
 MEMORY = 5  # a gradient step must improve on the worst of this many objectives
-SETTLED = 0.1  # Newton steps begin when a smaller share of the entries changes sign
-GRADIENT_RUN = 2  # gradient steps between Newton steps, at the least
+SETTLED = 0.1  # a Newton step follows a gradient step that changed a smaller share of signs
 
 
 def covariance_lasso(
@@ -32,24 +31,23 @@ def covariance_lasso(
     problem = _Problem(sample / scale, penalty * scale, unit_diagonal)
     point = problem.first_point(None if start is None else start / scale)
     costs = [problem.cost(point)]
-    length, run, converged = 0.5, 0, False
+    length, settled = 0.5, False
     while True:
         violation = problem.violation(point)
         converged = violation <= max(tol, point.gradient_noise)
         if converged or len(costs) > max_iter:
             break
         moved = None
-        if run >= GRADIENT_RUN:
-            moved, run = (
-                problem.newton(point, min(0.2, max(violation**0.5, 0.3 * tol / violation))),
-                0,
-            )
+        if settled:
+            # While signs still change, an exact step is wasted. Slow progress earns more effort.
+            accuracy = min(0.2, max(violation**0.5, 0.3 * tol / violation))
+            moved, settled = problem.newton(point, accuracy, 20 + len(costs) // 4), False
         if moved is None:
             moved, length = problem.descend(point, length, max(costs[-MEMORY:]))
             if moved is None:
                 break
             flips = np.count_nonzero(np.sign(moved.sigma) != np.sign(point.sigma))
-            run += bool(flips <= SETTLED * np.count_nonzero(moved.sigma))
+            settled = bool(flips <= SETTLED * np.count_nonzero(moved.sigma))
         point = moved
         costs.append(problem.cost(point))
     shift = float(np.log(variances).sum())
@@ -98,7 +96,7 @@ class _Problem:
             length /= 3
         return None, length
 
-    def newton(self, point: Point, accuracy: float) -> Point | None:
+    def newton(self, point: Point, accuracy: float, max_steps: int) -> Point | None:
         """Take a Newton step with the signs held, stopping entries at zero."""
         free = (point.sigma != 0) | (self.penalty == 0)
         np.fill_diagonal(free, not self.unit_diagonal)
@@ -107,7 +105,7 @@ class _Problem:
             return None
         values, penalty = support.take(point.sigma), support.take(self.penalty)
         gradient = support.take(point.gradient) + penalty * np.sign(values)
-        step = newton_step(point, support, gradient, accuracy)
+        step = newton_step(point, support, gradient, accuracy, max_steps)
         cost = self.cost(point)
         for halvings in range(12):
             moved = values + step / 2**halvings

@@ -44,11 +44,7 @@ class Point:
     @cached_property
     def gradient(self) -> Matrix:
         """Ω − ΩSΩ, exactly symmetric."""
-        half = linalg.multiply(linalg.multiply(self.precision, self.sample), self.precision)
-        half *= -0.5
-        gradient: Matrix = half + half.T
-        gradient += self.precision
-        return gradient
+        return self.precision - linalg.congruence(self.precision, self.sample)
 
     @property
     def inflation(self) -> float:
@@ -111,11 +107,13 @@ class Support:
         return apply
 
 
-def newton_step(point: Point, support: Support, gradient: Matrix, accuracy: float) -> Matrix:
+def newton_step(
+    point: Point, support: Support, gradient: Matrix, accuracy: float, max_steps: int = MAX_CG_STEPS
+) -> Matrix:
     """Solve H·step = −gradient on the support, to the relative `accuracy`.
 
     The Hessian of f maps V to the symmetric part of ΩVK, with K = 2ΩSΩ − Ω. Fisher scoring puts
-    K = Ω. It costs the same for each step but converges only linearly, so it is just the fallback
+    K = Ω. It costs the same for each step but converges only linearly, so it is just blended in
     where f is not convex. The result is always a descent direction.
     """
     if len(support.flat) <= DIRECT_SOLVE_LIMIT + support.size or support.size <= 15:
@@ -126,14 +124,18 @@ def newton_step(point: Point, support: Support, gradient: Matrix, accuracy: floa
     dtype: type[np.floating[Any]] = np.float32 if point.inflation < 100 else np.float64
     omega = point.precision.astype(dtype, copy=False)
     hessian = support.sandwich(omega, omega - 2 * point.gradient.astype(dtype, copy=False))
-    if support.density > 0.04:
+    if support.density > 0.6:
         # V ↦ ΣVΣ inverts the Fisher information exactly when every entry is free.
         sigma = point.sigma.astype(dtype, copy=False)
-        return _conjugate_gradients(hessian, support.sandwich(sigma, sigma), gradient, accuracy)
+        return _conjugate_gradients(
+            hessian, support.sandwich(sigma, sigma), gradient, accuracy, max_steps
+        )
     diagonal = point.precision.diagonal()
     curvature = diagonal[support.rows] * diagonal[support.columns]
     curvature += support.take(point.precision) ** 2 * (support.rows != support.columns)
-    return _conjugate_gradients(hessian, lambda residual: residual / curvature, gradient, accuracy)
+    return _conjugate_gradients(
+        hessian, lambda residual: residual / curvature, gradient, accuracy, max_steps
+    )
 
 
 def pair_products(a: Matrix, b: Matrix, i: NDArray[np.intp], j: NDArray[np.intp]) -> Matrix:
@@ -148,8 +150,14 @@ def _direct_step(point: Point, support: Support, gradient: Matrix) -> Matrix | N
     upper = support.rows <= support.columns
     i, j = support.rows[upper], support.columns[upper]
     omega = point.precision
-    for other in (omega - 2 * point.gradient, omega):
-        _, solution, info = lapack.dposv(pair_products(omega, other, i, j), -2 * gradient[upper])
+    hessian = pair_products(omega, omega - 2 * point.gradient, i, j)
+    fisher = None
+    # The Hessian plus the Fisher information is never indefinite, so the last blend succeeds.
+    for damping in (0, 0.001, 0.01, 0.1, 0.4, 2):
+        if damping and fisher is None:
+            fisher = pair_products(omega, omega, i, j)
+        system = hessian if fisher is None else hessian + damping * fisher
+        _, solution, info = lapack.dposv(system, -2 * gradient[upper])
         if info == 0:
             step = np.zeros_like(omega)
             step[i, j] = solution
@@ -162,6 +170,7 @@ def _conjugate_gradients(
     precondition: Callable[[Matrix], Matrix],
     gradient: Matrix,
     accuracy: float,
+    max_steps: int = MAX_CG_STEPS,
 ) -> Matrix:
     # SciPy's cg can't stop at negative curvature, which f has away from its minima.
     step = np.zeros_like(gradient)
@@ -169,7 +178,7 @@ def _conjugate_gradients(
     direction = precondition(residual)
     size = linalg.inner(residual, direction)
     target = accuracy**2 * size
-    for count in range(MAX_CG_STEPS):
+    for count in range(max_steps):
         image = hessian(direction)
         curvature = linalg.inner(direction, image)
         if curvature <= 0:

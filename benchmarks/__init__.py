@@ -1,0 +1,1 @@
+"""The asv suite and the speed comparisons. None of this is installed."""

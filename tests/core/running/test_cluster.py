@@ -1,0 +1,125 @@
+"""A real Dask scheduler and two workers, all on the loopback interface."""
+
+import json
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.helpers import (
+    bench,
+    is_running,
+    query,
+    read_rows,
+    start_bench,
+    wait_until,
+    without_times,
+)
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster(here, monkeypatch):
+    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
+    shutil.copy(Path(__file__).with_name("plugins.py"), here)
+    (here / "calls").touch()
+    (here / "pids").touch()
+    processes = []
+
+    def dask(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+
+    try:
+        dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        file = here / "scheduler.json"
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        for _ in range(2):
+            dask("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", str(here))
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def live_pids():
+    return {pid for pid in Path("pids").read_text().split() if is_running(int(pid))}
+
+
+def test_gives_the_local_scores_though_a_worker_is_killed_and_the_files_are_gone(cluster, here):
+    address, workers = cluster
+    np.save("table.npy", np.random.default_rng(0).random((30, 4)))
+    np.save("truth.npy", np.eye(4) + 0.3)
+    study = [
+        "run",
+        "--plugin",
+        "plugins.py",
+        "-m",
+        "traced",
+        "-m",
+        "log-barrier",
+        "--replicates",
+        4,
+    ]
+    study += ["-d", "table.npy", "-d", "matrix:path=truth.npy", "--metric", "heldout_nll"]
+    assert bench(*study, "--out", "local").status == 0
+    for trace in ("calls", "pids"):
+        Path(trace).write_text("")
+    Path("gate").write_text("3")
+    run = start_bench(*study, "--out", "remote", "--scheduler", address)
+    # Once the run is noted, it has read its files. The workers must do without them.
+    wait_until(lambda: query("remote", "SELECT 1 FROM runs"))
+    for name in ("table.npy", "truth.npy", "plugins.py"):
+        Path(name).rename(f"{name}.away")
+    wait_until(lambda: len(live_pids()) == 2 and len(Path("calls").read_text().split()) >= 3)
+    workers[0].kill()
+    wait_until(lambda: len(live_pids()) == 1)
+    Path("gate").unlink()
+    output = run.communicate(timeout=120)[0]
+    assert run.returncode == 0, output
+    assert without_times(read_rows("remote")) == without_times(read_rows("local"))
+    wait_until(lambda: not live_pids())
+    for name in ("table.npy", "truth.npy", "plugins.py"):
+        Path(f"{name}.away").rename(name)
+    assert (
+        "Running 0 cells; 16 are already done"
+        in bench(*study, "--out", "remote", "--scheduler", address).text
+    )
+
+
+def test_timeouts_crashes_and_signals_spare_the_cluster(cluster):
+    address, workers = cluster
+    study = ["run", "--plugin", "plugins.py", "-d", "hubs:p=6", "--replicates", 1, "--out", "out"]
+    study += ["--scheduler", address, "-m", "hangs"]
+    assert bench(*study, "-m", "segfaults", "-m", "sample", "--timeout", 2).status == 1
+    assert [row["status"] for row in read_rows("out")] == ["timeout", "error", "ok"]
+    for stop, status in [(signal.SIGINT, 130), (signal.SIGKILL, -9)]:
+        wait_until(lambda: not live_pids())
+        run = start_bench(*study)
+        wait_until(live_pids)
+        run.send_signal(stop)
+        run.communicate(timeout=60)
+        assert run.returncode == status
+    wait_until(lambda: not live_pids())
+    assert [worker.poll() for worker in workers] == [None, None]
+
+
+def test_an_unreachable_scheduler(here, monkeypatch):
+    monkeypatch.setattr("bench_core.running.cluster.CONNECT_SECONDS", 0.5)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # held but not listening, so that nothing else can answer
+        address = f"127.0.0.1:{ours.getsockname()[1]}"
+        result = bench("run", "-d", "hubs", "-m", "sample", "--scheduler", address)
+    assert result.status == 2
+    assert f"No Dask scheduler answers at {address}" in result.text

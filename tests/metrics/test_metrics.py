@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+from sklearn.metrics import matthews_corrcoef
+
+import bench_metrics as metrics
+from tests.helpers import correlated_rows, covariance
+
+
+def with_edges(*pairs):
+    matrix = np.eye(5)
+    for i, j in pairs:
+        matrix[i, j] = matrix[j, i] = 0.2
+    return matrix
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_entropy_loss_is_the_formula_in_any_units(seed):
+    truth, estimate = (covariance(correlated_rows(seed + s, 30, 6)) for s in (0, 10))
+    ratio = np.linalg.inv(truth) @ estimate
+    expected = np.trace(ratio) - np.log(np.linalg.det(ratio)) - 6
+    units = np.outer(*[np.logspace(-6, 6, 6)] * 2)
+    assert metrics.entropy_loss(estimate, truth) == pytest.approx(expected)
+    assert metrics.entropy_loss(estimate * units, truth * units) == pytest.approx(expected)
+    assert metrics.min_eigenvalue(estimate) == pytest.approx(np.linalg.eigvalsh(estimate)[0])
+    assert 0 < metrics.min_eigenvalue(estimate * units) <= (estimate * units)[0, 0]
+
+
+def test_a_positive_determinant_is_not_enough():
+    assert metrics.entropy_loss(np.diag([-1.0, -1, 1]), np.eye(3)) == np.inf
+    assert metrics.min_eigenvalue(np.diag([-1.0, -2, 1])) == -2
+
+
+def test_a_singular_estimate_is_infinite_however_it_rounds():
+    for seed in range(300):
+        p = 2 + seed % 40
+        X = correlated_rows(seed, p, p)
+        assert metrics.entropy_loss(covariance(X), np.eye(p)) == np.inf
+        assert metrics.nll(covariance(X), X) == np.inf
+
+
+def test_counts_and_rates():
+    truth, estimate = with_edges((0, 1), (1, 2), (2, 3)), with_edges((0, 1), (0, 4))
+    upper = np.triu_indices(5, 1)
+    assert (metrics.edges(estimate), metrics.zeros(estimate)) == (2, 8)
+    assert metrics.fp_rate(estimate, truth) == 1 / 7
+    assert metrics.fn_rate(estimate, truth) == 2 / 3
+    assert metrics.fn_rate_with_diagonal(estimate, truth) == 4 / 11
+    assert metrics.rmse(estimate, truth) == pytest.approx(np.sqrt(6 * 0.04) / 5)
+    expected = matthews_corrcoef(truth[upper] != 0, estimate[upper] != 0)
+    assert metrics.mcc(estimate, truth) == pytest.approx(expected)
+
+
+def test_rates_without_a_denominator_do_not_apply():
+    assert metrics.fn_rate(with_edges((0, 1)), np.eye(5)) is None
+    assert metrics.fp_rate(np.eye(2), np.array([[1, 0.5], [0.5, 1]])) is None
+    assert metrics.mcc(np.eye(5), with_edges((0, 1))) == 0
+
+
+@pytest.mark.parametrize("held_out", [1, 9])
+def test_likelihoods_are_the_gaussian_density(held_out):
+    rows = correlated_rows(0, 30 + held_out, 5) * [1, 10, 100, 0.1, 3]
+    X, unseen = rows[:30], rows[30:]
+    estimate = (covariance(X) + np.diag(X.var(axis=0))) / 2
+    density, constant = multivariate_normal(X.mean(axis=0), estimate), 5 * np.log(2 * np.pi)
+    expected = -2 * density.logpdf(unseen).mean() - constant - np.log(X.var(axis=0)).sum()
+    assert metrics.heldout_nll(estimate, X, unseen) == pytest.approx(expected)
+    nll = -density.logpdf(X).sum() - 15 * constant
+    assert metrics.nll(estimate, X) == pytest.approx(nll)
+    assert metrics.aic(estimate, X) == pytest.approx(2 * nll + 20)
+    assert (
+        metrics.bic(estimate, X)
+        == metrics.ebic(estimate, X)
+        == pytest.approx(2 * nll + 10 * np.log(30))
+    )
+
+
+@pytest.mark.parametrize(
+    ("nll", "k", "expected"),
+    [(-572.1, 17822, [34499.8, 41591.1, 43208.6]), (-341.7, 12000, [23316.6, 28091.3, 39701.7])],
+)
+def test_criteria_reproduce_table_4(nll, k, expected):
+    found = metrics.information_criteria(nll, k, n=11, p=191)
+    assert [round(found[name], 1) for name in ("aic", "bic", "ebic")] == expected
