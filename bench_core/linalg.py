@@ -31,7 +31,7 @@ def congruence(a: Matrix, symmetric: Matrix) -> Matrix:
         half = multiply(blas.dtrmm(1.0, triangle, a, side=1), a.T)
     else:
         half = multiply(a, blas.dtrmm(1.0, triangle, a.T))
-    return np.add(half, half.T, order="C")
+    return np.add(half, half.T, out=triangle.T)
 
 
 def inner(a: Matrix, b: Matrix) -> float:

@@ -14,7 +14,7 @@ Matrix = NDArray[np.float64]
 _TIMED = """
 suppressMessages(library({package}))
 function(X, values) {{
-  seconds <- system.time(result <- {call})[["elapsed"]]
+  seconds <- system.time(capture.output(result <- {call}))[["elapsed"]]
   rbind(result, seconds)
 }}"""
 _CALLS = {

@@ -79,15 +79,22 @@ def printed(sizes: list[int]) -> None:
         X, k = draw(p)
         S, ours = linalg.scatter(X - X.mean(axis=0)), ProximalDistanceCovariance(k)
         our_time = seconds(partial(ours.fit, X), 3)
-        started = time.perf_counter()
-        iterate, costs = algorithm_1(S, k)
-        their_time = time.perf_counter() - started
-        f = [linalg.gaussian_loss(s, S) for s in (ours.covariance_, project(iterate, k), iterate)]
-        remark = (
-            f"; f is {f[0]:.2f} against {f[1]:.2f} for its projection with k edges and {f[2]:.2f} "
-            f"for its dense last iterate, after {len(costs)} iterations"
-        )
-        show(f"Proximal distance against Algorithm 1, p = {p}", our_time, their_time, 20, remark)
+        # Without a ridge, f is unbounded at p > n. The second comparison gives both sides ours.
+        ridged = S + ours.ridge_ * np.diag(S.diagonal())
+        for title, sample in [("as printed", S), ("given our ridge", ridged)]:
+            started = time.perf_counter()
+            iterate, costs = algorithm_1(sample, k)
+            their_time = time.perf_counter() - started
+            f = [linalg.gaussian_loss(s, sample) for s in (ours.covariance_, project(iterate, k))]
+            remark = f"; f is {f[0]:.2f} against {f[1]:.2f} after its {len(costs)} iterations"
+            remark += " (MISSED: ours is higher)" * (f[0] > f[1])
+            show(
+                f"Proximal distance against Algorithm 1 {title}, p = {p}",
+                our_time,
+                their_time,
+                20,
+                remark,
+            )
 
 
 def _fit_alone(X: Matrix, k: int) -> tuple[float, float, bool]:

@@ -56,7 +56,9 @@ def fit_file(
         say(f"Error: {case.label} failed. {describe(error)}", to=sys.stderr)
         return ExitStatus.SOME_FAILED
     curve = None if run.cv is None else run.cv.cv_results_
-    fit = SingleFit(file.name, sample, case, study.settings, estimate, run.outcome, curve)
+    fit = SingleFit(
+        file.name, sample, case, study.settings, estimate, run.outcome, curve, run.ridge
+    )
     for sentence in fit.findings():
         say(sentence)
     for first, second, weight, _ in fit.edges(EDGES_ON_SCREEN):

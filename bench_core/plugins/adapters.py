@@ -49,6 +49,7 @@ class Configured:
             estimator = self._estimator()
             estimator.fit(X)
             self.covariance_ = estimator.covariance_
+            self.ridge_ = getattr(estimator, "ridge_", 0.0)
         else:
             self.covariance_ = self.method.estimator(X, **self.params)
         return self

@@ -56,7 +56,9 @@ def _page(fit: SingleFit) -> str:
     with theme():
         names = fit.names if len(fit.names) <= MOST_NAMED else None
         figure = heatmaps([("", graph_weights(fit.estimate, "covariance"))], names)
-        section.draw(figure, "heatmap", "Estimated correlations. Zeros and the diagonal are white.")
+        section.draw(
+            figure, "heatmap", "Estimated correlations. Zeros are white, and the diagonal is grey."
+        )
         caption = (
             f"The strongest edges, up to {MOST_DRAWN_EDGES} among {MOST_NAMED} variables. Red is a "
             f"positive {weight}, dashed blue a negative one, and width is strength."

@@ -51,13 +51,15 @@ def heatmaps(panels: Sequence[tuple[str, Matrix]], names: Sequence[str] | None) 
     if columns == 1:
         figure.set_figheight(WIDTH - 0.6)
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    limit = min(1.0, max(np.abs(matrix).max() for _, matrix in panels)) or 1.0
+    limit = 1.001 * max(np.abs(matrix).max() for _, matrix in panels) or 1.0
     # Skipping the pale middle keeps the smallest edge apart from no edge.
     shades = np.r_[np.linspace(0, 0.42, 128), np.linspace(0.58, 1, 128)]
-    palette = ListedColormap(colormaps["RdBu_r"](shades)).with_extremes(bad="white")
+    palette = ListedColormap(colormaps["RdBu_r"](shades)).with_extremes(bad="white", over="#c8c8c8")
     for position, (axes, (title, matrix)) in enumerate(zip(grid, panels, strict=False)):
-        pixels = np.ma.masked_equal(_pooled(matrix), 0)
-        image = axes.imshow(pixels, cmap=palette, vmin=-limit, vmax=limit, interpolation="none")
+        pixels = _pooled(matrix)
+        np.fill_diagonal(pixels, np.where(pixels.diagonal(), pixels.diagonal(), 2 * limit))
+        pixels[pixels == 0] = np.nan
+        image = axes.imshow(pixels, cmap=palette, vmin=-limit, vmax=limit, interpolation="nearest")
         axes.set_title(wrap(title, round(12.5 * side)), fontsize=8)
         axes.set(xticks=[], yticks=[])
         axes.grid(False)
@@ -91,7 +93,7 @@ def matched_graphs(results: Results, dataset: int, graphs: Mapping[int, Edges]) 
         axes = figure.add_subplot(rows, columns, position)
         styles = {
             edge: {
-                "color": colour(m),
+                "color": colour(results.hues[m]),
                 "width": 1.6,
                 "dash": "-" if edge in graphs[reference] else "--",
             }

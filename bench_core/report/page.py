@@ -136,10 +136,10 @@ def _dataset(results: Results, dataset: int, illustrate: bool) -> Section:
 
 def _illustrate(section: Section, results: Results, dataset: int, name: str) -> None:
     if metric := results.primary(dataset):
-        first = f"The first {score_figures.MOST_PATHS} replicates."
-        caption = f"{first} A gap is an estimate that is not positive definite."
+        first = f"The mean, with up to {score_figures.MOST_PATHS} replicates drawn faintly."
+        caption = f"{first} A line stops where an estimate is not positive definite."
         section.draw(score_figures.along_paths(results, dataset, metric), f"{name}-path", caption)
-        caption = f"{first} In brackets: the mean area under the curve, over all replicates."
+        caption = f"{first} In brackets: the mean area under the curve."
         section.draw(score_figures.roc(results, dataset), f"{name}-roc", caption)
         caption = "One mark a replicate; boxes show quartiles. [k]: k more failed or were infinite."
         section.draw(score_figures.spread(results, dataset, metric), f"{name}-spread", caption)
@@ -152,7 +152,7 @@ def _illustrate(section: Section, results: Results, dataset: int, name: str) -> 
         figure = matrix_figures.matched_graphs(results, dataset, graphs)
         section.draw(figure, f"{name}-graphs-{count}", caption)
     if not matched:
-        caption = "The first replicate, as correlations. Zeros and the diagonal are white."
+        caption = "The first replicate, as correlations. Zeros are white, and the diagonal is grey."
         chosen = tables.choices(results, dataset)
         figure = matrix_figures.truth_and_estimates(results, dataset)
         section.draw(figure, f"{name}-heatmaps", f"{caption} {chosen}")

@@ -14,7 +14,7 @@ from bench_core.report.style import canvas, colour, legend_below, look, use_log_
 from bench_core.studies.plan import MetricCase
 from bench_core.summary.comparison import Mean
 from bench_core.summary.results import SECONDS, Results
-from bench_core.summary.standings import exponent, fit_times, roc_area, roc_curve
+from bench_core.summary.standings import exponent, fit_times, roc_area, roc_curves
 from bench_core.summary.table import heading
 from bench_core.summary.tables import ranked_methods
 
@@ -49,7 +49,9 @@ def spread(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
     for row, (m, column) in enumerate(zip(methods, finite, strict=True)):
         dots = column[:MOST_DOTS]
         offsets = np.linspace(-0.2, 0.2, len(dots)) if len(dots) > 1 else np.zeros(len(dots))
-        axes.plot(dots, row + offsets, linestyle="", markersize=3.5, alpha=0.8, **look(m))
+        axes.plot(
+            dots, row + offsets, linestyle="", markersize=3.5, alpha=0.8, **look(results.hues[m])
+        )
     axes.set_yticks(range(len(methods)), labels)
     axes.set(xlabel=heading(metric), ylim=(len(methods) - 0.5, -0.5))
     axes.grid(False, axis="y")
@@ -65,7 +67,9 @@ def against_time(results: Results, dataset: int, metric: MetricCase) -> Figure |
         mean = Mean.of(_shown(results, dataset, m, metric))
         seconds = Mean.of(results.values(dataset, m, SECONDS.name)).value
         if mean.value is not None and seconds is not None:
-            _draw_means(axes, [seconds], [mean], m, results.plan.methods[m].label, line=False)
+            _draw_means(
+                axes, [seconds], [mean], results.hues[m], results.plan.methods[m].label, line=False
+            )
             points.append((seconds, mean.value))
     if len(points) < 2:
         return None
@@ -89,7 +93,9 @@ def against_p(
             and (mean := Mean.of(_shown(results, d, m, metric))).value is not None
         }
         if found:
-            _draw_means(axes, list(found), list(found.values()), m, case.label, line=True)
+            _draw_means(
+                axes, list(found), list(found.values()), results.hues[m], case.label, line=True
+            )
             drawn += [mean.value for mean in found.values() if mean.value is not None]
     if not drawn:
         return None
@@ -107,7 +113,9 @@ def time_against_p(results: Results, label: str, family: Sequence[int]) -> Figur
         if times := fit_times(results, family, m):
             slope = exponent(times)
             name = f" {case.label}" + ("" if slope is None else f" ({slope:.1f})")
-            axes.plot(list(times), list(times.values()), label=name, markersize=4, **look(m))
+            axes.plot(
+                list(times), list(times.values()), label=name, markersize=4, **look(results.hues[m])
+            )
             drawn += times.values()
     if not drawn:
         return None
@@ -118,29 +126,23 @@ def time_against_p(results: Results, label: str, family: Sequence[int]) -> Figur
 
 
 def along_paths(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
+    case = results.plan.datasets[dataset]
+    pairs = case.p * (case.p - 1) / 2
     figure = canvas(3.1)
     axes = figure.subplots()
-    lines = []
+    drawn = []
     for m in results.methods(dataset):
-        for position, path in enumerate(results.paths.get((dataset, m), [])[:MOST_PATHS]):
-            values = np.array([step["scores"].get(metric.name) for step in path], dtype=float)
-            values = np.where(np.isinf(values), np.nan, values) * 100**metric.percent
-            label = None if position else f" {results.plan.methods[m].label}"
-            edges = [step["edges"] for step in path]
-            axes.plot(
-                edges, values, linewidth=0.8, markersize=1.5, alpha=0.8, label=label, **look(m)
-            )
-            lines.append(values)
-    if not lines or np.isnan(everything := np.concatenate(lines)).all():
+        curves = [_score_curve(path, metric) for path in results.paths.get((dataset, m), [])]
+        _draw_curves(axes, curves, pairs, results.hues[m], results.plan.methods[m].label)
+        drawn += [curve[:, 1] for curve in curves]
+    if not drawn or np.isnan(everything := np.concatenate(drawn)).all():
         return None
     use_log_scale(axes.yaxis, np.nanmin(everything), np.nanmax(everything))
-    case = results.plan.datasets[dataset]
     if case.true_edges is not None:
-        axes.axvline(case.true_edges, color="#444444", linestyle=":", label="true number of edges")
-    axes.set_xscale(
-        "function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x))
-    )
-    pairs = case.p * (case.p - 1) / 2
+        label = "true edges (first replicate)"
+        axes.axvline(case.true_edges, color="#444444", linestyle=":", label=label)
+    root = lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x)
+    axes.set_xscale("function", functions=root)
     axes.set_xticks(sorted({float(f"{pairs * (i / 5) ** 2:.1g}") for i in range(6)}))
     axes.set(xlabel="edges (square-root scale)", ylabel=heading(metric), xlim=(0, pairs))
     return _finish(figure, axes, case.label)
@@ -150,17 +152,31 @@ def roc(results: Results, dataset: int) -> Figure | None:
     figure = canvas(3.1)
     axes = figure.subplots()
     for m in results.methods(dataset):
-        curves = [c for c in map(roc_curve, results.paths.get((dataset, m), [])) if c is not None]
-        area = np.mean([roc_area(curve) for curve in curves] or [0])
-        for position, curve in enumerate(curves[:MOST_PATHS]):
-            label = None if position else f" {results.plan.methods[m].label} ({area:.3f})"
-            axes.plot(
-                *(100 * curve.T), linewidth=0.8, markersize=1.5, alpha=0.8, label=label, **look(m)
-            )
+        if curves := roc_curves(results.paths.get((dataset, m), [])):
+            label = f"{results.plan.methods[m].label} ({np.mean(list(map(roc_area, curves))):.2f})"
+            _draw_curves(axes, [100 * curve for curve in curves], 100, results.hues[m], label)
     if not axes.lines:
         return None
     axes.set(xlabel="false positives %", ylabel="true positives %")
     return _finish(figure, axes, results.plan.datasets[dataset].label)
+
+
+def _score_curve(path: Sequence[dict[str, Any]], metric: MetricCase) -> Matrix:
+    """Return rows of (edges, score) in order of edges, with NaN for an infinite score."""
+    curve = np.array([(step["edges"], step["scores"].get(metric.name)) for step in path], float)
+    curve[:, 1] = np.where(np.isinf(curve[:, 1]), np.nan, curve[:, 1]) * 100**metric.percent
+    return curve[np.argsort(curve[:, 0], kind="stable")]
+
+
+def _draw_curves(axes: Axes, curves: Sequence[Matrix], end: float, hue: int, label: str) -> None:
+    """Draw the first replicates faintly, and the mean wherever every replicate has a value."""
+    for curve in curves[:MOST_PATHS]:
+        axes.plot(*curve.T, color=colour(hue), linewidth=0.6, alpha=0.3)
+    if curves:
+        x = end * np.linspace(0, 1, 120) ** 2
+        mean = np.mean([np.interp(x, *curve.T, left=np.nan, right=np.nan) for curve in curves], 0)
+        marks: dict[str, Any] = {"markevery": (3 * hue % 15, 15), "markersize": 4, **look(hue)}
+        axes.plot(x, mean, linewidth=1.7, zorder=3, label=f" {label}", **marks)
 
 
 def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> Matrix:
@@ -169,19 +185,17 @@ def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> M
 
 
 def _draw_means(
-    axes: Axes, x: Sequence[float], means: Sequence[Mean], method: int, label: str, line: bool
+    axes: Axes, x: Sequence[float], means: Sequence[Mean], hue: int, label: str, line: bool
 ) -> None:
     """Draw means with their standard errors. One that leaves out replicates is hollow."""
     y = np.array([mean.value for mean in means], dtype=float)
     errors = np.array([mean.error or 0 for mean in means])
-    axes.vlines(x, y - errors, y + errors, color=colour(method), linewidth=0.8)
+    axes.vlines(x, y - errors, y + errors, color=colour(hue), linewidth=0.8)
     # The space keeps matplotlib from hiding a label that starts with an underscore.
-    axes.plot(
-        x, y, linestyle="-" if line else "", markersize=5.5, label=f" {label}", **look(method)
-    )
+    axes.plot(x, y, linestyle="-" if line else "", markersize=5.5, label=f" {label}", **look(hue))
     partial = [bool(mean.others) for mean in means]
     hollow: dict[str, Any] = {"linestyle": "", "markersize": 5.5, "markerfacecolor": "white"}
-    axes.plot(np.compress(partial, x), y[partial], **hollow, **look(method))
+    axes.plot(np.compress(partial, x), y[partial], **hollow, **look(hue))
 
 
 def _size_axis(axes: Axes, sizes: Sequence[int]) -> None:

@@ -37,12 +37,12 @@ class Picture:
     wide: bool
 
 
-def colour(method: int) -> str:
-    return COLOURS[method % len(COLOURS)]
+def colour(hue: int) -> str:
+    return COLOURS[hue % len(COLOURS)]
 
 
-def look(method: int) -> dict[str, Any]:
-    return {"color": colour(method), "marker": MARKERS[method % len(MARKERS)]}
+def look(hue: int) -> dict[str, Any]:
+    return {"color": colour(hue), "marker": MARKERS[hue % len(MARKERS)]}
 
 
 @contextmanager

@@ -48,6 +48,7 @@ class CellRun:
         self.estimator = Configured(method, _arguments(method, case, sample, self.method_seed))
         self.outcome = Outcome("ok")
         self.cv: CovarianceCV | None = None
+        self.ridge = 0.0
 
     def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Matrix:
         """Tune and fit, and return the estimate."""
@@ -66,6 +67,7 @@ class CellRun:
             self.outcome.say("The fit did not converge.")
         estimate = check_estimate(final.covariance_, X.shape[1]).copy()
         estimate.flags.writeable = False
+        self.ridge = getattr(final, "ridge_", 0.0)
         self.outcome.definite = cholesky(estimate) is not None
         return estimate
 

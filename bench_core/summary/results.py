@@ -9,7 +9,8 @@ import numpy as np
 from bench_core.linalg import Matrix
 from bench_core.store.outcome import unpack_matrix
 from bench_core.store.record import Record
-from bench_core.studies.plan import MetricCase
+from bench_core.studies.method_cases import EDGES
+from bench_core.studies.plan import MethodCase, MetricCase, to_json
 
 Pair = tuple[int, int]  # a dataset's and a method's position in the plan
 
@@ -40,6 +41,7 @@ class Results:
             for d, m in plan.pairs()
         }
         self._applies: dict[int, set[str]] = defaultdict(set)
+        self.hues = _number_for_colours(plan.methods)
         machines = set()
         for cell, outcome in record.outcomes():
             pair = cell.dataset, cell.method
@@ -114,3 +116,10 @@ class Results:
 
     def truth(self, dataset: int) -> Matrix | None:
         return unpack_matrix(self._truths[dataset]) if dataset in self._truths else None
+
+
+def _number_for_colours(methods: list[MethodCase]) -> list[int]:
+    """Number the methods. One that is asked for several counts of edges keeps one number."""
+    numbers: dict[str, int] = {}
+    kinds = (to_json([case.name, case.params | {EDGES: None}]) for case in methods)
+    return [numbers.setdefault(kind, len(numbers)) for kind in kinds]

@@ -28,6 +28,7 @@ class SingleFit:
     estimate: Matrix
     outcome: Outcome
     cv_results: Mapping[str, Any] | None
+    ridge: float
 
     @property
     def names(self) -> list[str]:
@@ -72,4 +73,7 @@ class SingleFit:
         count, pairs = count_edges(self.weights), math.comb(len(self.estimate), 2)
         graph = " in the precision" if self.method.sparse_in == "precision" else ""
         found = f"Found {count:,} edge{'s' * (count != 1)}{graph} among {pairs:,} pairs."
-        return [how + ".", *warnings, found]
+        ridge = (
+            f" A ridge of {self.ridge:.2g} was added to the diagonal, which inflates the variances."
+        )
+        return [how + "." + ridge * bool(self.ridge), *warnings, found]

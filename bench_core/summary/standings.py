@@ -84,11 +84,14 @@ def exponent(times: dict[int, float]) -> float | None:
     return float(np.polyfit(np.log(sizes), np.log([times[p] for p in sizes]), 1)[0])
 
 
-def roc_curve(path: Sequence[dict[str, Any]]) -> Matrix | None:
-    """Return rows of (false, true) positive rates along a path, closed at both corners."""
-    rates = [(step["scores"].get("fp_rate"), step["scores"].get("fn_rate")) for step in path]
-    points = [(fp, 1 - fn) for fp, fn in rates if fp is not None and fn is not None]
-    return np.array(sorted([(0.0, 0.0), *points, (1.0, 1.0)])) if points else None
+def roc_curves(paths: Sequence[Sequence[dict[str, Any]]]) -> list[Matrix]:
+    """Return rows of (false, true) positive rates along each path, closed at both corners."""
+    curves = []
+    for path in paths:
+        rates = [(step["scores"].get("fp_rate"), step["scores"].get("fn_rate")) for step in path]
+        if points := [(fp, 1 - fn) for fp, fn in rates if fp is not None and fn is not None]:
+            curves.append(np.array(sorted([(0.0, 0.0), *points, (1.0, 1.0)])))
+    return curves
 
 
 def roc_area(curve: Matrix) -> float:

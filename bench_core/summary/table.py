@@ -10,15 +10,15 @@ from bench_core.summary.comparison import Gap, Mean
 
 MARKS = {"best": "*", "tie": "=", "": ""}
 KEY = (
-    "Mean ± standard error. * best by more than noise; = not separated from the best "
-    "(paired 95% intervals). [k]: k replicates failed or scored infinity, and are left out."
+    "Mean ± standard error. * best; = tied for best, as paired 95% intervals can't separate them. "
+    "[k]: k replicates failed or scored infinity, and are left out of the mean."
 )
 
 
 class Entry(NamedTuple):
     text: str
     mark: str = ""  # a key of MARKS
-    method: int | None = None  # whose colour goes with it
+    hue: int | None = None  # a method's colour
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from bench_core.estimation.matching import graph_weights
 from bench_core.studies.plan import MetricCase
 from bench_core.summary.comparison import Comparison, Mean, compare
 from bench_core.summary.results import SECONDS, TROUBLES, Results
-from bench_core.summary.standings import exponent, fit_times, leaderboard, roc_area, roc_curve
+from bench_core.summary.standings import exponent, fit_times, leaderboard, roc_area, roc_curves
 from bench_core.summary.table import Entry, Table, assignments, gap_text, heading, mean_text, number
 
 Edges = set[tuple[int, int]]
 
 
 def method_entry(results: Results, method: int) -> Entry:
-    return Entry(results.plan.methods[method].label, method=method)
+    return Entry(results.plan.methods[method].label, hue=results.hues[method])
 
 
 def dataset_title(results: Results, dataset: int) -> str:
@@ -169,7 +169,7 @@ def path_summary(results: Results, dataset: int, name: str) -> Table | None:
     for m in results.methods(dataset):
         if not (paths := results.paths.get((dataset, m))):
             continue
-        areas = [roc_area(curve) for curve in map(roc_curve, paths) if curve is not None]
+        areas = [roc_area(curve) for curve in roc_curves(paths)]
         row = [method_entry(results, m), Entry(mean_text(Mean.of(np.array(areas)), area))]
         if metric is not None:
             pick = max if metric.better == "higher" else min
@@ -198,12 +198,13 @@ def shared_edges(results: Results, dataset: int, name: str) -> Table | None:
     rows = [
         [
             *(method_entry(results, m) for m in (a, b)),
-            *(Entry(str(n)) for n in (len(graph[a]), len(graph[b]), len(graph[a] & graph[b]))),
+            Entry(f"{len(graph[a])}/{len(graph[b])}"),
+            Entry(str(len(graph[a] & graph[b]))),
         ]
         for graph in matched_graphs(results, dataset).values()
         for a, b in combinations(graph, 2)
     ]
-    columns = ["first", "second", "its edges", "the other's", "shared"]
+    columns = ["first", "second", "edges", "shared"]
     title = f"Edges in common on {results.plan.datasets[dataset].label}"
     return Table(name, title, columns, rows, text_columns=2) if rows else None
 

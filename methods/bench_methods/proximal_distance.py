@@ -1,6 +1,6 @@
 """The proximal distance algorithm: maximum likelihood with at most k edges."""
 
-from collections.abc import Generator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Annotated
@@ -33,9 +33,7 @@ class Iterate:
     cost: float  # f(Σ) + (ρ/2)·dist(Σ, C)² at the ρ of its step
 
 
-def iterates(
-    S: Matrix, k: int, rho: float, growth: float, correlation: bool
-) -> Generator[Iterate, None, None]:
+def iterates(S: Matrix, k: int, rho: float, growth: float, correlation: bool) -> Iterator[Iterate]:
     """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective."""
     sigma = np.diag(S.diagonal())
     loss = Point.diagonal(S.diagonal(), S).loss
@@ -55,6 +53,7 @@ def iterates(
         else:
             return
         sigma = trial
+        del step  # at p = 5,000, each matrix held is 200 MB
         yield Iterate(sigma, projection, trial_cost)
         rho *= growth
 
@@ -158,27 +157,29 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         k = min(int(self.k), p * (p - 1) // 2)
         self.ridge_ = self._ridge(working, k)
         S = working.with_ridge(self.ridge_)
-        start = np.diag(S.diagonal())
-        last = Iterate(start, project(start, k, self.correlation), np.inf)
+        last, costs, converged = self._iterate(S, k)
+        sigma = last.projection
+        if self.refit:
+            fitted = refit(S, sigma != 0, sigma, unit_diagonal=self.correlation)
+            sigma, converged = fitted.sigma, converged and fitted.converged
+        self.iterate_ = working.scale_back(last.sigma)
+        return Solution(sigma, costs, converged)
+
+    def _iterate(self, S: Matrix, k: int) -> tuple[Iterate, list[float], bool]:
+        """Return the last iterate, all costs, and whether a stopping rule was met."""
+        last = Iterate(np.diag(S.diagonal()), project(S, 0, self.correlation), np.inf)
         costs: list[float] = []
-        converged = False
         steps = iterates(S, k, self.rho, self.growth, self.correlation)
         for current in islice(steps, int(self.max_iter)):
             # The floor of 1 keeps the rule meaningful where the objective is near zero.
-            converged = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
-            if self.refit and costs:
-                entered = np.count_nonzero((current.projection != 0) & (last.projection == 0)) / 2
-                converged |= bool(entered <= SETTLED * k)
+            level = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
+            entered = np.count_nonzero((current.projection != 0) & (last.projection == 0)) / 2
+            settled = self.refit and bool(costs) and entered <= SETTLED * k
             last = current
             costs.append(current.cost)
-            if converged:
-                break
-        steps.close()  # frees its matrices before the refit needs its own
-        self.iterate_ = working.scale_back(last.sigma)
-        if not self.refit:
-            return Solution(last.projection, costs, converged)
-        fitted = refit(S, last.projection != 0, last.projection, unit_diagonal=self.correlation)
-        return Solution(fitted.sigma, costs, converged and fitted.converged)
+            if level or settled:
+                return last, costs, True
+        return last, costs, False
 
     def _ridge(self, working: Working, k: int) -> float:
         needed = self.refit and k > 0

@@ -27,14 +27,26 @@ def refit(
     for members in blocks(edges):
         block = np.ix_(members, members)
         deviation = np.sqrt(sigma.diagonal()[members])
-        scale = np.outer(deviation, deviation)
         free = edges[block]
-        point = _feasible_start(sample[block] / scale, np.where(free, start[block] / scale, 0))
         np.fill_diagonal(free, not unit_diagonal)
-        point, done = _newton(point, Support(free), tol, max_steps)
-        sigma[block] = point.sigma * scale
+        # Nested, so that no start is held in memory while the steps go on.
+        fitted, done = _newton(
+            _feasible_start(
+                _rescaled(sample[block], 1 / deviation),
+                _rescaled(start[block] * (free | np.eye(len(free), dtype=bool)), 1 / deviation),
+            ),
+            Support(free),
+            tol,
+            max_steps,
+        )
+        sigma[block] = _rescaled(fitted.sigma, deviation) + 0.0  # + 0.0 turns −0 into 0
         converged &= done
     return Solution(sigma, converged=converged)
+
+
+def _rescaled(matrix: Matrix, factors: Matrix) -> Matrix:
+    matrix *= np.outer(factors, factors)
+    return matrix
 
 
 def _feasible_start(sample: Matrix, guess: Matrix) -> Point:

@@ -9,7 +9,7 @@ from bench_core.studies.plan import Cell
 from bench_core.summary import tables
 from bench_core.summary.comparison import compare, paired_gap
 from bench_core.summary.results import Results
-from bench_core.summary.standings import exponent, leaderboard, roc_area, roc_curve
+from bench_core.summary.standings import exponent, leaderboard, roc_area, roc_curves
 from bench_core.summary.table import mean_text
 
 METHODS = ["sample", "diagonal", "ledoit-wolf", "oracle-support"]
@@ -95,5 +95,5 @@ def test_standings(tmp_path):
 
 def test_exponent_and_roc_area():
     assert exponent({10: 1.0, 100: 1.0, 200: 8.0, 400: 64.0}) == pytest.approx(3)
-    curve = roc_curve([{"scores": {"fp_rate": 0.5, "fn_rate": 0.0}}])
+    (curve,) = roc_curves([[{"scores": {"fp_rate": 0.5, "fn_rate": 0.0}}]])
     assert roc_area(curve) == pytest.approx(0.75)

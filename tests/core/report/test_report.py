@@ -120,7 +120,7 @@ def test_the_cytometry_study_counts_shared_edges(here):
     assert bench("run", "cytometry", "--out", "out").status == 0
     rows = table_rows((here / "out" / "report.html").read_text(), "shared-1")
     markov = [row[2:] for row in rows if "proximal" in row[0] and "graphical" in row[1]]
-    assert markov == [["1", "1", "1"], ["9", "9", "8"], ["16", "16", "14"]]
+    assert markov == [["1/1", "1"], ["9/9", "8"], ["16/16", "14"]]
     assert (here / "out" / "figures" / "01-cytometry-graphs-16.pdf").exists()
 
 
