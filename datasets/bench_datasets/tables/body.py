@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from bench_core import InputError
 from bench_datasets.tables.cells import is_number
 from bench_datasets.tables.layout import Layout, is_footnote
@@ -46,6 +48,23 @@ class Body:
     content: bytes
     start: int
     line_numbers: Sequence[int]
+
+    def pieces(self, count: int) -> list[tuple[int, int]]:
+        """Split into about `count` runs of whole rows: the offset and the rows of each."""
+        rows = len(self.line_numbers)
+        # A gap in the numbers may be a cell with a line end in it, where no cut may fall.
+        if self.line_numbers[-1] - self.line_numbers[0] != rows - 1:
+            count = 1
+        size = (len(self.content) - self.start) // count
+        pieces, start = [], self.start
+        for _ in range(count - 1):
+            end = self.content.find(b"\n", start + size) + 1
+            taken = np.count_nonzero(np.frombuffer(self.content, np.uint8)[start:end] == ord("\n"))
+            if not 0 < taken < rows:
+                break
+            pieces.append((start, int(taken)))
+            start, rows = end, rows - int(taken)
+        return [*pieces, (start, rows)]
 
     def contains(self, text: bytes) -> bool:
         return self.content.find(text, self.start) >= 0

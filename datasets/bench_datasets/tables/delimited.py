@@ -1,9 +1,11 @@
 """Read CSV, TSV and whitespace tables."""
 
 import io
+import os
 import re
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -22,6 +24,7 @@ from bench_datasets.tables.options import Options
 from bench_datasets.tables.records import detect_delimiter, numbered_lines, sample_records
 from bench_datasets.tables.wording import counted
 
+PIECE_BYTES = 1 << 22
 _EXCEL_HINT = re.compile(rb'"?sep=([^\w\n"])"?[ ,;\t\r]*\n', re.IGNORECASE)
 # These occur in no text that is read, since such control characters mark a binary file.
 _UNUSED_MARK = "\x01"
@@ -91,13 +94,14 @@ def _parse(
     # Left to itself, pandas would copy labels into its string type, and they'd be copied back.
     text_columns = [n for n, cell in enumerate(layout.body[0].cells) if is_word(cell)]
     text_columns += [0] if has_names else []
-    stream = io.BytesIO(body.content)
-    stream.seek(body.start)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+    precision = _precision_option(body)
+
+    def parse_piece(piece: tuple[int, int]) -> list["pd.Series[Any]"]:
+        stream = io.BytesIO(body.content)
+        stream.seek(piece[0])
         frame = pd.read_csv(
             stream,
-            nrows=len(body.line_numbers),
+            nrows=piece[1],
             engine="c",
             header=None,
             sep=r"\s+" if delimiter == " " else delimiter,
@@ -107,12 +111,24 @@ def _parse(
             keep_default_na=False,
             na_values=missing_by_position,
             dtype=dict.fromkeys(text_columns, object),
-            **_precision_option(body),
+            **precision,
         )
-    return [
-        column.to_numpy(np.float64) if column.dtype.kind in "iuf" else to_cells(column.tolist())
-        for _, column in frame.items()
-    ]
+        return [column for _, column in frame.items()]
+
+    # pandas' parser releases the GIL, so each core can take a piece.
+    threads = min(os.cpu_count() or 1, 8, 1 + len(body.content) // PIECE_BYTES)
+    with warnings.catch_warnings(), ThreadPoolExecutor(threads) as pool:
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        pieces = list(pool.map(parse_piece, body.pieces(threads)))
+        if len(set(map(len, pieces))) > 1:
+            raise InputError(_OUT_OF_STEP)
+        return list(pool.map(_join, zip(*pieces, strict=True)))
+
+
+def _join(parts: Sequence["pd.Series[Any]"]) -> Cells:
+    if all(part.dtype.kind in "iuf" for part in parts):
+        return np.concatenate([part.to_numpy() for part in parts], dtype=np.float64)
+    return to_cells(cell for part in parts for cell in part.tolist())
 
 
 def _precision_option(body: Body) -> dict[str, Any]:
