@@ -1,6 +1,6 @@
-"""Our speed beside the alternatives: both sides in one run, on the same data, on one thread.
+"""Our speed beside the alternatives: both sides in one run, on the same data and threads.
 
-Run: python -m benchmarks.side_by_side [PART ...] [--sizes P ...]
+Run: python -m benchmarks.side_by_side [PART ...] [--sizes P ...] [--threads N]
 """
 
 import argparse
@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from bench_core import CovarianceCV, linalg
 from bench_core.running.environment import describe_machine
+from bench_core.running.worker import THREAD_VARIABLES
 from bench_datasets import independent
 from bench_methods import (
     GeneralizedGradientCovariance,
@@ -40,7 +41,7 @@ STUDY = [
     "-m",
     "log-barrier",
     "--replicates",
-    "40",
+    "50",
 ]
 
 
@@ -210,12 +211,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}")
     parser.add_argument("--sizes", nargs="+", type=int, default=[], help="in place of a part's own")
+    parser.add_argument("--threads", type=int, default=1, help="BLAS threads for both sides")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part {min(unknown)!r}")
-    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # for R and other children
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(arguments.threads)))  # for R too
     print(describe_machine(), peers.describe_r(), sep="\n", flush=True)
-    with threadpool_limits(1):
+    with threadpool_limits(arguments.threads):
         for name in arguments.parts or parts:
             parts[name](arguments.sizes)
 
