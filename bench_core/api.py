@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from bench_core.plugins.contract import Dataset, Method, Metric
@@ -48,11 +49,12 @@ def run(
         items = list(given) if isinstance(given, list | tuple) else [given]
         objects = [item for item in items if isinstance(item, Method | Dataset | Metric)]
         inline.extend(objects)
-        return [item.name if item in objects else _text(item) for item in items]
+        return [item.name if item in objects else _plain(item) for item in items]
 
-    overrides = {"methods": names(methods), "datasets": names(datasets), "metrics": names(metrics)}
-    overrides |= {"replicates": replicates, "seed": seed, "scoring": scoring, "timeout": timeout}  # type: ignore[dict-item]
-    prepared = prepare(_text(study), overrides, [Path(p) for p in names(plugins) or []], inline)
+    entries = {"methods": names(methods), "datasets": names(datasets), "metrics": names(metrics)}
+    settings = {"replicates": replicates, "seed": seed, "scoring": scoring, "timeout": timeout}
+    overrides = {**entries, **{key: _plain(value) for key, value in settings.items()}}
+    prepared = prepare(_plain(study), overrides, [Path(p) for p in names(plugins) or []], inline)
     for note in prepared.plan.notes:
         warnings.warn(note, stacklevel=2)
     with tempfile.TemporaryDirectory(prefix="covbench-") as scratch:
@@ -69,7 +71,9 @@ def run(
     return frame.astype(dict.fromkeys(numeric, float))
 
 
-def _text(value: Any) -> Any:
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -24,7 +24,7 @@ class Parameters:
         try:
             annotated = target.__init__ if inspect.isclass(target) else target
             self.hints = get_type_hints(annotated, include_extras=True)
-        except (NameError, TypeError):  # annotations that only a type checker can resolve
+        except (NameError, SyntaxError, TypeError):  # annotations that are not for run time
             self.hints = {}
         self._adapters: dict[str, TypeAdapter[Any]] = {}
 
@@ -38,8 +38,14 @@ class Parameters:
 
     def takes_fraction(self, name: str) -> bool:
         """Whether `name` is a real number, as a penalty is, and not a count."""
-        hint = self.hints.get(name)
-        return float in (hint, getattr(hint, "__origin__", None))
+        try:
+            return (
+                name in self.hints
+                and self._check_one("", name, 0.5) == 0.5
+                and self.hints[name] is not Any
+            )
+        except InputError:
+            return False
 
     def without(self, name: str) -> "Parameters":
         rest = copy(self)

@@ -38,7 +38,7 @@ def fit_file(
     registry = Registry(plugins)
     study = assemble(None, {"methods": [method], **settings})
     case = _single_case(study, registry)
-    out = out or Path("results", f"{file.name.partition('.')[0]}-fit")
+    out = out or Path("results", f"{Path(file.name.removesuffix('.gz')).stem}-fit")
     _check_out(out, file)
     reader = registry.datasets[FILE_DATASET]
     options = parameters_of(reader.load).check("bench fit", {"path": file, **reading})

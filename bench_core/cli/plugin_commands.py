@@ -7,7 +7,7 @@ from typing import Any
 from bench_core.cli.terminal import ExitStatus, say
 from bench_core.errors import InputError, unknown
 from bench_core.parameters import Parameters, parameters_of
-from bench_core.plugins.adapters import Configured, method_parameters
+from bench_core.plugins.adapters import Configured, method_parameters, presets
 from bench_core.plugins.conformance import Verdicts, check_dataset, check_method, check_metric
 from bench_core.plugins.contract import Method
 from bench_core.plugins.registry import Registry
@@ -80,13 +80,15 @@ def check_plugin(name: str, plugins: Sequence[Path]) -> ExitStatus:
 
 
 def _method_settings(method: Method) -> str:
-    tuned = Configured(method, {}).tuned_names() or []
-    preset = method.estimator.get_params(deep=False) if hasattr(method.estimator, "fit") else {}
+    try:
+        tuned = Configured(method, {}).tuned_names() or []
+    except InputError as error:
+        return str(error)
     parameters = method_parameters(method)
     for name in (*tuned, *method.oracle):
         parameters = parameters.without(name)
     roles = [f"{name} (tuned)" for name in tuned] + [f"{name} (oracle)" for name in method.oracle]
-    return ", ".join([*roles, *_settings(parameters, preset)])
+    return ", ".join([*roles, *_settings(parameters, presets(method))])
 
 
 def _settings(parameters: Parameters, preset: dict[str, object]) -> Iterator[str]:

@@ -76,7 +76,8 @@ class CovarianceCV(CovarianceEstimator):
         self._select(X)
         self.best_estimator_ = clone(self.estimator).set_params(**self.best_params_).fit(X)
         self.covariance_ = check_estimate(self.best_estimator_.covariance_, self.n_features_in_)
-        self.location_ = self.best_estimator_.location_
+        mean = np.mean(np.asarray(X, dtype=float), axis=0)
+        self.location_ = np.asarray(getattr(self.best_estimator_, "location_", mean))
         return self
 
     def _select(

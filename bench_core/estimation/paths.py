@@ -1,7 +1,7 @@
 """Fitting an estimator at many tuning values."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,16 @@ def own_grid(estimator: Any, X: Matrix) -> Grid:
     """Return the grid that the estimator proposes for this data, if it has one."""
     grid = getattr(estimator, "grid", None)
     return grid(X) if callable(grid) else {}
+
+
+def own_path(estimator: Any) -> Callable[[Matrix, Sequence[Candidate]], Iterable[Any]] | None:
+    """Return the estimator's path, unless a subclass has changed `fit` and left the path behind."""
+    for owner in type(estimator).__mro__:
+        if "path" in vars(owner):
+            return estimator.path if callable(estimator.path) else None
+        if "fit" in vars(owner):
+            break
+    return None
 
 
 def walk(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator[Step]:
@@ -57,7 +67,7 @@ def walk(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator
 
 
 def _estimates(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator[Any]:
-    if callable(path := getattr(estimator, "path", None)):
+    if path := own_path(estimator):
         yield from path(X, candidates)
     else:
         yield from (clone(estimator).set_params(**c).fit(X).covariance_ for c in candidates)

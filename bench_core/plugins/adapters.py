@@ -9,17 +9,28 @@ from sklearn.base import clone
 
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.grids import Candidate, Grid
-from bench_core.estimation.paths import own_grid
+from bench_core.estimation.paths import own_grid, own_path
 from bench_core.estimation.validation import check_finite, check_varies
 from bench_core.linalg import Matrix, cholesky
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.contract import Dataset, Method, Sample
+
+UNSEEDED = "One seed gave two samples. Take a parameter rng, and draw only from it."
 
 
 def method_parameters(method: Method) -> Parameters:
     if hasattr(method.estimator, "fit"):
         return parameters_of(type(method.estimator))
     return parameters_of(method.estimator, skip=1)
+
+
+def presets(method: Method) -> dict[str, Any]:
+    """Return the parameters that a registered estimator was given, in place of their defaults."""
+    if not hasattr(method.estimator, "fit"):
+        return {}
+    defaults = method_parameters(method).defaults
+    given = method.estimator.get_params(deep=False)
+    return {k: v for k, v in given.items() if k not in defaults or repr(v) != repr(defaults[k])}
 
 
 def seed_argument(method: Method, seed: int) -> dict[str, int]:
@@ -48,6 +59,11 @@ class Configured:
         if hasattr(self.method.estimator, "fit"):
             estimator = self._estimator()
             estimator.fit(X)
+            if not hasattr(estimator, "covariance_"):
+                raise InputError(
+                    f"{type(estimator).__name__} has no covariance_ after fit. Wrap it in a "
+                    "function of X that returns the covariance, in the units of X."
+                )
             self.covariance_ = estimator.covariance_
             self.ridge_ = getattr(estimator, "ridge_", 0.0)
         else:
@@ -56,18 +72,22 @@ class Configured:
 
     def grid(self, X: Matrix) -> Grid:
         """Return the grid of the tuning parameters that are not fixed."""
-        grid = self.method.grid
+        grid, fixed = self.method.grid, presets(self.method) | self.params
         if callable(grid):
+            known = method_parameters(self.method).defaults | fixed
             named = parameters_of(grid, skip=1).names
-            grid = grid(X, **{name: self.params[name] for name in named if name in self.params})
+            grid = grid(X, **{name: known[name] for name in named if name in known})
         elif grid is None:
-            grid = own_grid(self._estimator(), X) if hasattr(self.method.estimator, "fit") else {}
+            own = own_grid(self._estimator(), X) if hasattr(self.method.estimator, "fit") else {}
+            grid = {name: axis for name, axis in own.items() if name not in fixed}
         if not isinstance(grid, Mapping):
             raise InputError(f"The grid of {self.method.name} must be a dict, not {grid!r}.")
         parameters = method_parameters(self.method)
         for name in grid:
             if name.partition("__")[0] not in parameters.names and not parameters.takes_any:
-                raise InputError(unknown("grid parameter", name, parameters.names))
+                raise InputError(
+                    unknown(f"{self.method.name} grid parameter", name, parameters.names)
+                )
         return {name: axis for name, axis in grid.items() if name not in self.params}
 
     def tuned_names(self) -> list[str] | None:
@@ -84,7 +104,7 @@ class Configured:
         if (path := self.method.path) is not None:
             return lambda X, candidates: path(X, [self.params | c for c in candidates])
         if hasattr(self.method.estimator, "fit"):
-            return getattr(self._estimator(), "path", None)
+            return own_path(self._estimator())
         return None
 
     def _estimator(self) -> Any:

@@ -13,7 +13,7 @@ from bench_core.estimation.paths import walk
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix
 from bench_core.parameters import parameters_of
-from bench_core.plugins.adapters import Configured, load_sample, seed_argument
+from bench_core.plugins.adapters import UNSEEDED, Configured, load_sample, seed_argument
 from bench_core.plugins.contract import Dataset, Method, Metric
 
 Verdicts = Iterator[tuple[str, str]]
@@ -100,7 +100,7 @@ def check_dataset(dataset: Dataset) -> Verdicts:
 
     def is_deterministic() -> None:
         if not np.array_equal(draw(0), draw(0)):
-            raise _Broken("One seed gave two samples. Take a parameter rng, and draw only from it.")
+            raise _Broken(UNSEEDED)
 
     yield from _verdicts(
         {
@@ -112,7 +112,13 @@ def check_dataset(dataset: Dataset) -> Verdicts:
 
 def check_metric(metric: Metric) -> Verdicts:
     def inputs(estimate: Matrix) -> dict[str, Matrix]:
-        known = {"estimate": estimate, "truth": _truth(8), "X": _rows(), "heldout": _rows(n=5)}
+        known = {
+            "estimate": estimate,
+            "graph": estimate.copy(),
+            "truth": _truth(8),
+            "X": _rows(),
+            "heldout": _rows(n=5),
+        }
         return {name: known[name] for name in parameters_of(metric.score).names if name in known}
 
     def score(arguments: dict[str, Matrix]) -> float | None:

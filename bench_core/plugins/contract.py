@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from bench_core.estimation.grids import Grid
 from bench_core.linalg import Matrix
 from bench_core.parameters import parameters_of
 
-METRIC_INPUTS = ("estimate", "truth", "X", "heldout")
+METRIC_INPUTS = ("estimate", "graph", "truth", "X", "heldout")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Method:
         covariance estimator.
     grid : the values to cross-validate: a dict of lists or `Span`s, or a function of X that
         returns one. That function also gets each fixed parameter that it names. By default an
-        estimator's own `grid(X)`, if it has one; `{}` tunes nothing.
+        estimator's own `grid(X)`, less the parameters that it was given; `{}` tunes nothing.
     path : a function `path(X, candidates)` that yields one matrix for each dict of parameters,
         in order, for a method that can start each fit from the last.
     oracle : parameters that are computed from the true covariance, each by its function. The
@@ -56,6 +56,9 @@ class Method:
             )
         if not (self.grid is None or callable(self.grid) or isinstance(self.grid, Mapping)):
             raise InputError(f"Method {self.name!r}: write the grid as {{'parameter': [values]}}.")
+        if isinstance(self.grid, Mapping):  # an iterator would serve the first cell only
+            lasting = {k: list(v) if isinstance(v, Iterator) else v for k, v in self.grid.items()}
+            object.__setattr__(self, "grid", lasting)
         if self.sparse_in not in ("covariance", "precision"):
             raise InputError(f"Method {self.name!r}: sparse_in is 'covariance' or 'precision'.")
         _introduce(self, self.estimator)
@@ -112,8 +115,9 @@ class Metric:
     ----------
     name : its column in the results.
     score : a function that returns a number, or None where it doesn't apply. It asks for what it
-        needs by naming its parameters: `estimate`, `truth`, `X` (the rows that the method saw)
-        and `heldout` (rows that it didn't). It is skipped where one of them doesn't exist.
+        needs by naming its parameters: `estimate`, `truth`, `X` (the rows that the method saw),
+        `heldout` (rows that it didn't) and `graph` (the estimate, or for a method that is sparse
+        in the precision, the partial correlations). It is skipped where one doesn't exist.
     better : which direction wins, or None if the metric only describes.
     percent : the score is a fraction, to be shown as a percentage.
     """

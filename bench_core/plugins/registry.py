@@ -16,7 +16,14 @@ import pluggy
 from bench_core.errors import InputError, unknown
 from bench_core.plugins import hooks, r_bridge
 from bench_core.plugins.contract import Dataset, Method, Metric
-from bench_core.plugins.sources import Parcel, digest, digest_files, import_file, package_files
+from bench_core.plugins.sources import (
+    Parcel,
+    digest,
+    digest_files,
+    import_file,
+    package_files,
+    users_module_files,
+)
 
 Item = TypeVar("Item", Method, Dataset, Metric)
 
@@ -85,13 +92,9 @@ class Registry:
     def adopt(self, item: Method | Dataset | Metric) -> None:
         """Register an object that a script or notebook defined."""
         pickled = cloudpickle.dumps(item)
-        code = getattr(item, "estimator", None) or getattr(item, "load", None) or item.score  # type: ignore[union-attr]
         # What comes from an importable module is pickled by its name, not by its code.
-        file = Path(
-            getattr(sys.modules.get(getattr(code, "__module__", "")), "__file__", None) or ""
-        )
-        source = file.read_bytes() if file.is_file() and code.__module__ != "__main__" else b""
-        self.restore(pickled, Origin("the calling script", digest(pickled, source)))
+        fingerprint = digest(pickled, digest_files(users_module_files()))
+        self.restore(pickled, Origin("the calling script", fingerprint))
 
     def restore(self, pickled: bytes, origin: Origin) -> None:
         """Register what `adopt` pickled, here or in another process."""

@@ -1,9 +1,11 @@
 """The files behind a plugin: importing them, noticing that they changed, and carrying them."""
 
+import ast
 import hashlib
 import inspect
 import os
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +13,15 @@ from pathlib import Path
 from types import ModuleType
 
 CODE_SUFFIXES = {".py", ".pyx", ".r", ".jl", ".so", ".pyd"}
+_NOT_THE_USERS = (
+    "__main__",
+    "__mp_main__",
+    "covbench_plugin_",
+    "bench_core",
+    "bench_methods",
+    "bench_datasets",
+    "bench_metrics",
+)
 
 
 def digest(*parts: bytes | memoryview | str) -> str:
@@ -37,33 +48,65 @@ def package_files(module_name: str) -> list[Path]:
     return [Path(inspect.getfile(top))]
 
 
+def users_module_files() -> list[Path]:
+    """Return the files of the imported modules that are neither libraries nor the script."""
+    named = list(sys.modules.items())
+    files = (
+        vars(m).get("__file__")
+        for n, m in named
+        if isinstance(m, ModuleType) and not n.startswith(_NOT_THE_USERS)
+    )
+    return [Path(f) for f in files if f and not _is_library(f) and Path(f).is_file()]
+
+
 def import_file(path: Path) -> tuple[ModuleType, list[Path]]:
     """Run a plugin file. Return it with its files: itself and the neighbours that it imports."""
     module = ModuleType(f"covbench_plugin_{digest(str(path))}")
     module.__file__ = str(path)
-    before = set(sys.modules)
     sys.modules[module.__name__] = module
-    sys.path.append(str(path.parent))  # last, so that a neighbour can't shadow a library
+    neighbours = _neighbours(path)
+    for name in [name for name in sys.modules if name.partition(".")[0] in neighbours]:
+        del sys.modules[name]  # so that an edit shows, and another plugin may use the same name
+    folder = [str(path.parent)] * bool(neighbours)
+    sys.path[:0] = folder
     try:
         # Compiled here, since cached bytecode can miss an edit made within the same second.
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
     finally:
-        sys.path.remove(str(path.parent))
-        neighbours = {
-            name: Path(file)
-            for name in set(sys.modules) - before - {module.__name__}
-            if (file := getattr(sys.modules[name], "__file__", None))
-            and _is_neighbour(name, Path(file), path.parent)
-        }
-        # Forgotten, so that the next load sees an edit and another plugin may reuse the name.
-        for name in neighbours:
-            del sys.modules[name]
-    return module, [path, *neighbours.values()]
+        for entry in folder:  # it stays at the end, for imports inside functions
+            sys.path.remove(entry)
+            sys.path += [entry] * (entry not in sys.path)
+    return module, [path, *(file for files in neighbours.values() for file in files)]
 
 
-def _is_neighbour(name: str, file: Path, folder: Path) -> bool:
-    top = folder / name.partition(".")[0]
-    return file.is_relative_to(top) or file == top.with_suffix(".py")
+def _neighbours(path: Path) -> dict[str, list[Path]]:
+    """Find the modules and packages beside a file that it imports, even indirectly."""
+    found: dict[str, list[Path]] = {}
+    unread = [path]
+    while unread:
+        file = unread.pop()
+        for name in _imported_names(file) - found.keys() - sys.stdlib_module_names:
+            loaded = getattr(sys.modules.get(name), "__file__", None)
+            if name.startswith(_NOT_THE_USERS) or (loaded and _is_library(loaded)):
+                continue
+            if files := [*path.parent.glob(f"{name}.py"), *code_files(path.parent / name)]:
+                found[name] = files
+                unread += [other for other in files if other.suffix == ".py"]
+    return found
+
+
+def _imported_names(file: Path) -> set[str]:
+    names = set()
+    for node in ast.walk(ast.parse(file.read_bytes(), str(file))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            names.add(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def _is_library(file: str) -> bool:
+    return file.startswith(sysconfig.get_path("stdlib")) or "-packages" in file
 
 
 @dataclass(frozen=True)

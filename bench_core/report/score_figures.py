@@ -174,7 +174,7 @@ def _draw_curves(axes: Axes, curves: Sequence[Matrix], end: float, hue: int, lab
         axes.plot(*curve.T, color=colour(hue), linewidth=0.6, alpha=0.3)
     if curves:
         x = end * np.linspace(0, 1, 120) ** 2
-        mean = np.mean([np.interp(x, *curve.T, left=np.nan, right=np.nan) for curve in curves], 0)
+        mean = np.mean([np.interp(x, c[:, 0], c[:, 1], np.nan, np.nan) for c in curves], 0)
         marks: dict[str, Any] = {"markevery": (3 * hue % 15, 15), "markersize": 4, **look(hue)}
         axes.plot(x, mean, linewidth=1.7, zorder=3, label=f" {label}", **marks)
 

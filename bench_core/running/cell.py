@@ -16,7 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from bench_core.errors import InputError
 from bench_core.estimation.cross_validation import CovarianceCV
 from bench_core.estimation.grids import Candidate, Search
-from bench_core.estimation.matching import match_edges
+from bench_core.estimation.matching import graph_weights, match_edges
 from bench_core.estimation.paths import walk
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix, cholesky, count_edges
@@ -102,6 +102,7 @@ class CellRun:
         sample = self.sample
         inputs = {
             "estimate": estimate,
+            "graph": self._graph(estimate),
             "truth": sample.truth,
             "X": sample.X,
             "heldout": sample.heldout,
@@ -124,6 +125,11 @@ class CellRun:
                 self.outcome.details += traceback.format_exc()
         return scores
 
+    def _graph(self, estimate: Matrix) -> Matrix:
+        if self.case.sparse_in == "covariance":
+            return estimate
+        return graph_weights(estimate, self.case.sparse_in)
+
     def _score_path(self, metrics: Sequence[Metric]) -> Iterator[dict[str, Any]]:
         with self._guarded_input() as X:
             candidates = Search(self.estimator.grid(X), self.settings.grid_size).exhaust()
@@ -137,7 +143,8 @@ class CellRun:
                 estimate = step.estimate.copy()
                 estimate.flags.writeable = False
                 scores = self._score(estimate, metrics)
-                yield {"params": candidate, "edges": count_edges(estimate), "scores": scores}
+                edges = count_edges(self._graph(estimate))
+                yield {"params": candidate, "edges": edges, "scores": scores}
 
     @contextmanager
     def _guarded_input(self) -> Iterator[Matrix]:

@@ -48,7 +48,8 @@ def prepare(
 ) -> Prepared:
     """Resolve a study. `overrides` replace its keys, and None among them means not given."""
     own_datasets = overrides.get("datasets") is not None
-    if study_name is None and overrides.get("methods") is None and not own_datasets:
+    own_entries = own_datasets or overrides.get("methods") is not None
+    if study_name is None and not own_entries:
         study_name = DEFAULT
     file = None if study_name is None else locate(study_name)
     study = assemble(file, overrides)
@@ -62,6 +63,7 @@ def prepare(
         name=file.stem if file else "custom",
         folder=Path.cwd() if own_datasets else home,
         command=command,
+        altered=own_entries,
     )
     plan.notes += [f"The plugin {p} failed to load: {why}" for p, why in registry.broken.items()]
     return Prepared(Job.pack(plan, supplies, registry), registry)

@@ -22,6 +22,7 @@ RECORD_NAME = "results.sqlite"
 _FIELDS = [field.name for field in fields(Outcome)]
 _JSON_FIELDS = ("selected", "scores", "path")
 _PAGE = 500
+_SUCCEEDED = "status = 'ok' AND scores NOT LIKE '%: null%'"  # null is a metric that failed
 
 
 class Record:
@@ -100,7 +101,7 @@ class Record:
     def is_done(self, plan: Plan, cell: Cell) -> bool:
         query = "SELECT run FROM cells WHERE dataset = ? AND method = ? AND fingerprint = ?"
         row = self._database.execute(
-            query + " AND replicate = ? AND status = 'ok'",
+            f"{query} AND replicate = ? AND {_SUCCEEDED}",
             (*_identity(plan, cell.dataset, cell.method), cell.replicate),
         ).fetchone()
         return row is not None and self._has_metrics(row[0], plan)
@@ -111,7 +112,7 @@ class Record:
     def count_done_of(self, plan: Plan, dataset: int, method: int) -> int:
         rows = self._database.execute(
             "SELECT run, count(*) FROM cells WHERE dataset = ? AND method = ? AND fingerprint = ?"
-            " AND replicate < ? AND status = 'ok' GROUP BY run",
+            f" AND replicate < ? AND {_SUCCEEDED} GROUP BY run",
             (*_identity(plan, dataset, method), plan.datasets[dataset].replicates),
         ).fetchall()
         return sum(count for run, count in rows if self._has_metrics(run, plan))

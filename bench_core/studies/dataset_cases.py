@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from bench_core.errors import InputError, UnavailableError, unknown
 from bench_core.linalg import count_edges
 from bench_core.parameters import Parameters, parameters_of
-from bench_core.plugins.adapters import load_sample
+from bench_core.plugins.adapters import UNSEEDED, load_sample
 from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import Parcel, digest, digest_files
@@ -92,20 +92,16 @@ class DatasetResolver:
         distinct = {k: v for k, v in arguments.items() if k not in defaults or v != defaults[k]}
         files = {k: v for k, v in arguments.items() if isinstance(v, Path)}
         seed_key = to_json([entry.name, {k: v for k, v in distinct.items() if k not in files}])
-        rng = generator(self.seed, seed_key, 0, Stream.SAMPLE)
-        untouched = rng.bit_generator.state
-        with threadpool_limits(1), redirect_stdout(sys.stderr):
-            sample = load_sample(self.registry.datasets[entry.name], arguments, rng)
-        is_table = rng.bit_generator.state == untouched
+        sample, is_table = self._draw(entry.name, arguments, seed_key)
         held_out = _held_out(sample, share)
         if is_table:
-            supply = Supply(sample, {})
+            supply, content = Supply(sample, {}), _digest(sample, np.float64)
             seed_key = entry.name  # how a table was saved or read must not change its splits
-            content = digest(sample.X.data, b"" if sample.truth is None else sample.truth.data)
         else:
-            supply = Supply(None, arguments | {k: Parcel.pack(v) for k, v in files.items()})
+            packed = {k: Parcel.pack(v) for k, v in files.items() if v.is_file()}
+            supply = Supply(None, arguments | packed)
             # Single precision hides the last digits, in which machines differ.
-            content = digest(sample.X.astype(np.float32).data, digest_files(files.values()))
+            content = _digest(sample, np.float32) + digest_files(files[k] for k in packed)
         names = list(sample.names or [])
         missing = [name for name in entry.show if name not in names]
         if missing and not self.notes and len(missing) == len(entry.show):
@@ -122,7 +118,7 @@ class DatasetResolver:
             n=len(sample.X) - held_out,
             p=sample.X.shape[1],
             held_out=held_out,
-            replicates=1 if is_table and share == 0 else self.replicates,
+            replicates=1 if is_table and not held_out else self.replicates,
             true_edges=None if sample.truth is None else count_edges(sample.truth),
             has_groups=sample.groups is not None,
             variables=names,
@@ -130,6 +126,29 @@ class DatasetResolver:
             notes=[*sample.notes, *(f"There is no variable {name!r} to show." for name in missing)],
         )
         return case, supply
+
+    def _draw(self, name: str, arguments: dict[str, Any], seed_key: str) -> tuple[Sample, bool]:
+        """Return the first replicate's sample, and whether every replicate would give the same."""
+
+        def draw(replicate: int) -> tuple[Sample, bool]:
+            rng = generator(self.seed, seed_key, replicate, Stream.SAMPLE)
+            untouched = rng.bit_generator.state
+            with threadpool_limits(1), redirect_stdout(sys.stderr):
+                sample = load_sample(self.registry.datasets[name], arguments, rng)
+            return sample, rng.bit_generator.state != untouched
+
+        sample, drew = draw(0)
+        if name == FILE_DATASET:  # it may be large, or a pipe that can be read only once
+            return sample, True
+        if not np.array_equal(sample.X, draw(0)[0].X):
+            raise InputError(UNSEEDED)
+        return sample, not drew and np.array_equal(sample.X, draw(1)[0].X)
+
+
+def _digest(sample: Sample, precision: type[np.floating[Any]]) -> str:
+    arrays = (sample.X, sample.truth, sample.heldout)
+    parts = (b"" if a is None else a.astype(precision, copy=False).data for a in arrays)
+    return digest(*parts, to_json([sample.X.shape, sample.groups]))
 
 
 def _held_out(sample: Sample, share: Any) -> int:

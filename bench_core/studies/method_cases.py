@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from bench_core.errors import InputError
 from bench_core.plugins.adapters import method_parameters
 from bench_core.plugins.registry import Registry
@@ -41,7 +43,7 @@ def resolve(entry: Entry, registry: Registry) -> Iterator[MethodCase]:
         own = {key: value for key, value in given.items() if key != EDGES or target is None}
         # A stand-in is checked as what it will become.
         stand_ins: dict[str, Any] = {k: 1 for k, v in own.items() if v == ORACLE}
-        stand_ins |= {k: [[0.0]] for k, v in own.items() if v == GROUPS}
+        stand_ins |= {k: np.zeros((1, 1)) for k, v in own.items() if v == GROUPS}
         for key in stand_ins:
             if own[key] == ORACLE and parameters.takes_fraction(key):
                 raise InputError(

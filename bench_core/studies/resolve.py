@@ -1,12 +1,12 @@
 """Turning a study into a plan, with everything checked that can be before a cell runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.splits import check_enough_rows
-from bench_core.plugins.adapters import Configured, method_parameters
+from bench_core.plugins.adapters import Configured, method_parameters, presets
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import code_files, digest_files
 from bench_core.store.export import COLUMNS
@@ -19,11 +19,12 @@ Case = TypeVar("Case", DatasetCase, MethodCase)
 
 
 def resolve(
-    study: Study, registry: Registry, *, name: str, folder: Path, command: str
+    study: Study, registry: Registry, *, name: str, folder: Path, command: str, altered: bool
 ) -> tuple[Plan, list[Supply]]:
     """Return the plan, and what workers need for each of its datasets.
 
-    Relative paths of data start from `folder`.
+    Relative paths of data start from `folder`. `altered` says that flags replaced the study's
+    methods or datasets, so that its published figures may have no counterpart.
     """
     resolver = DatasetResolver(registry, study.seed, study.replicates, folder)
     entries = list(method_cases.name_each(study.methods, registry))
@@ -56,9 +57,8 @@ def resolve(
     if not plan.pairs():
         raise InputError(" ".join(["There is nothing to run.", *plan.notes]))
     _check_tuning(plan, registry)
-    for figures in (by_metric for p in study.published for by_metric in p.values.values()):
-        for metric in figures.keys() - registry.metrics.items.keys():
-            raise InputError(unknown("published metric", metric, registry.metrics.items))
+    if not altered and not resolver.notes:
+        _check_published(plan, registry)
     return plan, [supplies[case.key] for case in datasets]
 
 
@@ -111,7 +111,7 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
         if (tuned := Configured(method, case.params).tuned_names()) is None:
             continue
         method_parameters(method).require(
-            case.name, [*case.params, *tuned, *method.oracle, "random_state"]
+            case.name, [*case.params, *tuned, *method.oracle, *presets(method), "random_state"]
         )
         if tuned and plan.settings.tune and case.target_edges is None:
             for dataset in filter(case.suits, plan.datasets):
@@ -119,6 +119,18 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
                     check_enough_rows(dataset.n, plan.settings.folds)
                 except InputError as error:
                     raise InputError(f"{case.label} on {dataset.label}: {error}") from None
+
+
+def _check_published(plan: Plan, registry: Registry) -> None:
+    def check(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+        for name in (name for name in names if name not in known):
+            raise InputError("In [[published]]: " + unknown(kind, name, known))
+
+    for source in plan.published:
+        check("method label", [source.method], [case.label for case in plan.methods])
+        check("dataset label", source.values, [case.label for case in plan.datasets])
+        for figures in source.values.values():
+            check("metric", figures, registry.metrics.items)
 
 
 def core_fingerprint() -> str:

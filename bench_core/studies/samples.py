@@ -49,6 +49,9 @@ def split(sample: Sample, held_out: int, seed: int, seed_key: str, replicate: in
     is_test = np.zeros(rows, dtype=bool)
     is_test[order[turn * held_out : (turn + 1) * held_out]] = True
     train, test = sample.X[~is_test], sample.X[is_test]
+    if np.abs(sample.X.mean(axis=0) / sample.X.std(axis=0)).max() < 1e-3:
+        # In a centred table, the training rows' mean gives away that of the held-out rows.
+        train, test = train - train.mean(axis=0), test - train.mean(axis=0)
     train.flags.writeable = test.flags.writeable = False
     try:
         check_varies(train, sample.names)

@@ -72,7 +72,7 @@ def compare(results: Results, dataset: int, metric: MetricCase) -> Comparison:
     losses = {
         m: sign * column
         for m, column in values.items()
-        if not results.plan.methods[m].oracle and not means[m].others
+        if not results.plan.methods[m].oracle and means[m].value is not None and not means[m].others
     }
     shared = np.all([np.isfinite(column) for column in losses.values()], axis=0)
     if metric.better is None or not losses or not shared.any():

@@ -64,7 +64,8 @@ class Results:
                 scores["fit_seconds"] = outcome.fit_seconds
                 scores[SECONDS.name] = outcome.fit_seconds + (outcome.tune_seconds or 0)
             self._applies[cell.dataset].update(scores)
-            row = (scores.get(name) for name in self._columns)
+            absent = np.nan if outcome.status == "ok" else np.inf
+            row = (scores.get(name, absent) for name in self._columns)
             self._scores[pair][cell.replicate] = [np.inf if v is None else v for v in row]
         self.machines: list[dict[str, str]] = [
             json.loads(m) for m in sorted(filter(None, machines))
@@ -83,7 +84,7 @@ class Results:
         return [m for m in range(len(self.plan.methods)) if self.counts.get((dataset, m))]
 
     def values(self, dataset: int, method: int, column: str) -> Matrix:
-        """Return each replicate's value: NaN if it hasn't run, infinite if it has no score."""
+        """Return each replicate's value: NaN if absent or not applicable, infinite if failed."""
         return self._scores[dataset, method][:, self._columns.index(column)]
 
     def metrics(self, dataset: int) -> list[MetricCase]:

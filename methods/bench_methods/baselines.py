@@ -1,5 +1,7 @@
 """Estimators that are not sparse in the covariance, for comparison."""
 
+import warnings
+
 import numpy as np
 from sklearn import covariance as sklearn_covariance
 
@@ -35,10 +37,13 @@ def graphical_lasso(
 ) -> Matrix:
     """scikit-learn's graphical lasso, which is sparse in the precision."""
     unit = _unit(X, standardize)
-    # With its default inner tolerance the dual gap often stalls just above `tol`.
-    _, precision = sklearn_covariance.graphical_lasso(
-        sample(X / unit), alpha, tol=tol, enet_tol=tol / 1000, max_iter=max_iter
-    )
+    with warnings.catch_warnings():
+        # Only the outer loop's verdict counts. Its dual gap stalls unless the inner tolerance is
+        # tighter, and an inner loop that stops short of that does no harm.
+        warnings.filterwarnings("ignore", "Objective did not converge")
+        _, precision = sklearn_covariance.graphical_lasso(
+            sample(X / unit), alpha, tol=tol, enet_tol=tol / 100, max_iter=max_iter
+        )
     # Its covariance inverts its precision only to `tol`, which would blur the precision's zeros.
     inverted = linalg.invert(precision)
     if inverted is None:

@@ -7,17 +7,17 @@ from numpy.typing import NDArray
 
 from bench_core import linalg
 
+Matrix = NDArray[np.float64]
 
-def heldout_nll(
-    estimate: NDArray[np.float64], X: NDArray[np.float64], heldout: NDArray[np.float64]
-) -> float:
+
+def heldout_nll(estimate: Matrix, X: Matrix, heldout: Matrix) -> float:
     """f on unseen rows, centred and scaled by the training rows' values."""
     deviation = X.std(axis=0)
     unseen = linalg.scatter((heldout - X.mean(axis=0)) / deviation)
     return linalg.gaussian_loss(estimate / np.outer(deviation, deviation), unseen)
 
 
-def nll(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+def nll(estimate: Matrix, X: Matrix) -> float:
     """(n/2)·f on the rows that were fitted."""
     return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(X - X.mean(axis=0)))
 
@@ -30,20 +30,21 @@ def information_criteria(nll: float, k: int, n: int, p: int) -> dict[str, float]
     return {"aic": 2 * nll + 2 * k, "bic": bic, "ebic": bic + log_supports}
 
 
-def aic(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+def aic(estimate: Matrix, X: Matrix, graph: Matrix | None = None) -> float:
     """2·nll + 2k, with k edges."""
-    return _criteria(estimate, X)["aic"]
+    return _criteria(estimate, X, graph)["aic"]
 
 
-def bic(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+def bic(estimate: Matrix, X: Matrix, graph: Matrix | None = None) -> float:
     """2·nll + k log n, with k edges."""
-    return _criteria(estimate, X)["bic"]
+    return _criteria(estimate, X, graph)["bic"]
 
 
-def ebic(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> float:
+def ebic(estimate: Matrix, X: Matrix, graph: Matrix | None = None) -> float:
     """BIC plus the logarithm of the number of supports with k edges."""
-    return _criteria(estimate, X)["ebic"]
+    return _criteria(estimate, X, graph)["ebic"]
 
 
-def _criteria(estimate: NDArray[np.float64], X: NDArray[np.float64]) -> dict[str, float]:
-    return information_criteria(nll(estimate, X), linalg.count_edges(estimate), *X.shape)
+def _criteria(estimate: Matrix, X: Matrix, graph: Matrix | None) -> dict[str, float]:
+    edges = linalg.count_edges(estimate if graph is None else graph)
+    return information_criteria(nll(estimate, X), edges, *X.shape)

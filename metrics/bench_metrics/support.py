@@ -22,14 +22,14 @@ def _confusion(estimate: NDArray[np.float64], truth: NDArray[np.float64]) -> _Co
     return _Confusion(found, edges(estimate) - found, missed, zeros(estimate) - missed)
 
 
-def edges(estimate: NDArray[np.float64]) -> int:
-    """The number of nonzero pairs i < j."""
-    return linalg.count_edges(estimate)
+def edges(graph: NDArray[np.float64]) -> int:
+    """The number of nonzero pairs i < j, in the matrix that the method makes sparse."""
+    return linalg.count_edges(graph)
 
 
-def zeros(estimate: NDArray[np.float64]) -> int:
-    """The number of pairs i < j that are exactly zero."""
-    return math.comb(len(estimate), 2) - edges(estimate)
+def zeros(graph: NDArray[np.float64]) -> int:
+    """The number of pairs i < j that are not edges."""
+    return math.comb(len(graph), 2) - edges(graph)
 
 
 def fp_rate(estimate: NDArray[np.float64], truth: NDArray[np.float64]) -> float | None:

@@ -150,3 +150,12 @@ def test_a_markov_graph_comes_from_the_precision():
     precision = np.array([[2, -1, 0], [-1, 2, -1], [0, -1, 2.0]])
     weights = graph_weights(np.linalg.inv(precision), "precision")
     np.testing.assert_allclose(weights, [[0, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0]], atol=0)
+
+
+def test_a_subclass_is_tuned_through_its_own_fit():
+    class Doubled(SoftThresholdCovariance):
+        def fit(self, X, y=None):
+            return super().fit(2 * X)
+
+    plain, doubled = (CovarianceCV(e).fit(X) for e in (SoftThresholdCovariance(), Doubled()))
+    assert doubled.best_score_ < plain.best_score_ - 1

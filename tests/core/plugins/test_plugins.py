@@ -104,6 +104,16 @@ def test_a_neighbouring_module_counts_as_the_plugins_code_and_travels_with_it(he
     assert Parcel.pack(file).unpack(here) == file
 
 
+def test_a_neighbour_may_be_imported_inside_a_function(here):
+    write(here / "late.py", "VALUE = 7")
+    file = plugin(
+        here / "p.py", "Method('m', f)", before="def f(X):\n import late\n return late.VALUE"
+    )
+    registry = Registry([file])
+    assert registry.methods["m"].estimator(None) == 7
+    assert here / "late.py" in registry.parcels[0].contents
+
+
 @pytest.mark.parametrize("kind", ["method", "dataset", "metric"])
 def test_a_new_plugin_installs_and_passes_its_test_and_the_check(here, monkeypatch, kind):
     assert bench("new", kind, f"my-{kind}").status == 0
@@ -145,7 +155,7 @@ def test_the_built_ins_keep_the_contract(name):
         ("Method('x', lambda X: X.T @ X * np.random.random())", "FAILED is deterministic"),
         ("Method('x', lambda X: np.subtract(X, 1, out=X).T @ X)", "FAILED leaves its input"),
         (
-            "Method('x', lambda X: X.T @ X + 0 * np.linalg.cholesky(X.T @ X - 0.01 * np.eye(len(X.T))))",
+            "Method('x', lambda X: X.T @ X + 0 * np.linalg.cholesky(X.T @ X)[0, 0])",
             "FAILED works with p > n",
         ),
         ("Method('x', lambda X, a: X.T @ X, {'b': [1]})", "FAILED has a valid grid"),

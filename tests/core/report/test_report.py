@@ -34,7 +34,9 @@ def run(tmp_path_factory):
         paths = true
         grid_size = 6
         datasets = ["cliques:p=10,15:n=60"]
-        methods = ["sample", "diagonal", {{ name = "log-barrier", label = '{HOSTILE}' }}, "oracle-support"]
+        methods = [
+            "sample", "diagonal", {{ name = "log-barrier", label = '{HOSTILE}' }}, "oracle-support"
+        ]
         [[published]]
         method = "diagonal"
         values."cliques:p=10:n=60" = {{ entropy_loss = 1.25, fn_rate = 0.5 }}

@@ -7,7 +7,8 @@ from sklearn.covariance import ShrunkCovariance
 from threadpoolctl import threadpool_info
 
 import bench_core
-from bench_core import Dataset, Method, Metric, Sample
+from bench_core import CovarianceCV, Dataset, Method, Metric, Sample, Span
+from bench_methods import ProximalDistanceCovariance
 
 PLUGIN = Path(__file__).with_name("plugins.py")
 
@@ -92,3 +93,26 @@ def test_a_methods_own_path_is_used_for_tuning():
     )
     frame = bench_core.run(datasets=["hubs:p=5"], methods=[method], replicates=1)
     assert frame.selected[0] == '{"a": 2, "b": 7}'
+
+
+def test_methods_as_authors_write_them():
+    def scaled(X, a: "how much", b=2):  # noqa: F722
+        return a * np.eye(X.shape[1])
+
+    frame = bench_core.run(
+        datasets=["cliques:p=10"],
+        methods=[
+            Method("preset", ProximalDistanceCovariance(k=1)),
+            Method("nested", CovarianceCV(ShrunkCovariance(), grid={"shrinkage": Span(1, 0)})),
+            Method("iterator", scaled, grid={"a": (a for a in [3])}),
+            Method("default-in-grid", scaled, grid=lambda X, b: {"a": [b]}),
+            "graphical-lasso:edges=9",
+        ],
+        replicates=np.int64(2),
+        jobs=1,
+    )
+    assert set(frame.status) == {"ok"}
+    last = frame.query("replicate == 1").set_index("method")
+    assert (last.edges["preset"], last.edges["graphical-lasso"]) == (1, 9)
+    assert last.aic["graphical-lasso"] == pytest.approx(2 * last.nll["graphical-lasso"] + 2 * 9)
+    assert list(last.selected[2:4]) == ['{"a": 3}', '{"a": 2}']

@@ -1,11 +1,14 @@
+import importlib
 import shutil
 import signal
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import bench_core
 from tests.helpers import (
     bench,
     is_running,
@@ -130,3 +133,18 @@ def test_other_settings_are_not_mixed_in():
         result = bench(*BASE, "--out", "out", *study, *flags)
         assert (result.status, message in result.text) == (2, True)
     assert Path("out/results.sqlite").read_bytes() == stored
+
+
+def test_a_cell_whose_metric_failed_runs_again():
+    study = ["-d", "hubs:p=6", "-m", "traced", "--replicates", 1, "--metric", "fragile"]
+    assert [new_calls(*study), new_calls(*study)] == [1, 1]
+
+
+def test_a_scripts_method_runs_again_when_its_module_changes(here, monkeypatch):
+    monkeypatch.syspath_prepend(here)
+    for factor in (2, 30):
+        code = f"import numpy as np\ndef fit(X): return {factor} * np.eye(len(X.T))"
+        Path("my_module.py").write_text(code)
+        method = bench_core.Method("mine", partial(importlib.import_module("my_module").fit))
+        frame = bench_core.run(methods=[method], datasets=["hubs:p=4"], replicates=1, out="out")
+        assert frame.min_eigenvalue[0] == pytest.approx(factor)

@@ -3,11 +3,12 @@ import codecs
 import numpy as np
 import pytest
 
-from bench_core import InputError, Sample
+from bench_core import Dataset, InputError, Sample
 from bench_core.running.runner import prepare
 from bench_core.studies import limits
 from bench_core.studies.samples import split
 from bench_core.studies.study import built_in_studies
+from bench_datasets import migration
 from tests.helpers import ROOT, bench, write
 
 STUDY = 'title = "Größe"\ndatasets = ["hubs:p=6"]\nmethods = ["sample"]\n'
@@ -114,6 +115,7 @@ def test_paths_in_a_study_start_from_its_folder_and_flags_override_it(here):
         ("-m proximal-distance:k=-1", "greater than or equal to 0"),
         ("-m log-barrier:alpha=nan", "finite"),
         ("-m log-barrier:alpha=oracle", "true number of edges"),
+        ("-m proximal-distance:ridge=oracle", "true number of edges"),
         ("-m log-barrier:edges=-1", "whole number"),
         ("-m log-barrier:covariance=precomputed", "leave out covariance"),
         ("-d cytometry -m oracle-support", "nothing to run"),
@@ -140,6 +142,7 @@ def test_bad_usage_gets_one_message_and_writes_nothing(here, arguments, message)
         (STUDY + "replicate = 3", "Unknown key 'replicate'. Did you mean 'replicates'?"),
         (STUDY + 'replicates = "3"', "replicates = '3' is not valid"),
         (STUDY + 'scoring = "mse"', "'frobenius' or 'likelihood'"),
+        (STUDY + 'published = [{method = "sampel", values = {}}]', "Did you mean 'sample'?"),
         (STUDY + "seed = ", "not valid TOML"),
         ('datasets = ["hubs"]', "the key methods is missing"),
         ('datasets = ["hubs"]\nmethods = []', "methods is empty"),
@@ -148,8 +151,8 @@ def test_bad_usage_gets_one_message_and_writes_nothing(here, arguments, message)
         ('methods = ["sample"]\n[[datasets]]\nname = "hubs"\np = 3', "Parameters go in params"),
         ('methods = ["sample"]\n[[datasets]]\nname = "hubs"\nseed = 3', "must stand above"),
         (
-            'datasets = ["hubs"]\nmethods = [{name = "sample", label = "x"}, {name = "diagonal", label = "x"}]',
-            "Two entries have the label 'x'",
+            'datasets = ["hubs"]\nmethods = ["sample", {name = "diagonal", label = "sample"}]',
+            "Two entries have the label 'sample'",
         ),
     ],
 )
@@ -164,3 +167,35 @@ def test_too_many_workers_for_the_memory(monkeypatch):
     assert limits.workers_that_fit("big", 100, 5000) == 2
     with pytest.raises(InputError, match=r"4\.2 GB .* Use -j 2"):
         limits.workers_that_fit("big", 100, 5000, wanted=3)
+
+
+def test_a_centred_table_does_not_give_its_held_out_row_away():
+    part = split(migration(p=5), 1, 0, "key", 0)
+    np.testing.assert_allclose(part.X.mean(axis=0), 0, atol=1e-12)
+    assert np.abs(part.X.sum(axis=0) + part.heldout[0]).min() > 1e-3
+
+
+def case_of(load):
+    keys = {"datasets": ["mine"], "methods": ["sample"]}
+    return prepare(None, keys, inline=[Dataset("mine", load)]).plan.datasets[0]
+
+
+def test_replicates_are_never_copies_of_one_sample():
+    X = np.random.default_rng(0).random((9, 2))
+    assert case_of(lambda: Sample(X, np.eye(2))).replicates == 1
+    assert case_of(lambda: Sample(X)).replicates == 10
+    assert case_of(lambda rng: Sample(rng.spawn(1)[0].random((9, 2)), np.eye(2))).replicates == 10
+    with pytest.raises(InputError, match="One seed gave two samples"):
+        case_of(lambda: Sample(np.random.default_rng().random((9, 2)), np.eye(2)))
+
+
+def test_every_part_of_a_table_is_in_its_fingerprint(here):
+    def load():
+        return Sample(np.eye(3), heldout=np.load("held.npy"), groups=np.load("groups.npy"))
+
+    fingerprints = []
+    for held, group in [(1, 1), (1, 1), (2, 1), (1, 2)]:
+        np.save("held.npy", np.full((1, 3), held))
+        np.save("groups.npy", [1, 1, group])
+        fingerprints.append(case_of(load).fingerprint)
+    assert [fingerprints.index(f) for f in fingerprints] == [0, 0, 2, 3]
