@@ -1,5 +1,6 @@
 """A whole run: plan the study, run what the record lacks, and store each cell at once."""
 
+import os
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
@@ -73,6 +74,8 @@ def count_workers(plan: Plan, jobs: int | None) -> int:
     """Return `jobs`, or by default as many workers as the cores and the memory allow."""
     if jobs is not None and jobs < 1:
         raise InputError(f"-j {jobs} is not valid: it should be at least 1.")
+    if os.name != "posix":
+        raise InputError("Running a study needs Linux or macOS. On Windows, use WSL.")
     wanted = min(jobs or 1, plan.count_cells())
     fit = min(limits.workers_that_fit(d.label, d.n, d.p, wanted) for d in plan.datasets)
     return jobs or min(fit, limits.available_cores())

@@ -22,19 +22,19 @@ _FORMATS_OF_OPTION = {
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword arguments of `read_table`."""
+    """How to read a table. What is left at None is detected."""
 
-    sheet: str | None
-    transpose: bool
-    columns: Sequence[str]
-    exclude: Sequence[str]
-    log: bool
-    missing: str
-    header: bool | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    skip: int | None
+    sheet: str | None = None
+    transpose: bool = False
+    columns: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    log: bool = False
+    missing: str = "refuse"
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip: int | None = None
 
     def __post_init__(self) -> None:
         if self.missing not in ("refuse", "drop", "mean"):

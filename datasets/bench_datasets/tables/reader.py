@@ -1,9 +1,8 @@
 """The steps from a path to a finite matrix with named columns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,42 +36,16 @@ class Table:
     notes: tuple[str, ...]
 
 
-def read_table(
-    path: Path,
-    *,
-    sheet: str | None = None,
-    transpose: bool = False,
-    columns: Sequence[str] = (),
-    exclude: Sequence[str] = (),
-    log: bool = False,
-    missing: Literal["refuse", "drop", "mean"] = "refuse",
-    header: bool | None = None,
-    delimiter: str | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    encoding: str | None = None,
-    skip: int | None = None,
-) -> Table:
-    """Read a text table, workbook, .npy or Parquet file. An option left at None is detected.
+def read_table(path: Path, **settings: Any) -> Table:
+    """Read a text table, workbook, .npy or Parquet file. The settings are those of `Options`.
 
     Raises InputError, with the place in the file and the option that settles the matter.
     """
     notes: list[str] = []
     try:
-        options = Options(
-            sheet=sheet,
-            transpose=transpose,
-            columns=columns,
-            exclude=exclude,
-            log=log,
-            missing=missing,
-            header=header,
-            delimiter=delimiter,
-            decimal=decimal,
-            encoding=encoding,
-            skip=skip,
-        )
+        options = Options(**settings)
         grid = drop_summary_rows(_read_grid(path, options, notes), notes)
-        if transpose:
+        if options.transpose:
             grid = transposed(grid, notes)
         variables = choose_variables(grid, options, notes)
         values = clean(variables, grid, options, notes)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 
@@ -84,6 +83,34 @@ class Support:
         replaced.ravel()[self.flat] = values
         return replaced
 
+    @cached_property
+    def upper(self) -> Mask:
+        return self.rows <= self.columns
+
+    def pair_products(self, a: Matrix, b: Matrix) -> Matrix:
+        """Return tr(E_r a E_s b) over the upper triangle, with E = e_i e_jᵀ + e_j e_iᵀ."""
+        i, j = self.rows[self.upper], self.columns[self.upper]
+        a_i, a_j, b_i, b_j = a[i], a[j], b[i], b[j]
+        cross = a_i[:, j] * b_j[:, i]
+        products: Matrix = a_i[:, i] * b_j[:, j] + a_j[:, j] * b_i[:, i] + cross + cross.T
+        return products
+
+    def solve(self, system: Matrix, gradient: Matrix) -> Matrix | None:
+        """Return the step for a system of `pair_products`, or None unless it is definite."""
+        _, solution, failed = lapack.dposv(system, -2 * gradient[self.upper])
+        if failed:
+            return None
+        step = np.zeros((self.size, self.size))
+        step.ravel()[self.flat[self.upper]] = solution
+        return self.take(step + step.T)
+
+    def curvature(self, precision: Matrix) -> Matrix:
+        """Return the diagonal of the Fisher information."""
+        diagonal = precision.diagonal()
+        coupling = self.take(precision) ** 2 * (self.rows != self.columns)
+        curvature: Matrix = diagonal[self.rows] * diagonal[self.columns] + coupling
+        return curvature
+
     def sandwich(self, left: Matrix, right: Matrix) -> Callable[[Matrix], Matrix]:
         """Return the map from V to the symmetric part of left·V·right, both on the support."""
         shape = (self.size, self.size)
@@ -130,39 +157,21 @@ def newton_step(
         return _conjugate_gradients(
             hessian, support.sandwich(sigma, sigma), gradient, accuracy, max_steps
         )
-    diagonal = point.precision.diagonal()
-    curvature = diagonal[support.rows] * diagonal[support.columns]
-    curvature += support.take(point.precision) ** 2 * (support.rows != support.columns)
+    curvature = support.curvature(point.precision)
     return _conjugate_gradients(
         hessian, lambda residual: residual / curvature, gradient, accuracy, max_steps
     )
 
 
-def pair_products(a: Matrix, b: Matrix, i: NDArray[np.intp], j: NDArray[np.intp]) -> Matrix:
-    """Return tr(E_r a E_s b) for all r, s in the list (i, j), with E = e_i e_jᵀ + e_j e_iᵀ."""
-    a_i, a_j, b_i, b_j = a[i], a[j], b[i], b[j]
-    cross = a_i[:, j] * b_j[:, i]
-    products: Matrix = a_i[:, i] * b_j[:, j] + a_j[:, j] * b_i[:, i] + cross + cross.T
-    return products
-
-
 def _direct_step(point: Point, support: Support, gradient: Matrix) -> Matrix | None:
-    upper = support.rows <= support.columns
-    i, j = support.rows[upper], support.columns[upper]
     omega = point.precision
-    hessian = pair_products(omega, omega - 2 * point.gradient, i, j)
-    fisher = None
+    hessian = support.pair_products(omega, omega - 2 * point.gradient)
+    if (step := support.solve(hessian, gradient)) is not None:
+        return step
     # The Hessian plus the Fisher information is never indefinite, so the last blend succeeds.
-    for damping in (0, 0.001, 0.01, 0.1, 0.4, 2):
-        if damping and fisher is None:
-            fisher = pair_products(omega, omega, i, j)
-        system = hessian if fisher is None else hessian + damping * fisher
-        _, solution, info = lapack.dposv(system, -2 * gradient[upper])
-        if info == 0:
-            step = np.zeros_like(omega)
-            step[i, j] = solution
-            return support.take(step + step.T)
-    return None
+    fisher = support.pair_products(omega, omega)
+    blends = (hessian + damping * fisher for damping in (0.001, 0.01, 0.1, 0.4, 2))
+    return next((s for b in blends if (s := support.solve(b, gradient)) is not None), None)
 
 
 def _conjugate_gradients(
@@ -170,7 +179,7 @@ def _conjugate_gradients(
     precondition: Callable[[Matrix], Matrix],
     gradient: Matrix,
     accuracy: float,
-    max_steps: int = MAX_CG_STEPS,
+    max_steps: int,
 ) -> Matrix:
     # SciPy's cg can't stop at negative curvature, which f has away from its minima.
     step = np.zeros_like(gradient)

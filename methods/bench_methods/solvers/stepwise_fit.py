@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from bench_core import linalg
-from bench_methods.solvers.likelihood import MAX_CG_STEPS, Point, Support, pair_products
+from bench_methods.solvers.likelihood import MAX_CG_STEPS, Point, Support
 from bench_methods.solvers.types import Matrix, Solution
 
 # Conjugate gradients are quicker well below this many unknowns. But they magnify rounding, which
@@ -72,21 +71,13 @@ class ShrunkenLikelihood:
         return Solution(point.sigma, costs, converged=False)
 
     def _direct_step(self, point: Point, gradient: Matrix) -> Matrix | None:
-        upper = self.support.rows <= self.support.columns
-        i, j = self.support.rows[upper], self.support.columns[upper]
-        information = pair_products(point.precision, point.precision, i, j)
-        information += np.diag(2 * self.weights[upper])
-        _, solution, failed = lapack.dposv(information, -2 * gradient[upper])
-        step = np.zeros_like(point.sigma)
-        step[i, j] = solution
-        return None if failed else self.support.take(step + step.T)
+        information = self.support.pair_products(point.precision, point.precision)
+        information += np.diag(2 * self.weights[self.support.upper])
+        return self.support.solve(information, gradient)
 
     def _iterative_step(self, point: Point, gradient: Matrix) -> Matrix:
-        omega, rows, columns = point.precision, self.support.rows, self.support.columns
-        information = self.support.sandwich(omega, omega)
-        curvature = omega.diagonal()[rows] * omega.diagonal()[columns] + self.weights
-        curvature += self.support.take(omega) ** 2 * (rows != columns)
-        scale = 1 / np.sqrt(curvature)
+        information = self.support.sandwich(point.precision, point.precision)
+        scale = 1 / np.sqrt(self.support.curvature(point.precision) + self.weights)
 
         def scaled_system(vector: Matrix) -> Matrix:
             return scale * (information(scale * vector) + self.weights * scale * vector)
