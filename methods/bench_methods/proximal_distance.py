@@ -122,7 +122,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         k: Annotated[int, Field(ge=0)] = 10,
         *,
         rho: Positive = 0.1,
-        growth: Annotated[float, Field(ge=1)] = 2.0,
+        growth: Annotated[float, Field(ge=1)] = 3.0,
         ridge: Ridge = "auto",
         refit: bool = True,
         correlation: bool = False,
