@@ -58,7 +58,7 @@ def _program(
 def run(
     study: Annotated[
         str | None,
-        Argument(metavar="[STUDY]", help="A built-in study or a TOML file.", show_default=False),
+        Argument(metavar="STUDY", help="A built-in study or a TOML file.", show_default=False),
     ] = None,
     method: Annotated[
         list[str] | None,
@@ -72,7 +72,7 @@ def run(
         list[str] | None, _option(metavar="NAME", help="A score to compute. Default: all.")
     ] = None,
     replicates: Annotated[
-        int | None, _option(metavar="N", help="Samples to draw, or splits of real data.")
+        int | None, _option(metavar="N", help="Samples, or splits of real data. Default: 10.")
     ] = None,
     seed: Seed = None,
     scoring: ScoringOption = None,
@@ -100,7 +100,8 @@ def run(
     quick; -d alone tries every method.
 
     Write a method or dataset as NAME:key=value:key=value, where several values sweep. A tuning
-    parameter that you give is fixed; one that you leave out is cross-validated.
+    parameter that you give is fixed; one that you leave out is cross-validated. bench list shows
+    the names and their parameters.
 
     \b
       bench run -d independent:p=20,50 -m proximal-distance -m soft-threshold
@@ -120,7 +121,10 @@ def run(
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run.")],
 ) -> None:
-    """Rebuild a run's report, figures, tables and CSV, even if it is unfinished."""
+    """Rebuild a run's report, figures, tables and CSV.
+
+    The run may be unfinished, or still going.
+    """
     from bench_core.cli.run_command import rebuild
 
     rebuild(folder)
@@ -132,7 +136,7 @@ def fit(
         Path, Argument(metavar="FILE", help="CSV, TSV, text, gzip, xlsx, npy or Parquet.")
     ],
     method: Annotated[
-        str, Option("-m", "--method", metavar="METHOD", help="As in proximal-distance:k=9.")
+        str, Option("-m", "--method", metavar="METHOD", help="See bench list. To fix k, add :k=9.")
     ] = "proximal-distance",
     out: Annotated[
         Path | None, _option(metavar="DIR", help="Where the fit goes. Default: results/NAME-fit.")
@@ -163,10 +167,12 @@ def fit(
     seed: Seed = None,
     plugin: Plugins = None,
 ) -> None:
-    """Estimate the covariance of your own table, with one observation in each row.
+    """Estimate the covariance of your own table.
 
-    Writes covariance.csv, correlation.csv, edges.csv and report.html. The header, delimiter,
-    decimal mark and encoding are detected; set them where the file is ambiguous.
+    Each row is an observation, and each column a variable. The header, delimiter, decimal mark
+    and encoding are detected; set them where the file is ambiguous.
+
+    Writes covariance.csv, correlation.csv, edges.csv and report.html.
     """
     from bench_core.cli.fit_command import fit_file
 
@@ -181,7 +187,9 @@ def fit(
 
 @app.command("list")
 def list_(
-    what: Annotated[Listing | None, Argument(help="Default: all.", show_default=False)] = None,
+    what: Annotated[
+        Listing | None, Argument(help="What to list. Default: all.", show_default=False)
+    ] = None,
     plugin: Plugins = None,
 ) -> None:
     """List the methods, datasets, metrics and built-in studies."""

@@ -41,8 +41,8 @@ def truth_and_estimates(results: Results, dataset: int) -> Figure | None:
 def heatmaps(panels: Sequence[tuple[str, Matrix]], names: Sequence[str] | None) -> Figure:
     """Draw correlation matrices on one scale. Only an exact zero is white."""
     annotated = names is not None and len(names) <= MOST_ANNOTATED
-    columns = min(len(panels), 3 if annotated else 5 if len(panels) not in (6, 11, 12) else 6)
-    rows = math.ceil(len(panels) / columns)
+    rows = math.ceil(len(panels) / (3 if annotated else 6))
+    columns = math.ceil(len(panels) / rows)
     side = 4.2 if len(panels) == 1 else 2.9 if annotated else 1.75
     margin = 0.0 if names is None else 0.2 + 0.055 * min(22, max(map(len, names)))
     figure = canvas(

@@ -248,4 +248,6 @@ def messages(results: Results, most: int = 3) -> Table:
 
 
 def _seconds(value: float | None) -> str:
-    return f"{value:.2g}" if value and 1e-4 <= value < 10 else number(value)
+    if value is None or value >= 10:
+        return number(value)
+    return f"{value:.2g}" if value >= 1e-4 else "<0.0001"

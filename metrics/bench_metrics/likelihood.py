@@ -11,14 +11,14 @@ Matrix = NDArray[np.float64]
 
 
 def heldout_nll(estimate: Matrix, X: Matrix, heldout: Matrix) -> float:
-    """f on unseen rows, centred and scaled by the training rows' values."""
+    """log det Σ̂ + tr(Σ̂⁻¹S) on unseen rows, centred and scaled by the training rows' values."""
     deviation = X.std(axis=0)
     unseen = linalg.scatter((heldout - X.mean(axis=0)) / deviation)
     return linalg.gaussian_loss(estimate / np.outer(deviation, deviation), unseen)
 
 
 def nll(estimate: Matrix, X: Matrix) -> float:
-    """(n/2)·f on the rows that were fitted."""
+    """(n/2)·[log det Σ̂ + tr(Σ̂⁻¹S)] on the rows that were fitted."""
     return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(X - X.mean(axis=0)))
 
 
