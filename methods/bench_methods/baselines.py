@@ -38,11 +38,11 @@ def graphical_lasso(
     """scikit-learn's graphical lasso, which is sparse in the precision."""
     unit = _unit(X, standardize)
     with warnings.catch_warnings():
-        # Only the outer loop's verdict counts. Its dual gap stalls unless the inner tolerance is
-        # tighter, and an inner loop that stops short of that does no harm.
+        # Only the outer loop's verdict counts. Its dual gap adds up the errors of p inner loops,
+        # so it stalls unless they are far tighter. One that stops short of that does no harm.
         warnings.filterwarnings("ignore", "Objective did not converge")
         _, precision = sklearn_covariance.graphical_lasso(
-            sample(X / unit), alpha, tol=tol, enet_tol=tol / 100, max_iter=max_iter
+            sample(X / unit), alpha, tol=tol, enet_tol=tol / (100 * len(unit)), max_iter=max_iter
         )
     # Its covariance inverts its precision only to `tol`, which would blur the precision's zeros.
     inverted = linalg.invert(precision)

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from sklearn.covariance import GraphicalLasso, LedoitWolf
 
 from bench_core import InputError
-from bench_datasets import cytometry
+from bench_datasets import cytometry, moving_average
 from bench_methods import (
     AdaptiveThresholdCovariance,
     GeneralizedGradientCovariance,
@@ -145,3 +145,10 @@ def test_baselines_are_scikit_learns():
     np.testing.assert_array_equal(np.abs(np.linalg.inv(ours)) > 1e-9, lasso.precision_ != 0)
     np.testing.assert_allclose(baselines.sample(X), covariance(X))
     np.testing.assert_allclose(baselines.diagonal(X), np.diag(np.diag(covariance(X))))
+
+
+def test_the_graphical_lasso_does_not_stall_on_many_variables():
+    X = moving_average(np.random.default_rng(1), p=200, n=80).X
+    sigma = on_correlation_scale(baselines.graphical_lasso(X, 0.546, max_iter=10), X)
+    slope = np.corrcoef(X, rowvar=False) - sigma
+    assert np.abs(slope).max() == pytest.approx(0.546, abs=1e-3)
