@@ -1,5 +1,6 @@
 """`bench fit`."""
 
+import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
@@ -88,8 +89,11 @@ def _check_out(out: Path, file: Path) -> None:
             raise InputError(f"{target} would overwrite the input. Choose another --out.")
     if (out / RECORD_NAME).exists():
         raise InputError(f"{out} holds the results of bench run. Choose another --out.")
-    if not next(folder for folder in (out, *out.resolve().parents) if folder.exists()).is_dir():
+    nearest = next(folder for folder in (out, *out.resolve().parents) if folder.exists())
+    if not nearest.is_dir():
         raise InputError(f"{out} is not a folder. Choose another --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not writable. Choose another --out.")
 
 
 def _say_what_was_read(file: Path, sample: Sample) -> None:

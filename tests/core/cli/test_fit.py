@@ -82,6 +82,13 @@ def test_the_input_is_never_overwritten(frame, here):
     assert (here / "edges.csv").read_bytes() == before
 
 
+def test_a_read_only_folder_is_refused_before_the_fit(frame, here, monkeypatch):
+    monkeypatch.setattr("os.access", lambda path, mode: path != here)  # root can write anywhere
+    result = bench("fit", "t.csv", "--out", "new/out")
+    assert (result.status, f"{here} is not writable" in result.text) == (2, True)
+    assert "Read" not in result.text
+
+
 def test_a_failure_while_writing_changes_no_output(frame, here, monkeypatch):
     def full_disk(fit):
         raise OSError(28, "No space left on device")
