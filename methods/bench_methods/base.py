@@ -39,8 +39,8 @@ class Working:
         return int(lapack.dpstrf(self.matrix / np.outer(deviation, deviation), tol=1e-9)[2])
 
     @cached_property
-    def _scale(self) -> Matrix:
-        return np.outer(self.unit, self.unit)
+    def _scale(self) -> Matrix | None:
+        return None if (self.unit == 1).all() else np.outer(self.unit, self.unit)
 
     @property
     def n(self) -> int:
@@ -69,7 +69,7 @@ class Working:
         return ridged
 
     def scale_back(self, sigma: Matrix) -> Matrix:
-        return sigma * self._scale
+        return sigma.copy() if self._scale is None else sigma * self._scale
 
 
 class WorkingScaleCovariance(CovarianceEstimator):

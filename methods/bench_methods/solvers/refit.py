@@ -81,6 +81,7 @@ def _newton(point: Point, support: Support, tol: float, max_steps: int) -> tuple
             if trial is not None and trial.loss <= allowed:
                 point = trial
                 break
+            del trial  # two matrices, which would otherwise be held at the peak of memory
         else:
             break
     return point, False
