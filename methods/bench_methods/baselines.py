@@ -37,13 +37,13 @@ def graphical_lasso(
 ) -> Matrix:
     """scikit-learn's graphical lasso, which is sparse in the precision."""
     unit = _unit(X, standardize)
-    with warnings.catch_warnings():
-        # Only the outer loop's verdict counts. Its dual gap adds up the errors of p inner loops,
-        # so it stalls unless they are far tighter. One that stops short of that does no harm.
-        warnings.filterwarnings("ignore", "Objective did not converge")
-        _, precision = sklearn_covariance.graphical_lasso(
-            sample(X / unit), alpha, tol=tol, enet_tol=tol / (100 * len(unit)), max_iter=max_iter
-        )
+    S = sample(X / unit)
+    try:
+        precision = _lasso_precision(S, alpha, tol, max_iter)
+    except FloatingPointError:
+        # The solver gives up if an early sweep is indefinite, which depends on the columns' order.
+        # The problem is convex, so the reverse order has the same answer.
+        precision = np.flip(_lasso_precision(np.flip(S).copy(), alpha, tol, max_iter))
     # Its covariance inverts its precision only to `tol`, which would blur the precision's zeros.
     inverted = linalg.invert(precision)
     if inverted is None:
@@ -53,6 +53,17 @@ def graphical_lasso(
 
 def graphical_lasso_grid(X: Matrix, standardize: bool = True) -> dict[str, Span]:
     return {"alpha": lasso_span(sample(X / _unit(X, standardize)))}
+
+
+def _lasso_precision(S: Matrix, alpha: float, tol: float, max_iter: int) -> Matrix:
+    with warnings.catch_warnings():
+        # Only the outer loop's verdict counts. Its dual gap adds up the errors of p inner loops,
+        # so it stalls unless they are far tighter. One that stops short of that does no harm.
+        warnings.filterwarnings("ignore", "Objective did not converge")
+        precision: Matrix = sklearn_covariance.graphical_lasso(
+            S, alpha, tol=tol, enet_tol=tol / (100 * len(S)), max_iter=max_iter
+        )[1]
+    return precision
 
 
 def _unit(X: Matrix, standardize: bool) -> Matrix:

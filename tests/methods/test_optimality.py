@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from sklearn.covariance import GraphicalLasso, LedoitWolf
 
 from bench_core import InputError
-from bench_datasets import cytometry, moving_average
+from bench_datasets import cytometry, hubs, moving_average
 from bench_methods import (
     AdaptiveThresholdCovariance,
     GeneralizedGradientCovariance,
@@ -152,3 +152,13 @@ def test_the_graphical_lasso_does_not_stall_on_many_variables():
     sigma = on_correlation_scale(baselines.graphical_lasso(X, 0.546, max_iter=10), X)
     slope = np.corrcoef(X, rowvar=False) - sigma
     assert np.abs(slope).max() == pytest.approx(0.546, abs=1e-3)
+
+
+@pytest.mark.parametrize(("seed", "alpha"), [(9, 0.02194), (11, 0.01823), (16, 0.01516)])
+def test_the_graphical_lasso_survives_an_indefinite_early_sweep(seed, alpha):
+    X = hubs(np.random.default_rng(seed), p=20, n=100).X
+    sigma = on_correlation_scale(baselines.graphical_lasso(X, alpha, tol=1e-7), X)
+    slope, precision = sigma - np.corrcoef(X, rowvar=False), np.linalg.inv(sigma)
+    edges = np.triu(np.abs(precision) > 1e-9, 1)
+    np.testing.assert_allclose(slope[edges], alpha * np.sign(precision[edges]), atol=1e-4)
+    assert np.abs(slope).max() < alpha + 1e-4
