@@ -120,7 +120,7 @@ def test_huge_file_is_refused_unread(tmp_path):
         read_table(path)
 
 
-@pytest.mark.parametrize("last_member", [b"", gzip.compress(b"\n")])
+@pytest.mark.parametrize("last_member", [b"", gzip.compress(b"\n")], ids=["one", "two"])
 def test_gzip_is_limited_by_its_unpacked_size(refusal, monkeypatch, last_member):
     monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     assert "2 GB" in refusal(gzip.compress(ROWS.encode() * 100) + last_member)
