@@ -93,7 +93,9 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install covbench's cluster extra.") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures reach us as errors
+    # Failures reach us as errors. Dask gives the client's logger a level of its own.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

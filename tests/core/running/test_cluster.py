@@ -46,7 +46,7 @@ def cluster(here, monkeypatch):
             dask("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", str(here))
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -58,7 +58,7 @@ def live_pids():
 
 
 def test_gives_the_local_scores_though_a_worker_is_killed_and_the_files_are_gone(cluster, here):
-    address, workers = cluster
+    address, (_, *workers) = cluster
     np.save("table.npy", np.random.default_rng(0).random((30, 4)))
     np.save("truth.npy", np.eye(4) + 0.3)
     study = [
@@ -99,7 +99,7 @@ def test_gives_the_local_scores_though_a_worker_is_killed_and_the_files_are_gone
 
 
 def test_timeouts_crashes_and_signals_spare_the_cluster(cluster):
-    address, workers = cluster
+    address, (_, *workers) = cluster
     study = ["run", "--plugin", "plugins.py", "-d", "hubs:p=6", "--replicates", 1, "--out", "out"]
     study += ["--scheduler", address, "-m", "hangs"]
     assert bench(*study, "-m", "segfaults", "-m", "sample", "--timeout", 2).status == 1
@@ -113,6 +113,19 @@ def test_timeouts_crashes_and_signals_spare_the_cluster(cluster):
         assert run.returncode == status
     wait_until(lambda: not live_pids())
     assert [worker.poll() for worker in workers] == [None, None]
+
+
+def test_a_scheduler_that_dies_gives_one_message_and_keeps_the_finished_cells(cluster):
+    address, (scheduler, *_) = cluster
+    study = ["run", "--plugin", "plugins.py", "-d", "hubs:p=6", "--replicates", 1, "--out", "out"]
+    run = start_bench(*study, "-m", "sample", "-m", "hangs", "--scheduler", address)
+    wait_until(lambda: live_pids() and query("out", "SELECT 1 FROM cells"))
+    scheduler.kill()
+    output = run.communicate(timeout=60)[0]
+    assert run.returncode == 2
+    assert "Finished cells are stored" in " ".join(output.split())
+    assert "Traceback" not in output
+    assert len(query("out", "SELECT 1 FROM cells WHERE status = 'ok'")) == 1
 
 
 def test_an_unreachable_scheduler(here, monkeypatch):
