@@ -17,6 +17,7 @@ class Meter:
     def __init__(self, unit: str, quiet_seconds: float = 0.0) -> None:
         self._unit, self._quiet_seconds = unit, quiet_seconds
         self._started = self._last_line = time.monotonic()
+        self._first_step: float | None = None
         console = Console(stderr=True)
         self._bar = Progress(
             BarColumn(bar_width=None),
@@ -41,8 +42,11 @@ class Meter:
             self._started = now
         elapsed = now - self._started
         text = f"{done:,}/{total:,} {self._unit}{remark}"
-        if done:
-            text += f", {timedelta(seconds=round(elapsed / done * (total - done)))} left"
+        if done and self._first_step is None:
+            self._first_step = now  # its time includes start-up, so the estimate leaves it out
+        if self._first_step is not None and done > 1 and now - self._first_step >= 1:
+            left = (now - self._first_step) / (done - 1) * (total - done)
+            text += f", {timedelta(seconds=round(left))} left"
         if elapsed < self._quiet_seconds:
             return
         if not self._bar.disable:
