@@ -113,7 +113,8 @@ class _RunProgress:
 
     def start(self, to_run: int, done: int) -> None:
         self.to_run = to_run
-        self.say(f"Running {to_run:,} cells" + (f"; {done:,} are already done." if done else "."))
+        cells = f"{to_run:,} cell" + "s" * (to_run != 1)
+        self.say(f"Running {cells}" + (f"; {done:,} are already done." if done else "."))
         if to_run:
             self.meter.show(0, to_run)
 
