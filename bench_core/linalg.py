@@ -11,6 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
+__all__ = [
+    "Matrix",
+    "cholesky",
+    "congruence",
+    "count_edges",
+    "eigen",
+    "gaussian_loss",
+    "gram",
+    "inner",
+    "invert",
+    "multiply",
+    "scatter",
+]
+
 Matrix: TypeAlias = NDArray[np.floating[Any]]
 
 
@@ -36,6 +50,8 @@ def congruence(a: Matrix, symmetric: Matrix) -> Matrix:
 
 def inner(a: Matrix, b: Matrix) -> float:
     """Return the sum of a * b, which is tr(ab) for symmetric matrices."""
+    if a.shape != b.shape:  # BLAS would use the start of the longer one
+        raise ValueError(f"The shapes {a.shape} and {b.shape} differ.")
     return float(blas.ddot(a.ravel(), b.ravel())) if a.size else 0.0
 
 

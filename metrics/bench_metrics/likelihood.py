@@ -3,22 +3,23 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from bench_core import linalg
+from bench_metrics.inputs import checked
 
-Matrix = NDArray[np.float64]
 
-
-def heldout_nll(estimate: Matrix, X: Matrix, heldout: Matrix) -> float:
+def heldout_nll(estimate: ArrayLike, X: ArrayLike, heldout: ArrayLike) -> float:
     """log det Σ̂ + tr(Σ̂⁻¹S) on unseen rows, centred and scaled by the training rows' values."""
+    estimate, X, heldout = checked(estimate=estimate, X=X, heldout=heldout)
     deviation = X.std(axis=0)
     unseen = linalg.scatter((heldout - X.mean(axis=0)) / deviation)
     return linalg.gaussian_loss(estimate / np.outer(deviation, deviation), unseen)
 
 
-def nll(estimate: Matrix, X: Matrix) -> float:
+def nll(estimate: ArrayLike, X: ArrayLike) -> float:
     """(n/2)·[log det Σ̂ + tr(Σ̂⁻¹S)] on the rows that were fitted."""
+    estimate, X = checked(estimate=estimate, X=X)
     return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(X - X.mean(axis=0)))
 
 
@@ -30,21 +31,21 @@ def information_criteria(nll: float, k: int, n: int, p: int) -> dict[str, float]
     return {"aic": 2 * nll + 2 * k, "bic": bic, "ebic": bic + log_supports}
 
 
-def aic(estimate: Matrix, X: Matrix, graph: Matrix | None = None) -> float:
+def aic(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None = None) -> float:
     """2·nll + 2k, with k edges."""
     return _criteria(estimate, X, graph)["aic"]
 
 
-def bic(estimate: Matrix, X: Matrix, graph: Matrix | None = None) -> float:
+def bic(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None = None) -> float:
     """2·nll + k log n, with k edges."""
     return _criteria(estimate, X, graph)["bic"]
 
 
-def ebic(estimate: Matrix, X: Matrix, graph: Matrix | None = None) -> float:
+def ebic(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None = None) -> float:
     """BIC plus the logarithm of the number of supports with k edges."""
     return _criteria(estimate, X, graph)["ebic"]
 
 
-def _criteria(estimate: Matrix, X: Matrix, graph: Matrix | None) -> dict[str, float]:
-    edges = linalg.count_edges(estimate if graph is None else graph)
-    return information_criteria(nll(estimate, X), edges, *X.shape)
+def _criteria(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None) -> dict[str, float]:
+    estimate, X, graph = checked(estimate=estimate, X=X, graph=estimate if graph is None else graph)
+    return information_criteria(nll(estimate, X), linalg.count_edges(graph), *X.shape)

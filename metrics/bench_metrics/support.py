@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from bench_core import linalg
+from bench_metrics.inputs import checked
 
 
 class _Confusion(NamedTuple):
@@ -16,38 +17,43 @@ class _Confusion(NamedTuple):
     absent: int
 
 
-def _confusion(estimate: NDArray[np.float64], truth: NDArray[np.float64]) -> _Confusion:
+def _confusion(estimate: ArrayLike, truth: ArrayLike) -> _Confusion:
+    estimate, truth = checked(estimate=estimate, truth=truth)
     found = linalg.count_edges(np.where(truth != 0, estimate, 0))
-    missed = edges(truth) - found
-    return _Confusion(found, edges(estimate) - found, missed, zeros(estimate) - missed)
+    false, missed = linalg.count_edges(estimate) - found, linalg.count_edges(truth) - found
+    return _Confusion(found, false, missed, math.comb(len(truth), 2) - found - false - missed)
 
 
-def edges(graph: NDArray[np.float64]) -> int:
+def edges(graph: ArrayLike) -> int:
     """The number of nonzero pairs i < j, in the matrix that the method makes sparse."""
-    return linalg.count_edges(graph)
+    return linalg.count_edges(*checked(graph=graph))
 
 
-def zeros(graph: NDArray[np.float64]) -> int:
+def zeros(graph: ArrayLike) -> int:
     """The number of pairs i < j that are not edges."""
-    return math.comb(len(graph), 2) - edges(graph)
+    (graph,) = checked(graph=graph)
+    return math.comb(len(graph), 2) - linalg.count_edges(graph)
 
 
-def fp_rate(estimate: NDArray[np.float64], truth: NDArray[np.float64]) -> float | None:
+def fp_rate(estimate: ArrayLike, truth: ArrayLike) -> float | None:
     """False edges, as a share of the true non-edges."""
-    return _confusion(estimate, truth).false / zeros(truth) if zeros(truth) else None
+    _, false, _, absent = _confusion(estimate, truth)
+    return false / (false + absent) if false + absent else None
 
 
-def fn_rate(estimate: NDArray[np.float64], truth: NDArray[np.float64]) -> float | None:
+def fn_rate(estimate: ArrayLike, truth: ArrayLike) -> float | None:
     """Missed edges, as a share of the true edges."""
-    return _confusion(estimate, truth).missed / edges(truth) if edges(truth) else None
+    found, _, missed, _ = _confusion(estimate, truth)
+    return missed / (found + missed) if found + missed else None
 
 
-def fn_rate_with_diagonal(estimate: NDArray[np.float64], truth: NDArray[np.float64]) -> float:
+def fn_rate_with_diagonal(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Missed entries, as a share of all nonzero entries, the diagonal too."""
+    estimate, truth = checked(estimate=estimate, truth=truth)
     return float(np.count_nonzero((estimate == 0) & (truth != 0)) / np.count_nonzero(truth))
 
 
-def mcc(estimate: NDArray[np.float64], truth: NDArray[np.float64]) -> float:
+def mcc(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Matthews correlation between the estimated and the true edges; 0 if either is constant."""
     found, false, missed, absent = _confusion(estimate, truth)
     spread = (found + false) * (found + missed) * (absent + false) * (absent + missed)

@@ -1,9 +1,13 @@
+import inspect
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import multivariate_normal
 from sklearn.metrics import matthews_corrcoef
 
 import bench_metrics as metrics
+from bench_core import InputError, linalg
 from tests.helpers import correlated_rows, covariance
 
 
@@ -82,3 +86,39 @@ def test_likelihoods_are_the_gaussian_density(held_out):
 def test_criteria_reproduce_table_4(nll, k, expected):
     found = metrics.information_criteria(nll, k, n=11, p=191)
     assert [round(found[name], 1) for name in ("aic", "bic", "ebic")] == expected
+
+
+ROWS, TRUTH = correlated_rows(0, 20, 5), with_edges((0, 1), (2, 3))
+
+
+@pytest.mark.parametrize(
+    ("metric", "arguments", "message"),
+    [
+        (metrics.heldout_nll, (TRUTH, ROWS, ROWS[0]), "heldout needs rows and columns"),
+        (metrics.heldout_nll, (TRUTH, ROWS, ROWS[:, :1]), "X has 5, heldout has 1"),
+        (metrics.nll, (TRUTH[:3, :3], ROWS), "estimate has 3, X has 5"),
+        (metrics.bic, (TRUTH, ROWS, TRUTH[:3, :3]), "graph has 3"),
+        (metrics.rmse, (TRUTH, TRUTH[0]), "truth needs rows and columns"),
+        (metrics.fp_rate, (TRUTH, TRUTH[:1]), "truth.* not a symmetric"),
+        (metrics.edges, (np.triu(TRUTH),), "graph.* not a symmetric"),
+        (metrics.entropy_loss, (TRUTH * np.nan, TRUTH), "estimate has NaN"),
+        (metrics.rmse, (pd.DataFrame(TRUTH).iloc[::-1, ::-1], pd.DataFrame(TRUTH)), "order"),
+    ],
+)
+def test_inputs_that_do_not_belong_together_are_refused(metric, arguments, message):
+    with pytest.raises(InputError, match=message):
+        metric(*arguments)
+
+
+@pytest.mark.parametrize("name", sorted(set(metrics.__all__) - {"information_criteria"}))
+def test_data_frames_score_as_their_arrays(name):
+    estimate, metric = with_edges((0, 1), (1, 4)), getattr(metrics, name)
+    inputs = {"estimate": estimate, "graph": estimate, "truth": TRUTH, "X": ROWS, "heldout": -ROWS}
+    arrays = [inputs[parameter] for parameter in inspect.signature(metric).parameters]
+    frames = [pd.DataFrame(array, columns=list("abcde")) for array in arrays]
+    assert metric(*frames) == pytest.approx(metric(*arrays), rel=1e-12)
+
+
+def test_the_gaussian_loss_refuses_matrices_of_two_sizes():
+    with pytest.raises(ValueError, match="shapes"):
+        linalg.gaussian_loss(np.eye(3), TRUTH)
