@@ -3,9 +3,11 @@
 import numpy as np
 
 from bench_core import Sample
+from bench_datasets.arguments import checks_arguments
 from bench_datasets.sampling import BUNDLED, Count, Size, real_or_simulated
 
 
+@checks_arguments
 def cytometry(
     rng: np.random.Generator | None = None,
     *,

@@ -6,12 +6,14 @@ from typing import Literal
 import numpy as np
 
 from bench_core import InputError, Sample
+from bench_datasets.arguments import checks_arguments
 from bench_datasets.sampling import BUNDLED, Count, Matrix, Size, real_or_simulated
 from bench_datasets.wpp2012 import Country, read_wpp2012
 
 PAPER_COUNTRIES = 191
 
 
+@checks_arguments
 def migration(
     rng: np.random.Generator | None = None,
     *,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from bench_core import Sample
+from bench_datasets.arguments import checks_arguments
 from bench_datasets.sampling import (
     Condition,
     Count,
@@ -24,6 +25,7 @@ from bench_datasets.sampling import (
 )
 
 
+@checks_arguments
 def independent(
     rng: np.random.Generator,
     *,
@@ -45,6 +47,7 @@ def independent(
     return draw(rng, truth, n, df=df, variance_ratio=variance_ratio)
 
 
+@checks_arguments
 def moving_average(
     rng: np.random.Generator,
     *,
@@ -60,6 +63,7 @@ def moving_average(
     return draw(rng, complete(0.4 * band, condition), n, df=df, variance_ratio=variance_ratio)
 
 
+@checks_arguments
 def cliques(
     rng: np.random.Generator,
     *,
@@ -75,6 +79,7 @@ def cliques(
     return draw(rng, truth, n, df=df, variance_ratio=variance_ratio)
 
 
+@checks_arguments
 def hubs(
     rng: np.random.Generator,
     *,

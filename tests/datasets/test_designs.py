@@ -88,3 +88,16 @@ def test_a_bad_given_matrix(tmp_path, text, message):
     (tmp_path / "m.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         matrix(rng(), tmp_path / "m.csv")
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("wrong", [{"df": 2}, {"p": 1}, {"condition": 0.5}, {"n": 2.5}])
+def test_a_direct_call_is_checked_too(design, wrong):
+    ((name, value),) = wrong.items()
+    with pytest.raises(InputError, match=f"{design.__name__}: {name}={value} is not valid"):
+        design(rng(), **wrong)
+
+
+def test_numpy_numbers_serve_as_parameters():
+    sample = cliques(rng(), p=np.int64(6), n=np.int32(9), df=np.float32(5))
+    np.testing.assert_array_equal(sample.X, cliques(rng(), p=6, n=9, df=5).X)
