@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bench_core.errors import InputError
 from bench_core.plugins.contract import Dataset, Method, Metric
 from bench_core.running.runner import execute, prepare
 from bench_core.store import export
@@ -47,6 +48,11 @@ def run(
         if given is None:
             return None
         items = list(given) if isinstance(given, list | tuple) else [given]
+        for item in items:
+            if hasattr(item, "fit") or callable(item):
+                raise InputError("Wrap it in a Method, Dataset or Metric: Method('name', fit).")
+            if hasattr(item, "shape"):
+                raise InputError("Wrap a table in a Dataset: Dataset('name', lambda: Sample(X)).")
         objects = [item for item in items if isinstance(item, Method | Dataset | Metric)]
         inline.extend(objects)
         return [item.name if item in objects else _plain(item) for item in items]

@@ -16,14 +16,15 @@ class Parameters:
     """The keyword parameters of a function or class, leaving out the first `skip` of them."""
 
     def __init__(self, target: Callable[..., Any], skip: int = 0) -> None:
+        if inspect.isclass(target):  # its own signature may be that of __new__
+            target, skip = target.__init__, skip + 1
         listed = list(inspect.signature(target).parameters.values())[skip:]
         named = [p for p in listed if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
         self.names = [p.name for p in named]
         self.defaults = {p.name: p.default for p in named if p.default is not p.empty}
         self.takes_any = any(p.kind is p.VAR_KEYWORD for p in listed)
         try:
-            annotated = target.__init__ if inspect.isclass(target) else target
-            self.hints = get_type_hints(annotated, include_extras=True)
+            self.hints = get_type_hints(target, include_extras=True)
         except (NameError, SyntaxError, TypeError):  # annotations that are not for run time
             self.hints = {}
         self._adapters: dict[str, TypeAdapter[Any]] = {}

@@ -1,7 +1,7 @@
 """The base class of covariance estimators."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,24 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
 
     covariance_: Matrix
     location_: Matrix
+    # The parameters that were set. A study tunes only the others, and a value alone can't tell
+    # k=10 from a default of 10.
+    _given: tuple[str, ...]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        estimator: Self = super().__new__(cls)
+        estimator._given = (*parameters_of(cls).names[: len(args)], *kwargs)
+        return estimator
+
+    def set_params(self, **params: Any) -> Self:
+        super().set_params(**params)
+        self._given = tuple(dict.fromkeys([*self._given, *params]))
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        twin: Self = super().__sklearn_clone__()
+        twin._given = self._given
+        return twin
 
     def check_parameters(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """Return the values, once they agree with the annotations of `__init__`."""

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from bench_core.errors import InputError, unknown
+from bench_core.estimation.base import CovarianceEstimator
 from bench_core.estimation.grids import Candidate, Grid
 from bench_core.estimation.paths import own_grid, own_path
 from bench_core.estimation.validation import check_finite, check_varies
@@ -25,12 +26,16 @@ def method_parameters(method: Method) -> Parameters:
 
 
 def presets(method: Method) -> dict[str, Any]:
-    """Return the parameters that a registered estimator was given, in place of their defaults."""
+    """Return the parameters that a registered estimator was given, and not left to default."""
     if not hasattr(method.estimator, "fit"):
         return {}
     defaults = method_parameters(method).defaults
-    given = method.estimator.get_params(deep=False)
-    return {k: v for k, v in given.items() if k not in defaults or repr(v) != repr(defaults[k])}
+    given = method.estimator._given if isinstance(method.estimator, CovarianceEstimator) else ()
+    return {
+        name: value
+        for name, value in method.estimator.get_params(deep=False).items()
+        if name in given or name not in defaults or repr(value) != repr(defaults[name])
+    }
 
 
 def seed_argument(method: Method, seed: int) -> dict[str, int]:

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.covariance import ShrunkCovariance
 from threadpoolctl import threadpool_info
 
@@ -116,3 +117,32 @@ def test_methods_as_authors_write_them():
     assert (last.edges["preset"], last.edges["graphical-lasso"]) == (1, 9)
     assert last.aic["graphical-lasso"] == pytest.approx(2 * last.nll["graphical-lasso"] + 2 * 9)
     assert list(last.selected[2:4]) == ['{"a": 3}', '{"a": 2}']
+
+
+def test_a_parameter_given_at_its_default_value_stays_fixed():
+    k = ProximalDistanceCovariance().k
+    estimators = {
+        "by-position": ProximalDistanceCovariance(k),
+        "by-name": ProximalDistanceCovariance(k=k),
+        "set": ProximalDistanceCovariance().set_params(k=k),
+        "cloned": clone(ProximalDistanceCovariance(k=k)),
+        "open": clone(ProximalDistanceCovariance(standardize=True)),
+    }
+    methods = [Method(*entry) for entry in estimators.items()]
+    *fixed, tuned = bench_core.run(
+        methods=methods, datasets=["hubs:p=8"], replicates=1
+    ).itertuples()
+    assert [(row.selected, row.edges) for row in fixed] == [("{}", k)] * 4
+    assert '"k"' in tuned.selected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ({"methods": [ShrunkCovariance()]}, "in a Method"),
+        ({"datasets": [pd.DataFrame(np.eye(3))]}, "in a Dataset"),
+    ],
+)
+def test_bare_objects_are_told_their_wrapper(arguments, advice):
+    with pytest.raises(bench_core.InputError, match=advice):
+        bench_core.run(**arguments)
