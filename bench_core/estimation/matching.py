@@ -13,6 +13,7 @@ from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix, count_edges, invert
 
 SparseIn = Literal["covariance", "precision"]
+NEEDS_ONE_PARAMETER = "edges=N needs a method with exactly one parameter left to tune."
 
 
 def graph_weights(estimate: Matrix, sparse_in: SparseIn) -> Matrix:
@@ -33,7 +34,7 @@ def match_edges(
 ) -> Candidate:
     """Return a value whose fit has `target` edges, or the nearest one with a warning."""
     if len(search.values) != 1:
-        raise InputError("edges=N needs a method with exactly one parameter left to tune.")
+        raise InputError(NEEDS_ONE_PARAMETER)
     ((name, values),) = ((name, [c[name] for c in search.exhaust()]) for name in search.values)
     counts: dict[Any, int] = {}
 

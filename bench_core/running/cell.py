@@ -25,7 +25,7 @@ from bench_core.plugins import r_bridge
 from bench_core.plugins.adapters import Configured, seed_argument
 from bench_core.plugins.contract import Method, Metric, Sample
 from bench_core.store.outcome import Outcome, pack_matrix
-from bench_core.studies.method_cases import EDGES
+from bench_core.studies.method_cases import own_params
 from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
 from bench_core.studies.study import Settings
 
@@ -172,9 +172,7 @@ def describe(error: BaseException) -> str:
 
 def _arguments(method: Method, case: MethodCase, sample: Sample, seed: int) -> Mapping[str, Any]:
     """Return the fixed parameters, with stand-ins replaced. Only oracles get at the truth."""
-    params = dict(case.params)
-    if case.target_edges is not None:
-        del params[EDGES]
+    params = own_params(case)
     if case.oracle and sample.truth is not None:
         params |= {name: count_edges(sample.truth) for name in params if params[name] == ORACLE}
         params |= {name: derive(sample.truth) for name, derive in method.oracle.items()}

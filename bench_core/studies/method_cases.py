@@ -26,6 +26,11 @@ def name_each(entries: list[Entry], registry: Registry) -> Iterator[Entry]:
             yield from (Entry(name=name) for name in registry.methods.items)
 
 
+def own_params(case: MethodCase) -> dict[str, Any]:
+    """Return the parameters that are meant for the method itself."""
+    return {k: v for k, v in case.params.items() if k != EDGES or case.target_edges is None}
+
+
 def count(entry: Entry, registry: Registry) -> int:
     return sweeps.count(sweeps.axes(entry, method_parameters(registry.methods[entry.name])))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from bench_core.errors import InputError, unknown
+from bench_core.estimation.matching import NEEDS_ONE_PARAMETER
 from bench_core.estimation.splits import check_enough_rows
 from bench_core.plugins.adapters import Configured, method_parameters, presets
 from bench_core.plugins.registry import Registry
@@ -108,8 +109,10 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
     """Refuse a missing parameter, or too few rows, where that shows without any data."""
     for case in plan.methods:
         method = registry.methods[case.name]
-        if (tuned := Configured(method, case.params).tuned_names()) is None:
+        if (tuned := Configured(method, method_cases.own_params(case)).tuned_names()) is None:
             continue
+        if case.target_edges is not None and len(tuned) != 1:
+            raise InputError(f"{case.label}: {NEEDS_ONE_PARAMETER}")
         method_parameters(method).require(
             case.name, [*case.params, *tuned, *method.oracle, *presets(method), "random_state"]
         )

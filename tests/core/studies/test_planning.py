@@ -199,3 +199,9 @@ def test_every_part_of_a_table_is_in_its_fingerprint(here):
         np.save("groups.npy", [1, 1, group])
         fingerprints.append(case_of(load).fingerprint)
     assert [fingerprints.index(f) for f in fingerprints] == [0, 0, 2, 3]
+
+
+@pytest.mark.parametrize("method", ["stepwise-likelihood", "ledoit-wolf", "proximal-distance:k=2"])
+def test_an_edge_count_needs_a_parameter_to_search(method):
+    with pytest.raises(InputError, match="exactly one parameter left to tune"):
+        plan_of(methods=[f"{method}:edges=3"])
