@@ -71,9 +71,9 @@ class CovarianceCV(CovarianceEstimator):
         self.grid_size = grid_size
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Tune on the folds of X, then fit on all of it."""
-        self._select(X)
+    def fit(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> Self:
+        """Tune on the folds of X, then fit on all of it. `groups` goes to the splitter."""
+        self._select(X, groups=groups)
         self.best_estimator_ = clone(self.estimator).set_params(**self.best_params_).fit(X)
         self.covariance_ = check_estimate(self.best_estimator_.covariance_, self.n_features_in_)
         mean = np.mean(np.asarray(X, dtype=float), axis=0)
@@ -81,7 +81,11 @@ class CovarianceCV(CovarianceEstimator):
         return self
 
     def _select(
-        self, X: ArrayLike, report: Report = lambda done, total: None, names: Names = None
+        self,
+        X: ArrayLike,
+        report: Report = lambda done, total: None,
+        names: Names = None,
+        groups: ArrayLike | None = None,
     ) -> Candidate:
         """Tune without the final fit, which the runner times on its own."""
         if getattr(self.estimator, "covariance", None) == "precomputed":
@@ -89,7 +93,7 @@ class CovarianceCV(CovarianceEstimator):
         centered = bool(getattr(self.estimator, "assume_centered", False))
         data = self.check_input(X, assume_centered=centered)
         names = getattr(self, "feature_names_in_", names)
-        splits = self._splits(data, centered, names)
+        splits = self._splits(data, centered, names, groups)
         search = Search(self._grid(data, splits), int(self.grid_size))
         scores = _Scores(self.estimator, data, splits, centered)
         fresh = search.candidates
@@ -123,7 +127,9 @@ class CovarianceCV(CovarianceEstimator):
                 raise InputError(unknown("grid parameter", name, known))
         return grid
 
-    def _splits(self, X: Matrix, centered: bool, names: Names) -> list[tuple[Rows, Rows]]:
+    def _splits(
+        self, X: Matrix, centered: bool, names: Names, groups: ArrayLike | None
+    ) -> list[tuple[Rows, Rows]]:
         splitter = self.cv
         if isinstance(splitter, Integral):
             if int(splitter) < 2:
@@ -131,7 +137,7 @@ class CovarianceCV(CovarianceEstimator):
             check_enough_rows(len(X), int(splitter))
             splitter = KFold(splitter, shuffle=True, random_state=self.random_state)
         usable, reason = [], "there are no folds."
-        for train, test in check_cv(splitter).split(X):
+        for train, test in check_cv(splitter).split(X, groups=groups):
             try:
                 check_varies(X[train], names, assume_centered=centered)
             except InputError as error:

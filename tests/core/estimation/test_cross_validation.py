@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.covariance import ShrunkCovariance
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, LeaveOneGroupOut
 
 from bench_core import CovarianceCV, InputError, Span
 from bench_core.estimation.grids import Search
@@ -159,3 +159,10 @@ def test_a_subclass_is_tuned_through_its_own_fit():
 
     plain, doubled = (CovarianceCV(e).fit(X) for e in (SoftThresholdCovariance(), Doubled()))
     assert doubled.best_score_ < plain.best_score_ - 1
+
+
+def test_groups_reach_the_splitter():
+    groups, estimator = np.arange(len(X)) % 4, SoftThresholdCovariance()
+    folds = [(np.flatnonzero(groups != g), np.flatnonzero(groups == g)) for g in range(4)]
+    grouped = CovarianceCV(estimator, cv=LeaveOneGroupOut()).fit(X, groups=groups)
+    assert grouped.best_score_ == CovarianceCV(estimator, cv=folds).fit(X).best_score_
