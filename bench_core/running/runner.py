@@ -22,6 +22,7 @@ from bench_core.studies import limits
 from bench_core.studies.plan import Cell, Plan
 from bench_core.studies.resolve import resolve
 from bench_core.studies.study import DEFAULT, assemble, locate
+from bench_core.summary.single_fit import OUTPUTS as FIT_OUTPUTS
 
 
 class Progress(Protocol):
@@ -92,7 +93,7 @@ def execute(
     """Run the missing cells into `out`, and export the results."""
     plan = prepared.plan
     workers = 0 if scheduler else count_workers(plan, jobs)
-    _protect_inputs(plan, out)
+    _protect_files(plan, out)
     with Record.for_writing(out, plan, describe_machine()) as record:
         done = record.count_done(plan)
         if aside := record.count_outside(plan):
@@ -112,7 +113,9 @@ def execute(
         write_csv(record, out)
 
 
-def _protect_inputs(plan: Plan, out: Path) -> None:
+def _protect_files(plan: Plan, out: Path) -> None:
+    if not Record.exists(out) and all((out / name).exists() for name in FIT_OUTPUTS):
+        raise InputError(f"{out} holds the results of bench fit. Choose another --out.")
     export = (out / CSV_NAME).resolve()
     if any(str(export) in dataset.params.values() for dataset in plan.datasets):
         raise InputError(f"The results would overwrite the input {export}. Choose another --out.")

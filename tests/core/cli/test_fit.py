@@ -145,3 +145,12 @@ def test_help_does_not_import_the_numerical_stack(command):
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "pandas", "sklearn", "matplotlib"}
+
+
+def test_a_run_leaves_the_page_of_a_fit_alone(here):
+    np.save("rows.npy", np.random.default_rng(0).random((20, 3)))
+    assert bench("fit", "rows.npy", "-m", "sample", "--out", "out").status == 0
+    page = (here / "out" / "report.html").read_bytes()
+    result = bench("run", "-d", "hubs:p=5", "-m", "sample", "--out", "out")
+    assert (result.status, "holds the results of bench fit" in result.text) == (2, True)
+    assert (here / "out" / "report.html").read_bytes() == page
