@@ -51,7 +51,7 @@ def run(
         for item in items:
             if hasattr(item, "fit") or callable(item):
                 raise InputError("Wrap it in a Method, Dataset or Metric: Method('name', fit).")
-            if hasattr(item, "shape"):
+            if getattr(item, "ndim", 0):
                 raise InputError("Wrap a table in a Dataset: Dataset('name', lambda: Sample(X)).")
         objects = [item for item in items if isinstance(item, Method | Dataset | Metric)]
         inline.extend(objects)

@@ -146,3 +146,9 @@ def test_a_parameter_given_at_its_default_value_stays_fixed():
 def test_bare_objects_are_told_their_wrapper(arguments, advice):
     with pytest.raises(bench_core.InputError, match=advice):
         bench_core.run(**arguments)
+
+
+def test_names_may_come_from_a_numpy_array():
+    names = list(np.array(["sample", "diagonal"]))
+    frame = bench_core.run(methods=names, datasets=["hubs:p=5"], replicates=1)
+    assert list(frame.method) == ["sample", "diagonal"]
