@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bench_core.estimation.base import CovarianceEstimator
     from bench_core.estimation.cross_validation import CovarianceCV
     from bench_core.estimation.grids import Span
+    from bench_core.parameters import checks_arguments
     from bench_core.plugins.contract import Dataset, Method, Metric, Sample
     from bench_core.plugins.hooks import hookimpl
     from bench_core.plugins.r_bridge import RFunction
@@ -25,6 +26,7 @@ __all__ = [
     "Sample",
     "Span",
     "UnavailableError",
+    "checks_arguments",
     "hookimpl",
     "linalg",
     "run",
@@ -42,6 +44,7 @@ _HOMES = {
     "Sample": "plugins.contract",
     "Span": "estimation.grids",
     "UnavailableError": "errors",
+    "checks_arguments": "parameters",
     "hookimpl": "plugins.hooks",
     "run": "api",
 }

@@ -3,13 +3,16 @@
 import inspect
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from copy import copy
-from functools import lru_cache
-from typing import Any, get_origin, get_type_hints
+from functools import lru_cache, wraps
+from typing import Any, ParamSpec, TypeVar, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from bench_core.errors import InputError, unknown
+
+P = ParamSpec("P")
+Result = TypeVar("Result")
 
 
 class Parameters:
@@ -96,3 +99,17 @@ _remembered = lru_cache(maxsize=256)(Parameters)
 def parameters_of(target: Callable[..., Any], skip: int = 0) -> Parameters:
     hashable = isinstance(target, Hashable)  # a callable dataclass is not
     return _remembered(target, skip) if hashable else Parameters(target, skip)
+
+
+def checks_arguments(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Make a function check a direct call against its annotations, as a study's values are."""
+    signature = inspect.signature(function)
+
+    @wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> Result:
+        call, parameters = signature.bind(*args, **kwargs), parameters_of(function)
+        named = {k: v for k, v in call.arguments.items() if k in parameters.names}
+        call.arguments.update(parameters.check(function.__name__, named))
+        return function(*call.args, **call.kwargs)
+
+    return checked

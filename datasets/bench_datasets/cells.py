@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bench_core import Sample
-from bench_datasets.arguments import checks_arguments
+from bench_core import Sample, checks_arguments
 from bench_datasets.sampling import BUNDLED, Count, Size, real_or_simulated
 
 

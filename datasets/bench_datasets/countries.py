@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bench_core import InputError, Sample
-from bench_datasets.arguments import checks_arguments
+from bench_core import InputError, Sample, checks_arguments
 from bench_datasets.sampling import BUNDLED, Count, Matrix, Size, real_or_simulated
 from bench_datasets.wpp2012 import Country, read_wpp2012
 

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from bench_core import Sample
-from bench_datasets.arguments import checks_arguments
+from bench_core import Sample, checks_arguments
 from bench_datasets.sampling import (
     Condition,
     Count,
