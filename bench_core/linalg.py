@@ -17,6 +17,7 @@ __all__ = [
     "congruence",
     "count_edges",
     "eigen",
+    "find_asymmetry",
     "gaussian_loss",
     "gram",
     "inner",
@@ -114,6 +115,15 @@ def gaussian_loss(covariance: Matrix, sample: Matrix) -> float:
 def count_edges(matrix: Matrix) -> int:
     """Return the number of nonzero pairs i < j of a symmetric matrix."""
     return int(np.count_nonzero(matrix) - np.count_nonzero(matrix.diagonal())) // 2
+
+
+def find_asymmetry(matrix: Matrix) -> tuple[int, int] | None:
+    """Return the first entry of a square matrix that differs from its mirror beyond rounding."""
+    deviation = np.sqrt(np.abs(matrix.diagonal()))
+    allowed = 1e-6 * (np.outer(deviation, deviation) + np.abs(matrix))
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > allowed)[:1]:
+        return int(i), int(j)
+    return None
 
 
 def _mirror(lower: Matrix) -> Matrix:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bench_core.errors import InputError
-from bench_core.linalg import Matrix
+from bench_core.linalg import Matrix, find_asymmetry
 
 Names = Sequence[str] | None
 
@@ -84,8 +84,7 @@ def check_estimate(estimate: Any, p: int) -> Matrix:
 
 def _asymmetry(matrix: Matrix) -> str:
     """Describe a pair of entries that differ by more than rounding, if there is one."""
-    deviation = np.sqrt(np.abs(matrix.diagonal()))
-    allowed = 1e-6 * (np.outer(deviation, deviation) + np.abs(matrix))
-    for i, j in np.argwhere(np.abs(matrix - matrix.T) > allowed)[:1]:
-        return f"entry ({i}, {j}) is {matrix[i, j]:g} and entry ({j}, {i}) is {matrix[j, i]:g}"
-    return ""
+    if (entry := find_asymmetry(matrix)) is None:
+        return ""
+    i, j = entry
+    return f"entry ({i}, {j}) is {matrix[i, j]:g} and entry ({j}, {i}) is {matrix[j, i]:g}"

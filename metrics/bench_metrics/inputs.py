@@ -38,8 +38,4 @@ def _array(name: str, value: ArrayLike) -> linalg.Matrix:
 def _is_symmetric(matrix: linalg.Matrix) -> bool:
     if len(matrix) != matrix.shape[1]:
         return False
-    if np.array_equal(matrix, matrix.T):
-        return True
-    deviation = np.sqrt(np.abs(matrix.diagonal()))
-    rounding = 1e-6 * (np.outer(deviation, deviation) + np.abs(matrix))
-    return bool((np.abs(matrix - matrix.T) <= rounding).all())
+    return np.array_equal(matrix, matrix.T) or linalg.find_asymmetry(matrix) is None

@@ -19,8 +19,7 @@ def heldout_nll(estimate: ArrayLike, X: ArrayLike, heldout: ArrayLike) -> float:
 
 def nll(estimate: ArrayLike, X: ArrayLike) -> float:
     """(n/2)·[log det Σ̂ + tr(Σ̂⁻¹S)] on the rows that were fitted."""
-    estimate, X = checked(estimate=estimate, X=X)
-    return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(X - X.mean(axis=0)))
+    return _nll(*checked(estimate=estimate, X=X))
 
 
 def information_criteria(nll: float, k: int, n: int, p: int) -> dict[str, float]:
@@ -46,6 +45,10 @@ def ebic(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None = None) -> f
     return _criteria(estimate, X, graph)["ebic"]
 
 
+def _nll(estimate: linalg.Matrix, X: linalg.Matrix) -> float:
+    return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(X - X.mean(axis=0)))
+
+
 def _criteria(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None) -> dict[str, float]:
     estimate, X, graph = checked(estimate=estimate, X=X, graph=estimate if graph is None else graph)
-    return information_criteria(nll(estimate, X), linalg.count_edges(graph), *X.shape)
+    return information_criteria(_nll(estimate, X), linalg.count_edges(graph), *X.shape)
