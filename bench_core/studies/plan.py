@@ -109,7 +109,7 @@ class Plan(BaseModel):
             )
 
     def fingerprint(self, dataset: int, method: int) -> str:
-        """Return what changes when a stored cell of this pair would no longer be the result."""
+        """Hash the code and data behind this pair. A stored cell is valid while it matches."""
         parts = self.datasets[dataset].fingerprint, self.methods[method].fingerprint
         return digest(self.core_fingerprint, *parts)
 

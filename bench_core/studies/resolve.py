@@ -106,7 +106,7 @@ def _left_out(plan: Plan, named: set[str]) -> list[str]:
 
 
 def _check_tuning(plan: Plan, registry: Registry) -> None:
-    """Refuse a missing parameter, or too few rows, where that shows without any data."""
+    """Refuse a method that can't be fitted or tuned as asked, where that shows without any data."""
     for case in plan.methods:
         method = registry.methods[case.name]
         if (tuned := Configured(method, method_cases.own_params(case)).tuned_names()) is None:
