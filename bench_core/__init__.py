@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from bench_core.errors import InputError, UnavailableError
     from bench_core.estimation.base import CovarianceEstimator
     from bench_core.estimation.cross_validation import CovarianceCV
+    from bench_core.estimation.folds import Folds
     from bench_core.estimation.grids import Span
     from bench_core.parameters import checks_arguments
     from bench_core.plugins.contract import Dataset, Method, Metric, Sample
@@ -19,6 +20,7 @@ __all__ = [
     "CovarianceCV",
     "CovarianceEstimator",
     "Dataset",
+    "Folds",
     "InputError",
     "Method",
     "Metric",
@@ -37,6 +39,7 @@ _HOMES = {
     "CovarianceCV": "estimation.cross_validation",
     "CovarianceEstimator": "estimation.base",
     "Dataset": "plugins.contract",
+    "Folds": "estimation.folds",
     "InputError": "errors",
     "Method": "plugins.contract",
     "Metric": "plugins.contract",

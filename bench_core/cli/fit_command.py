@@ -56,7 +56,7 @@ def fit_file(
     except Exception as error:
         say(f"Error: {case.label} failed. {describe(error)}", to=sys.stderr)
         return ExitStatus.SOME_FAILED
-    curve = None if run.cv is None else run.cv.cv_results_
+    curve = None if run.tuned is None else run.tuned.table()
     fit = SingleFit(
         file.name, sample, case, study.settings, estimate, run.outcome, curve, run.ridge
     )

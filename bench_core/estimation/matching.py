@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import clone
 
 from bench_core.errors import InputError
-from bench_core.estimation.cross_validation import TuningWarning
 from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.tuning import TuningWarning
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix, count_edges, invert
 

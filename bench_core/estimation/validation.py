@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench_core.errors import InputError
 from bench_core.linalg import Matrix, find_asymmetry
@@ -26,12 +27,22 @@ def check_finite(X: Matrix, names: Names = None) -> None:
         )
 
 
+def constant_columns(X: Matrix, *, assume_centered: bool = False) -> NDArray[np.bool_]:
+    """Mark the columns that don't vary by more than rounding."""
+    spread, magnitude = _extent(X, assume_centered)
+    return ~(spread > 4 * np.finfo(float).eps * magnitude)
+
+
+def _extent(X: Matrix, assume_centered: bool) -> tuple[Matrix, Matrix]:
+    high, low = np.fmax.reduce(X), np.fmin.reduce(X)  # these pass over missing cells
+    magnitude = np.maximum(np.abs(high), np.abs(low))
+    return magnitude if assume_centered else high / 2 - low / 2, magnitude
+
+
 def check_varies(X: Matrix, names: Names = None, *, assume_centered: bool = False) -> None:
     """Refuse a column without variance, or one whose variance can't be represented."""
-    high, low = X.max(axis=0), X.min(axis=0)
-    magnitude = np.maximum(np.abs(high), np.abs(low))
-    spread = magnitude if assume_centered else high / 2 - low / 2
-    for column in np.flatnonzero(spread <= 4 * np.finfo(float).eps * magnitude):
+    spread, magnitude = _extent(X, assume_centered)
+    for column in np.flatnonzero(constant_columns(X, assume_centered=assume_centered)):
         raise InputError(
             f"The {column_name(column, names)} is constant, so it has no variance. Leave it out."
         )

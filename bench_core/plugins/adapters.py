@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from bench_core.estimation.base import CovarianceEstimator
 from bench_core.estimation.grids import Candidate, Grid
 from bench_core.estimation.paths import own_grid, own_path
 from bench_core.estimation.validation import check_finite, check_varies
-from bench_core.linalg import Matrix, cholesky
+from bench_core.linalg import Matrix, cholesky, find_asymmetry
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.contract import Dataset, Method, Sample
 
@@ -141,15 +142,17 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
         if heldout.ndim != 2 or heldout.shape[1] != p or not len(heldout):
             raise InputError(f"heldout needs rows of {p} columns, not the shape {heldout.shape}.")
         check_finite(heldout, names)
-    return Sample(X, truth, heldout=heldout, names=names, groups=groups, notes=list(sample.notes))
+    labels = {str(name): list(column) for name, column in sample.labels.items()}
+    for name in (name for name, column in labels.items() if len(column) != len(X)):
+        raise InputError(f"The labels {name!r} need one entry for each of the {len(X)} rows.")
+    columns: dict[str, Any] = {"names": names, "groups": groups, "notes": list(sample.notes)}
+    return replace(sample, X=X, truth=truth, heldout=heldout, labels=labels, **columns)
 
 
 def _check_truth(truth: Matrix, p: int) -> None:
     if truth.shape != (p, p):
         raise InputError(f"The truth must have the shape ({p}, {p}), not {truth.shape}.")
-    deviation = np.sqrt(np.abs(truth.diagonal()))
-    symmetric = (np.abs(truth - truth.T) <= 1e-8 * np.outer(deviation, deviation)).all()
-    if not symmetric or cholesky(truth) is None:
+    if find_asymmetry(truth) or cholesky(truth) is None:
         raise InputError("The truth must be symmetric and positive definite.")
 
 

@@ -77,6 +77,10 @@ class Sample:
     names : the names of the columns.
     groups : a label for each column, for methods that are run with `PARAMETER=groups`.
     notes : sentences for the user, such as what was skipped in a file.
+    in_time_order : the rows are, so `split=time` is the default.
+    labels : columns that describe the rows and are no variables, by name, for `group_by`.
+    relearn : for an X that was scaled or modelled over all its rows, a function of the training
+        rows' positions that returns all of X again, with that learnt from those rows alone.
     """
 
     X: Matrix
@@ -86,6 +90,9 @@ class Sample:
     names: Sequence[str] | None = None
     groups: Sequence[Any] | None = None
     notes: Sequence[str] = ()
+    in_time_order: bool = False
+    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    relearn: Callable[[Any], Matrix] | None = None
 
 
 @dataclass(frozen=True, eq=False)

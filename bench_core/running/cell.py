@@ -14,10 +14,11 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from bench_core.errors import InputError
-from bench_core.estimation.cross_validation import CovarianceCV
+from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.grids import Candidate, Search
 from bench_core.estimation.matching import graph_weights, match_edges
 from bench_core.estimation.paths import walk
+from bench_core.estimation.tuning import Tuned, Tuner
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix, cholesky, count_edges
 from bench_core.parameters import parameters_of
@@ -47,7 +48,7 @@ class CellRun:
         self.fold_seed, self.method_seed = seeds
         self.estimator = Configured(method, _arguments(method, case, sample, self.method_seed))
         self.outcome = Outcome("ok")
-        self.cv: CovarianceCV | None = None
+        self.tuned: Tuned | None = None
         self.ridge = 0.0
 
     def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Matrix:
@@ -88,14 +89,11 @@ class CellRun:
             return match_edges(self.estimator, X, Search(grid, size), target, self.case.sparse_in)
         if not grid or not self.settings.tune:
             return Search(grid, size).middle
-        self.cv = CovarianceCV(
-            self.estimator,
-            cv=self.settings.folds,
-            scoring=self.settings.scoring,
-            grid_size=size,
-            random_state=self.fold_seed,
-        )
-        return self.cv._select(X, report, self.sample.names)
+        check_enough_rows(len(X), self.settings.folds)
+        splits = Folds.of(self.settings.folds, X, random_state=self.fold_seed)
+        tuner = Tuner(self.estimator, None, self.settings.scoring, size)
+        self.tuned = tuner.tune(X, splits, self.sample.names, report)
+        return self.tuned.choice
 
     def _score(self, estimate: Matrix, metrics: Sequence[Metric]) -> dict[str, float | None]:
         """Return each metric's value: None if it failed, and no entry if it doesn't apply."""

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from bench_core.errors import InputError, unknown
+from bench_core.estimation.folds import check_enough_rows
 from bench_core.estimation.matching import NEEDS_ONE_PARAMETER
-from bench_core.estimation.splits import check_enough_rows
 from bench_core.plugins.adapters import Configured, method_parameters, presets
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import code_files, digest_files

@@ -87,7 +87,7 @@ def test_failed_and_unconverged_candidates_are_reported():
 def test_a_fold_with_a_constant_column_is_left_out_by_name():
     frame = pd.DataFrame(X, columns=list("abcdef")).assign(f=np.arange(40) == 0)
     with pytest.warns(UserWarning, match="fold was left out.*'f' is constant"):
-        fit = CovarianceCV(SoftThresholdCovariance()).fit(frame)
+        fit = CovarianceCV(SoftThresholdCovariance(), cv=KFold(5)).fit(frame)
     assert sum(key.startswith("split") for key in fit.cv_results_) == 4
 
 

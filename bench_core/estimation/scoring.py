@@ -1,26 +1,14 @@
-"""Splitting rows, and scoring an estimate on the rows that were held out."""
+"""Scoring an estimate on the rows that were held out."""
 
 from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import blas
 
-from bench_core.errors import InputError
 from bench_core.linalg import Matrix, cholesky, inner, scatter
 
 Scoring: TypeAlias = Literal["frobenius", "likelihood"]
-Rows: TypeAlias = NDArray[np.intp]
-
-
-def check_enough_rows(n: int, folds: int) -> None:
-    if n < folds or n - np.ceil(n / folds) < 2:
-        raise InputError(
-            f"Too few rows for {folds}-fold cross-validation: there are {n} to fit on, and it "
-            f"needs {max(folds, 4 if folds == 2 else 3)}. Use fewer folds, or fix the tuning "
-            "parameter."
-        )
 
 
 class HeldOut:

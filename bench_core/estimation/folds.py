@@ -1,0 +1,105 @@
+"""Folds that keep a subject's rows, and copies of a row, on one side."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.model_selection import KFold, check_cv
+
+from bench_core.errors import InputError
+from bench_core.estimation.units import Rows, find_units
+from bench_core.estimation.validation import constant_columns
+from bench_core.linalg import Matrix
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Folds:
+    """A scikit-learn splitter for tuning a covariance estimator.
+
+    Rows of one group, and rows that copy each other, fall into the same fold. If a column varies
+    only within one fold, a row in which it does is never held out, so that every training part
+    can be fitted.
+
+    Parameters
+    ----------
+    n_splits : the number of folds; fewer if there are fewer groups.
+    contiguous : cut the rows into runs, for rows in time order. Otherwise they are shuffled.
+    groups : a label for each row, unless `split` is given them.
+    random_state : seeds the shuffle.
+    """
+
+    n_splits: int = 5
+    contiguous: bool = False
+    groups: ArrayLike | None = None
+    random_state: Any = 0
+
+    @classmethod
+    def of(
+        cls,
+        cv: Any,
+        X: ArrayLike,
+        y: Any = None,
+        groups: ArrayLike | None = None,
+        n_splits: int | None = None,
+        random_state: Any = 0,
+    ) -> list[tuple[Rows, Rows]]:
+        """Return the (train, test) pairs that an estimator's `cv` parameter stands for.
+
+        It may be None, a number of folds, any splitter, or the pairs themselves. `n_splits` is
+        the estimator's own wish, which holds for None and for a `Folds`.
+        """
+        if cv is None or isinstance(cv, Folds):
+            cv = cv or cls(random_state=random_state)
+            cv = replace(cv, n_splits=n_splits or cv.n_splits)
+        elif isinstance(cv, Integral):
+            cv = cls(int(cv), random_state=random_state)
+        rows = np.arange(np.shape(X)[0])
+        return [(rows[train], rows[test]) for train, test in check_cv(cv).split(X, y, groups)]
+
+    def split(
+        self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None
+    ) -> Iterator[tuple[Rows, Rows]]:
+        if self.n_splits < 2:
+            raise InputError(f"cv={self.n_splits} is not valid: it should be at least 2 folds.")
+        data = np.asarray(X, dtype=float)
+        units = find_units(data, self.groups if groups is None else groups)
+        if (count := int(units.max()) + 1) < 2:
+            raise InputError("Cross-validation needs at least two groups of rows, but has one.")
+        order = {} if self.contiguous else {"shuffle": True, "random_state": self.random_state}
+        for _, chosen in KFold(min(self.n_splits, count), **order).split(np.arange(count)):
+            is_test = np.isin(units, chosen)
+            _keep_varied(data, units, is_test)
+            if is_test.any():
+                yield np.flatnonzero(~is_test), np.flatnonzero(is_test)
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        return self.n_splits if X is None else len(list(self.split(X, y, groups)))
+
+    def within(self, rows: Rows) -> "Folds":
+        """Return the same kind of folds for a subset of the rows."""
+        return replace(self, groups=None if self.groups is None else np.asarray(self.groups)[rows])
+
+    def __repr__(self) -> str:
+        grouped = "" if self.groups is None else ", groups=…"
+        return f"Folds({self.n_splits}, contiguous={self.contiguous}{grouped})"
+
+
+def check_enough_rows(n: int, folds: int) -> None:
+    if folds >= 2 and (n < folds or n - np.ceil(n / folds) < 2):
+        raise InputError(
+            f"Too few rows for {folds}-fold cross-validation: there are {n} to fit on, and it "
+            f"needs {max(folds, 4 if folds == 2 else 3)}. Use fewer folds, or fix the tuning "
+            "parameter."
+        )
+
+
+def _keep_varied(X: Matrix, units: Rows, is_test: NDArray[np.bool_]) -> None:
+    """Move units from the held-out side until no column is constant in the training rows."""
+    for column in X.T[constant_columns(X[~is_test])]:
+        if constant_columns(column[~is_test, None])[0]:
+            distance = np.nan_to_num(np.abs(column - np.nanmean(column[~is_test]))) * is_test
+            if distance.any():
+                is_test[units == units[distance.argmax()]] = False

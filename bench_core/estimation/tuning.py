@@ -1,0 +1,238 @@
+"""Scoring a grid's candidates on folds, and choosing one."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, parallel_config
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
+
+from bench_core.errors import InputError, unknown
+from bench_core.estimation.grids import Candidate, Grid, Search, Span, widen
+from bench_core.estimation.paths import own_grid, walk
+from bench_core.estimation.scoring import HeldOut, Scoring
+from bench_core.estimation.units import Rows
+from bench_core.estimation.validation import Names, check_varies
+from bench_core.linalg import Matrix
+
+Report = Callable[[int, int], None]
+Splits = Sequence[tuple[Rows, Rows]]
+
+# A curve may rise and fall again, so small problems, where it costs little, get their whole grid.
+FEWEST_COLUMNS_TO_STOP = 100
+RISE = 0.1  # a curve has turned once it has given back this share of its fall
+
+
+class TuningWarning(UserWarning):
+    """Cross-validation finished, but its choice deserves a look."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One candidate on one fold."""
+
+    loss: float
+    error: Exception | None = None
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The candidates that every fold has scored, with one list of trials for each fold."""
+
+    candidates: list[Candidate]
+    trials: list[list[Trial]]
+
+    @property
+    def losses(self) -> Matrix:
+        return np.array([[trial.loss for trial in fold] for fold in self.trials]).T
+
+    @property
+    def best(self) -> int:
+        mean = self.losses.mean(axis=1)
+        # Rounding must not decide between candidates that give the same estimate.
+        return int(np.argmax(mean <= mean.min() + 1e-10 * abs(mean.min())))
+
+    @property
+    def choice(self) -> Candidate:
+        return self.candidates[self.best]
+
+    def table(self) -> dict[str, Any]:
+        scores, by_candidate = -self.losses, list(zip(*self.trials, strict=True))
+        mean = scores.mean(axis=1)
+        with np.errstate(invalid="ignore"):
+            spread = scores.std(axis=1)
+        return {
+            "params": self.candidates,
+            **{f"param_{name}": [c[name] for c in self.candidates] for name in self.candidates[0]},
+            **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
+            "mean_test_score": mean,
+            "std_test_score": spread,
+            "rank_test_score": 1 + np.searchsorted(np.sort(-mean), -mean),
+            "n_failed": np.array([sum(t.error is not None for t in ts) for ts in by_candidate]),
+            "n_unconverged": np.array([sum(not t.converged for t in ts) for ts in by_candidate]),
+        }
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """How to tune an estimator. The parameters are those of `CovarianceCV`."""
+
+    estimator: Any
+    grid: Any = None
+    scoring: Scoring = "likelihood"
+    grid_size: int = 20
+    n_jobs: int | None = None
+
+    def tune(
+        self, X: Matrix, splits: Splits, names: Names = None, report: Report = lambda *_: None
+    ) -> Tuned:
+        """Score the grid, going on along a span while its last value is the best."""
+        splits = self._usable(X, splits, names)
+        grid = self._grid(X, splits)
+        search = Search(grid, self.grid_size)
+        is_one_span = [type(axis) for axis in grid.values()] == [Span]
+        may_stop = is_one_span and X.shape[1] >= FEWEST_COLUMNS_TO_STOP
+        patience = max(3, self.grid_size // 7) if may_stop else 0
+        candidates = search.candidates
+        trials: list[list[Trial]] = [[] for _ in splits]
+        while True:
+            self._advance(X, splits, candidates, trials, patience, report)
+            scored = min(map(len, trials))
+            tuned = Tuned(candidates[:scored], [fold[:scored] for fold in trials])
+            if scored < len(candidates):
+                # One fold's curve has turned. The mean must have too, or that fold goes on.
+                if tuned.best + patience < scored:
+                    break
+            elif more := search.extend(tuned.choice):
+                candidates = candidates + more
+            else:
+                break
+        _report_trouble(tuned)
+        for name in search.at_edge(tuned.choice):
+            message = f"{name}={tuned.choice[name]:g} is at the edge of its grid."
+            warnings.warn(message, TuningWarning, stacklevel=3)
+        return tuned
+
+    def _advance(
+        self,
+        X: Matrix,
+        splits: Splits,
+        candidates: list[Candidate],
+        trials: list[list[Trial]],
+        patience: int,
+        report: Report,
+    ) -> None:
+        """Take the folds that lag behind further along the candidates."""
+        scored, total = min(map(len, trials)), len(candidates) * len(splits)
+        lagging = [fold for fold, done in enumerate(trials) if len(done) == scored]
+        tasks = [(X, splits[fold], candidates, trials[fold], patience) for fold in lagging]
+        if self.n_jobs in (None, 1):
+            for task in tasks:
+                self._walk(*task, lambda: report(sum(map(len, trials)), total))
+            return
+        with parallel_config("loky", inner_max_num_threads=1):
+            results = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(
+                delayed(self._walk_elsewhere)(*task) for task in tasks
+            )
+            for fold, (trials[fold], caught) in zip(lagging, results, strict=True):
+                for warning in caught:
+                    warnings.warn(warning, stacklevel=4)
+                report(sum(map(len, trials)), total)
+
+    def _walk(
+        self,
+        X: Matrix,
+        split: tuple[Rows, Rows],
+        candidates: list[Candidate],
+        trials: list[Trial],
+        patience: int,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Add to one fold's trials, until the candidates end or its curve has turned."""
+        rows = X[split[0]]
+        held_out = HeldOut(rows, X[split[1]], assume_centered=self._is_centered)
+        earliest_stop = len(trials) + patience
+        for step in walk(self.estimator, rows, candidates[len(trials) :]):
+            loss = np.inf if step.estimate is None else held_out.loss(step.estimate, self.scoring)
+            trials.append(Trial(loss, step.error, step.converged))
+            tick()
+            if patience and len(trials) >= earliest_stop and _has_turned(trials, patience):
+                break
+        if not np.array_equal(rows, X[split[0]], equal_nan=True):
+            raise ValueError("The method changed its input. Work on a copy of X.")
+
+    def _walk_elsewhere(self, *task: Any) -> tuple[list[Trial], list[Any]]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            self._walk(*task)
+        return task[3], [warning.message for warning in caught]
+
+    @property
+    def _is_centered(self) -> bool:
+        return bool(getattr(self.estimator, "assume_centered", False))
+
+    def _grid(self, X: Matrix, splits: Splits) -> Grid:
+        propose = partial(own_grid, self.estimator) if self.grid is None else self.grid
+        grid: Grid = propose(X) if callable(propose) else propose
+        if callable(propose) and any(isinstance(axis, Span) for axis in grid.values()):
+            # Fewer rows give larger correlations, and the sparsest estimate must stay on offer.
+            grid = widen(grid, [propose(X[train]) for train, _ in splits])
+        if not grid:
+            raise InputError(
+                f"{type(self.estimator).__name__} has nothing to tune. Pass a grid, such as "
+                "grid={'alpha': [0.1, 0.2]}, or fit the estimator itself."
+            )
+        if isinstance(self.estimator, BaseEstimator):
+            known = self.estimator.get_params()
+            for name in grid.keys() - known.keys():
+                raise InputError(unknown("grid parameter", name, known))
+        return grid
+
+    def _usable(self, X: Matrix, splits: Splits, names: Names) -> Splits:
+        usable, reason = [], "there are no folds."
+        for train, test in splits:
+            try:
+                check_varies(X[train], names, assume_centered=self._is_centered)
+            except InputError as error:
+                reason = str(error)
+                message = f"A fold was left out of tuning, because of its training rows: {reason}"
+                warnings.warn(message, TuningWarning, stacklevel=4)
+            else:
+                usable.append((train, test))
+        if not usable:
+            raise InputError(f"No fold has usable training rows: {reason}")
+        return usable
+
+
+def _has_turned(trials: list[Trial], patience: int) -> bool:
+    """Whether the loss has risen steadily. An infinite one says nothing of what follows."""
+    losses = np.array([trial.loss for trial in trials])
+    latest = losses[-patience - 1 :]
+    if len(latest) <= patience or not np.isfinite(latest).all() or (np.diff(latest) <= 0).any():
+        return False
+    first = losses[np.isfinite(losses)][0]
+    return bool(latest[-1] - losses.min() > RISE * (first - losses.min()))
+
+
+def _report_trouble(tuned: Tuned) -> None:
+    table = tuned.table()
+    errors = [trial.error for fold in tuned.trials for trial in fold if trial.error is not None]
+    if table["n_failed"].all():
+        raise errors[0]
+    if not np.isfinite(tuned.losses[tuned.best]).all():
+        raise InputError(
+            "No tuning value gives a positive definite estimate on every fold, so the "
+            "likelihood can't choose. Widen the grid, or use Frobenius scoring."
+        )
+    share = f"of {tuned.losses.size} tuning fits"
+    if errors:
+        reason = f"{type(errors[0]).__name__}: {errors[0]}"
+        message = f"{len(errors)} {share} failed and were ruled out ({reason})"
+        warnings.warn(message, FitFailedWarning, stacklevel=4)
+    if unconverged := table["n_unconverged"].sum():
+        warnings.warn(f"{unconverged} {share} did not converge.", ConvergenceWarning, stacklevel=4)
