@@ -20,6 +20,7 @@ Scoring = StrEnum("Scoring", ["frobenius", "likelihood"])
 Kind = StrEnum("Kind", ["method", "dataset", "metric"])
 Listing = StrEnum("Listing", ["methods", "datasets", "metrics", "studies"])
 Missing = StrEnum("Missing", ["refuse", "drop", "mean"])
+Split = StrEnum("Split", ["random", "time"])
 Decimal = StrEnum("Decimal", ["point", "comma"])
 
 
@@ -163,6 +164,12 @@ def fit(
     ] = None,
     decimal: Annotated[Decimal | None, _option(help="The decimal mark.")] = None,
     encoding: Annotated[str | None, _option(metavar="NAME", help="Such as cp1252.")] = None,
+    split: Annotated[
+        Split | None, _option(help="Use time if the rows are in time order. Default: random.")
+    ] = None,
+    group_by: Annotated[
+        str | None, _option(metavar="COLUMN", help="Keep the rows of one subject together.")
+    ] = None,
     scoring: ScoringOption = None,
     seed: Seed = None,
     plugin: Plugins = None,
@@ -180,9 +187,12 @@ def fit(
         **{"columns": columns or [], "exclude": exclude or [], "transpose": transpose, "log": log},
         **{"missing": missing.value, "sheet": sheet, "header": header, "skip": skip},
         **{"delimiter": delimiter, "decimal": decimal and decimal.value, "encoding": encoding},
+        **({"group_by": group_by} if group_by else {}),
     }
     settings = {"scoring": scoring and scoring.value, "seed": seed}
-    raise typer.Exit(fit_file(file, reading, method, settings, plugin or [], out))
+    raise typer.Exit(
+        fit_file(file, reading, split and split.value, method, settings, plugin or [], out)
+    )
 
 
 @app.command("list")

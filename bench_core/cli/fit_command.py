@@ -19,9 +19,11 @@ from bench_core.plugins.registry import Registry
 from bench_core.running.cell import CellRun, describe
 from bench_core.store.record import RECORD_NAME
 from bench_core.studies import limits, method_cases
+from bench_core.studies.dataset_cases import split_options
 from bench_core.studies.entries import FILE_DATASET
 from bench_core.studies.plan import GROUPS, MethodCase
-from bench_core.studies.samples import draw_seeds
+from bench_core.studies.seeds import draw_seeds
+from bench_core.studies.splits import Part, Splitter
 from bench_core.studies.study import Study, assemble
 from bench_core.summary.single_fit import OUTPUTS, SingleFit
 
@@ -31,6 +33,7 @@ EDGES_ON_SCREEN = 5
 def fit_file(
     file: Path,
     reading: Mapping[str, Any],
+    split: str | None,
     method: str,
     settings: Mapping[str, Any],
     plugins: Sequence[Path],
@@ -44,10 +47,15 @@ def fit_file(
     reader = registry.datasets[FILE_DATASET]
     options = parameters_of(reader.load).check("bench fit", {"path": file, **reading})
     sample = load_sample(reader, options, np.random.default_rng(study.seed))
+    splitting = split_options(sample, options, {"split": split, "holdout": 0})
+    part = (
+        Splitter(sample, splitting).part(study.seed, FILE_DATASET, 0) if splitting else Part(sample)
+    )
+    sample = part.sample
     _say_what_was_read(file, sample)
     limits.workers_that_fit(str(file), *sample.X.shape)
     seeds = draw_seeds(study.seed, FILE_DATASET, 0)
-    run = CellRun(registry.methods[case.name], case, sample, study.settings, seeds)
+    run = CellRun(registry.methods[case.name], case, part, study.settings, seeds)
     try:
         with Meter("tuning fits", quiet_seconds=1) as meter, redirect_stdout(sys.stderr):
             estimate = run.fit(meter.show)

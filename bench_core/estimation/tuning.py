@@ -139,7 +139,8 @@ class Tuner:
             results = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(
                 delayed(self._walk_elsewhere)(*task) for task in tasks
             )
-            for fold, (trials[fold], caught) in zip(lagging, results, strict=True):
+            for fold, (walked, caught) in zip(lagging, results, strict=True):
+                trials[fold] = walked
                 for warning in caught:
                     warnings.warn(warning, stacklevel=4)
                 report(sum(map(len, trials)), total)

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.base import CovarianceEstimator
+from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, Grid
 from bench_core.estimation.paths import own_grid, own_path
 from bench_core.estimation.validation import check_finite, check_varies
@@ -44,6 +45,16 @@ def seed_argument(method: Method, seed: int) -> dict[str, int]:
     parameters = method_parameters(method)
     preset = getattr(method.estimator, "random_state", parameters.defaults.get("random_state"))
     return {"random_state": seed} if "random_state" in parameters.names and preset is None else {}
+
+
+def folds_argument(method: Method, folds: Folds) -> dict[str, Folds]:
+    """Return the folds for a method that cross-validates by itself, where any others would leak."""
+    parameters = method_parameters(method)
+    preset = getattr(method.estimator, "cv", parameters.defaults.get("cv"))
+    matters = folds.contiguous or folds.groups is not None
+    if matters and "cv" in parameters.names and (preset is None or isinstance(preset, int)):
+        return {"cv": replace(folds, n_splits=preset or folds.n_splits)}
+    return {}
 
 
 class Configured:

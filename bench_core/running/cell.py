@@ -5,7 +5,7 @@ import random
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,11 +23,12 @@ from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix, cholesky, count_edges
 from bench_core.parameters import parameters_of
 from bench_core.plugins import r_bridge
-from bench_core.plugins.adapters import Configured, seed_argument
+from bench_core.plugins.adapters import Configured, folds_argument, seed_argument
 from bench_core.plugins.contract import Method, Metric, Sample
 from bench_core.store.outcome import Outcome, pack_matrix
 from bench_core.studies.method_cases import own_params
 from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
+from bench_core.studies.splits import Part
 from bench_core.studies.study import Settings
 
 LARGEST_KEPT_MATRIX = 300
@@ -40,14 +41,18 @@ class CellRun:
         self,
         method: Method,
         case: MethodCase,
-        sample: Sample,
+        part: Part,
         settings: Settings,
         seeds: tuple[int, int],
     ) -> None:
-        self.case, self.sample, self.settings = case, sample, settings
-        self.fold_seed, self.method_seed = seeds
-        self.estimator = Configured(method, _arguments(method, case, sample, self.method_seed))
+        self.case, self.part, self.sample, self.settings = case, part, part.sample, settings
+        fold_seed, self.method_seed = seeds
+        self.folds = Folds(settings.folds, self.sample.in_time_order, part.subjects, fold_seed)
+        arguments = _arguments(method, case, self.sample, self.method_seed)
+        self.estimator = Configured(method, folds_argument(method, self.folds) | arguments)
         self.outcome = Outcome("ok")
+        if part.columns is not None:
+            self.outcome.say("Columns that are constant in the training rows were left out.")
         self.tuned: Tuned | None = None
         self.ridge = 0.0
 
@@ -72,12 +77,15 @@ class CellRun:
         self.outcome.definite = cholesky(estimate) is not None
         return estimate
 
-    def complete(self, metrics: Sequence[Metric], keep_matrices: bool) -> Outcome:
+    def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
         estimate = self.fit()
         self.outcome.scores = self._score(estimate, metrics)
         if self.settings.paths:
             self.outcome.path = list(self._score_path(metrics))
-        if keep_matrices and len(estimate) <= LARGEST_KEPT_MATRIX:
+        if keep_matrices and p <= LARGEST_KEPT_MATRIX:
+            if (kept := self.part.columns) is not None:
+                estimate, narrow = np.zeros((p, p)), estimate
+                estimate[np.ix_(kept, kept)] = narrow
             self.outcome.estimate = pack_matrix(estimate)
             if self.sample.truth is not None:
                 self.outcome.truth = pack_matrix(self.sample.truth)
@@ -90,7 +98,7 @@ class CellRun:
         if not grid or not self.settings.tune:
             return Search(grid, size).middle
         check_enough_rows(len(X), self.settings.folds)
-        splits = Folds.of(self.settings.folds, X, random_state=self.fold_seed)
+        splits = list(self.folds.split(X))
         tuner = Tuner(self.estimator, None, self.settings.scoring, size)
         self.tuned = tuner.tune(X, splits, self.sample.names, report)
         return self.tuned.choice
@@ -168,7 +176,7 @@ def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def _arguments(method: Method, case: MethodCase, sample: Sample, seed: int) -> Mapping[str, Any]:
+def _arguments(method: Method, case: MethodCase, sample: Sample, seed: int) -> dict[str, Any]:
     """Return the fixed parameters, with stand-ins replaced. Only oracles get at the truth."""
     params = own_params(case)
     if case.oracle and sample.truth is not None:

@@ -8,7 +8,6 @@ from typing import Any
 
 from bench_core.errors import InputError
 from bench_core.plugins.adapters import load_sample
-from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Origin, Registry, Shelf
 from bench_core.plugins.sources import Parcel
 from bench_core.running.cell import CellRun, describe
@@ -17,7 +16,8 @@ from bench_core.store.outcome import Outcome
 from bench_core.studies.dataset_cases import Supply
 from bench_core.studies.plan import Cell, Plan
 from bench_core.studies.resolve import core_fingerprint
-from bench_core.studies.samples import Stream, draw_seeds, generator, split
+from bench_core.studies.seeds import Stream, draw_seeds, generator
+from bench_core.studies.splits import Part, Splitter
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class JobRunner:
             self.registry.restore(pickled, origin)
         self.machine = describe_machine()
         # Cells come dataset by dataset, so one remembered sample serves all methods.
-        self._sample = lru_cache(maxsize=1)(self._draw)
+        self._splitters: dict[int, Splitter] = {}
+        self._part = lru_cache(maxsize=1)(self._draw)
 
     def run(self, cell: Cell) -> Outcome:
         dataset, case = self.plan.datasets[cell.dataset], self.plan.methods[cell.method]
@@ -58,17 +59,17 @@ class JobRunner:
         try:
             method = self._look_up(self.registry.methods, case.name)
             metrics = [self._look_up(self.registry.metrics, m.name) for m in self.plan.metrics]
-            sample = self._sample(cell.dataset, cell.replicate)
+            part = self._part(cell.dataset, cell.replicate)
             seeds = draw_seeds(settings.seed, dataset.seed_key, cell.replicate)
-            run = CellRun(method, case, sample, settings, seeds)
-            outcome = run.complete(metrics, keep_matrices=cell.replicate == 0)
+            run = CellRun(method, case, part, settings, seeds)
+            outcome = run.complete(metrics, keep_matrices=cell.replicate == 0, p=dataset.p)
         except BaseException as error:  # a method's exit() or KeyboardInterrupt is its own failure
             outcome = Outcome("error", details=traceback.format_exc())
             outcome.say(describe(error))
         outcome.machine = self.machine
         return outcome
 
-    def _draw(self, index: int, replicate: int) -> Sample:
+    def _draw(self, index: int, replicate: int) -> Part:
         case, supply = self.plan.datasets[index], self.job.supplies[index]
         seed = self.plan.settings.seed
         if (sample := supply.table) is None:
@@ -78,10 +79,15 @@ class JobRunner:
             }
             rng = generator(seed, case.seed_key, replicate, Stream.SAMPLE)
             sample = load_sample(self._look_up(self.registry.datasets, case.name), arguments, rng)
-        for array in (sample.X, sample.truth, sample.heldout):
+        part = Part(sample)
+        if supply.options is not None:
+            if supply.table is None or index not in self._splitters:
+                self._splitters[index] = Splitter(sample, supply.options)
+            part = self._splitters[index].part(seed, case.seed_key, replicate)
+        for array in (part.sample.X, part.sample.truth, part.sample.heldout):
             if array is not None:
-                array.flags.writeable = False  # pickling loses the flag
-        return split(sample, case.held_out, seed, case.seed_key, replicate)
+                array.flags.writeable = False
+        return part
 
     def _look_up(self, shelf: Shelf[Any], name: str) -> Any:
         item = shelf[name]

@@ -1,7 +1,8 @@
 """Resolving dataset entries. Each case is drawn once, so that bad input is refused up front."""
 
 import sys
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,11 @@ from bench_core.plugins.sources import Parcel, digest, digest_files
 from bench_core.studies import limits, sweeps
 from bench_core.studies.entries import FILE_DATASET, DatasetEntry, looks_like_path
 from bench_core.studies.plan import DatasetCase, to_json
-from bench_core.studies.samples import DEFAULT_HOLDOUT, HOLDOUT, Stream, count_held_out, generator
+from bench_core.studies.seeds import Stream, generator
+from bench_core.studies.splits import SplitOptions, Splitter
+
+SPLITTING = parameters_of(SplitOptions)
+HOLDOUT = "holdout"
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Supply:
 
     table: Sample | None
     arguments: dict[str, Any]  # a file is here as a Parcel
+    options: SplitOptions | None  # None unless it is real data
 
 
 class DatasetResolver:
@@ -37,16 +43,31 @@ class DatasetResolver:
         self.notes: list[str] = []
 
     def count(self, entry: DatasetEntry) -> int:
-        entry = self._named(entry)
-        return sweeps.count(sweeps.axes(entry, self._parameters(entry.name)))
+        return sweeps.count(self._axes(self._named(entry)))
 
-    def resolve(self, entry: DatasetEntry) -> list[tuple[DatasetCase, Supply]]:
+    def resolve_all(self, entries: list[DatasetEntry]) -> list[tuple[DatasetCase, Supply]]:
+        """Resolve what can be had here, and note once what can't."""
+        found: list[tuple[DatasetCase, Supply]] = []
+        left_out: dict[str, list[str]] = defaultdict(list)
+        for entry in entries:
+            try:
+                found += self._resolve(entry)
+            except UnavailableError as error:
+                if not entry.optional:
+                    raise
+                left_out[str(error.__cause__)].append(entry.label or entry.name)
+        self.notes += [f"Left out {', '.join(names)}. {why}" for why, names in left_out.items()]
+        if not found:
+            raise InputError(" ".join(["There is nothing to run.", *self.notes]))
+        return found
+
+    def _resolve(self, entry: DatasetEntry) -> list[tuple[DatasetCase, Supply]]:
         try:
             return list(self._cases(self._named(entry)))
         except UnavailableError as error:
             if entry.fallback is None:
                 raise
-            found = self.resolve(DatasetEntry(**vars(entry.fallback), show=entry.show))
+            found = self._resolve(DatasetEntry(**vars(entry.fallback), show=entry.show))
             self.notes.append(f"{found[0][0].label} stands in for {error}")
             return found
 
@@ -62,27 +83,48 @@ class DatasetResolver:
     def _parameters(self, name: str) -> Parameters:
         return parameters_of(self.registry.datasets[name].load)
 
+    def _axes(self, entry: DatasetEntry) -> dict[str, list[Any]]:
+        swept = sweeps.axes(entry, self._parameters(entry.name))
+        shared = self._split_options(entry.name, swept)
+        return swept | {k: v for k, v in sweeps.axes(entry, SPLITTING).items() if k in shared}
+
+    def _split_options(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Pick out the options that are the splitter's, because the loader has no use for them."""
+        own = self._parameters(name)
+        return {
+            key: value
+            for key, value in given.items()
+            if key == HOLDOUT or (key in SPLITTING.names and key not in own.names)
+            if not (own.takes_any and key == "n")
+        }
+
     def _cases(self, entry: DatasetEntry) -> Iterator[tuple[DatasetCase, Supply]]:
-        parameters = self._parameters(entry.name)
-        swept = sweeps.axes(entry, parameters)
+        parameters, swept = self._parameters(entry.name), self._axes(entry)
         for given in sweeps.expand(swept):
-            own = {k: v for k, v in given.items() if k != HOLDOUT}
-            arguments = parameters.without("rng").check(entry.name, own, also=[HOLDOUT])
+            shared = self._split_options(entry.name, given)
+            own = {k: v for k, v in given.items() if k not in shared}
+            arguments = parameters.without("rng").check(entry.name, own, also=SPLITTING.names)
             parameters.require(entry.name, [*arguments, "rng"])
             for key, value in arguments.items():
                 if isinstance(value, Path):
                     arguments[key] = (self.folder / value.expanduser()).resolve()
             label = _label(entry, given, swept)
             family = _label(entry, {k: v for k, v in given.items() if k != "p"}, swept)
+            shared = SPLITTING.check(entry.name, shared)
             try:
-                yield self._probe(entry, arguments, given.get(HOLDOUT), label, family)
+                yield self._probe(entry, arguments, shared, label, family)
             except InputError as error:
-                raise type(error)(_blame(entry, label, str(error))) from None
+                raise type(error)(_blame(entry, label, str(error))) from error
             except Exception as error:
                 raise InputError(f"{label} failed: {type(error).__name__}: {error}") from error
 
     def _probe(
-        self, entry: DatasetEntry, arguments: dict[str, Any], share: Any, label: str, family: str
+        self,
+        entry: DatasetEntry,
+        arguments: dict[str, Any],
+        shared: dict[str, Any],
+        label: str,
+        family: str,
     ) -> tuple[DatasetCase, Supply]:
         defaults = self._parameters(entry.name).defaults
         n, p = ((defaults | arguments).get(size) for size in "np")
@@ -93,37 +135,51 @@ class DatasetResolver:
         files = {k: v for k, v in arguments.items() if isinstance(v, Path)}
         seed_key = to_json([entry.name, {k: v for k, v in distinct.items() if k not in files}])
         sample, is_table = self._draw(entry.name, arguments, seed_key)
-        held_out = _held_out(sample, share)
+        options = split_options(sample, arguments, shared)
+        # Single precision hides the last digits of a draw, in which machines differ.
+        content = _digest(sample, np.float64 if is_table else np.float32)
         if is_table:
-            supply, content = Supply(sample, {}), _digest(sample, np.float64)
             seed_key = entry.name  # how a table was saved or read must not change its splits
+        if is_table and sample.relearn is None:
+            supply = Supply(sample, {}, options)
         else:
             packed = {k: Parcel.pack(v) for k, v in files.items() if v.is_file()}
-            supply = Supply(None, arguments | packed)
-            # Single precision hides the last digits, in which machines differ.
-            content = _digest(sample, np.float32) + digest_files(files[k] for k in packed)
+            supply = Supply(None, arguments | packed, options)
+            content += digest_files(files[k] for k in packed)
+        sizes: dict[str, Any] = {"n": len(sample.X), "held_out": 0}
+        replicates = 1 if is_table else self.replicates
+        if options is not None:
+            splitter = Splitter(sample, options)
+            sample, sizes = splitter.sample, _sizes(splitter, options)
+            if splitter.held_out:
+                most = splitter.count_windows if splitter.in_time else self.replicates
+                replicates = min(self.replicates, most)
+            splitter.part(self.seed, seed_key, 0)
+            content += digest(splitter.units.data)
+            distinct |= _unusual(splitter, options)
         names = list(sample.names or [])
         missing = [name for name in entry.show if name not in names]
         if missing and not self.notes and len(missing) == len(entry.show):
             raise InputError(unknown("variable to show", missing[0], names[:200]))
-        shared = {} if share is None else {HOLDOUT: share}
+        notes = [*sample.notes, *(f"There is no variable {name!r} to show." for name in missing)]
+        if sizes.get("split") == "time" and sizes["held_out"] and replicates < self.replicates:
+            notes.append(f"Its rows have room for {replicates} of the {self.replicates} windows.")
         case = DatasetCase(
             name=entry.name,
             params=arguments | {k: str(v) for k, v in files.items()} | shared,
             label=label,
             family=family,
-            key=to_json([entry.name, distinct, held_out]),
+            key=to_json([entry.name, distinct, sizes["held_out"]]),
             seed_key=seed_key,
             fingerprint=digest(self.registry.datasets.origins[entry.name].fingerprint, content),
-            n=len(sample.X) - held_out,
             p=sample.X.shape[1],
-            held_out=held_out,
-            replicates=1 if is_table and not held_out else self.replicates,
+            replicates=replicates,
             true_edges=None if sample.truth is None else count_edges(sample.truth),
             has_groups=sample.groups is not None,
             variables=names,
             show=[name for name in entry.show if name in names],
-            notes=[*sample.notes, *(f"There is no variable {name!r} to show." for name in missing)],
+            notes=notes,
+            **sizes,
         )
         return case, supply
 
@@ -151,18 +207,38 @@ def _digest(sample: Sample, precision: type[np.floating[Any]]) -> str:
     return digest(*parts, to_json([sample.X.shape, sample.groups]))
 
 
-def _held_out(sample: Sample, share: Any) -> int:
+def split_options(
+    sample: Sample, arguments: Mapping[str, Any], shared: Mapping[str, Any]
+) -> SplitOptions | None:
+    """Return how to split a real table, or None for a sample that needs no splitting."""
     if sample.truth is not None or sample.heldout is not None:
-        if share is not None:
-            raise InputError(f"{HOLDOUT} applies only to real data.")
-        return 0
-    share = DEFAULT_HOLDOUT if share is None else share
-    if isinstance(share, bool) or not isinstance(share, int | float) or not 0 <= share <= 0.5:
-        raise InputError(f"{HOLDOUT}={share!r} is not valid: it should be from 0 to 0.5.")
-    held_out = count_held_out(len(sample.X), share)
-    if len(sample.X) - held_out < 2:
-        raise InputError(f"{len(sample.X)} rows are too few to hold some out.")
-    return held_out
+        for name in shared:
+            raise InputError(f"{name} applies only to real data.")
+        return None
+    # A loader may take group_by itself, to read that column as labels.
+    read = arguments.get("group_by") if arguments.get("group_by") in [*sample.labels] else None
+    return SplitOptions(**{"group_by": read, **shared})
+
+
+def _sizes(splitter: Splitter, options: SplitOptions) -> dict[str, Any]:
+    return {
+        "n": splitter.n,
+        "held_out": splitter.held_out,
+        "split": "time" if splitter.in_time else "random",
+        "group_by": options.group_by,
+        "rows": splitter.rows,
+        "units": splitter.count_units,
+    }
+
+
+def _unusual(splitter: Splitter, options: SplitOptions) -> dict[str, Any]:
+    """Return what sets a split apart from a random one of all rows, for the case's key."""
+    marks = {
+        "split": splitter.in_time and "time",
+        "group_by": options.group_by,
+        "n": splitter.is_subsample and splitter.n,
+    }
+    return {name: value for name, value in marks.items() if value}
 
 
 def _label(entry: DatasetEntry, given: dict[str, Any], swept: dict[str, list[Any]]) -> str:

@@ -50,6 +50,7 @@ class Entry(BaseModel):
 
 class DatasetEntry(Entry):
     fallback: Entry | None = None  # stands in where the dataset can't be downloaded
+    optional: bool = False  # leave it out, with a note, where it can't be downloaded
     show: list[str] = []  # the variables for the report's heatmaps
 
 

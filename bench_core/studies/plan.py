@@ -32,6 +32,10 @@ class DatasetCase(BaseModel):
     variables: list[str]
     show: list[str]
     notes: list[str]
+    split: Literal["random", "time"] = "random"
+    group_by: str | None = None
+    rows: int | None = None  # of a real table
+    units: int | None = None  # the sets of those rows that a split keeps together
 
 
 class MethodCase(BaseModel):

@@ -34,7 +34,7 @@ def resolve(
     limits.check_cell_count(dataset_count * method_count * study.replicates)
     metrics = _metrics(study.metrics, registry)
     methods = _distinct(case for e in entries for case in method_cases.resolve(e, registry))
-    found = [pair for entry in study.datasets for pair in resolver.resolve(entry)]
+    found = resolver.resolve_all(study.datasets)
     datasets = _distinct(case for case, _ in found)
     supplies = {case.key: supply for case, supply in found}
     named = {entry.name for entry in study.methods}
@@ -139,5 +139,11 @@ def _check_published(plan: Plan, registry: Registry) -> None:
 def core_fingerprint() -> str:
     """Hash the core's code that a cell's result depends on."""
     core = Path(__file__).parents[1]
-    single = ["linalg.py", "studies/samples.py", "running/cell.py", "plugins/adapters.py"]
+    single = [
+        "linalg.py",
+        "studies/splits.py",
+        "studies/scaling.py",
+        "running/cell.py",
+        "plugins/adapters.py",
+    ]
     return digest_files([*code_files(core / "estimation"), *(core / file for file in single)])

@@ -1,7 +1,8 @@
 """Forecast errors of net migration, from the UN's World Population Prospects."""
 
 import csv
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,28 +26,34 @@ def migration(
     """Standardised AR(1) residuals of each country's net migration rate."""
     countries = read_wpp2012() if revision == 2012 else _read_wpp2024()
     countries.sort(key=lambda country: -country.population)
-    residuals = ar1_residuals(np.array([country.rates for country in countries]).T)
-    usable = np.flatnonzero(residuals.std(axis=0) > 1e-8)
+    rates = np.array([country.rates for country in countries]).T
+    usable = np.flatnonzero(standard_residuals(rates).any(axis=0))
     p = p or (PAPER_COUNTRIES if revision == 2012 else len(usable))
     if p > len(usable):
         raise InputError(f"p={p} is not valid: revision {revision} has {len(usable)} countries.")
     kept = usable[:p]
     real = Sample(
-        residuals[:, kept] / residuals[:, kept].std(axis=0),
+        standard_residuals(rates[:, kept]),
         names=[countries[i].name for i in kept],
         groups=[countries[i].region for i in kept] if revision == 2012 else None,
+        relearn=partial(standard_residuals, rates[:, kept]),
     )
     return real_or_simulated(rng, real, simulated, k, n)
 
 
-def ar1_residuals(series: Matrix) -> Matrix:
-    """Regress each column on its previous value, with an intercept, and return what is left."""
-    before = series[:-1] - series[:-1].mean(axis=0)
-    after = series[1:] - series[1:].mean(axis=0)
-    spread = np.sum(before**2, axis=0)
-    slope = np.sum(before * after, axis=0) / np.where(spread > 0, spread, 1)
-    residuals: Matrix = after - slope * before
-    return residuals
+def standard_residuals(series: Matrix, fitted: Any = slice(None)) -> Matrix:
+    """Regress each column on its previous value, with an intercept, and scale what is left.
+
+    The line and the scale are those of the `fitted` steps. A column that they fit exactly is 0.
+    """
+    before = series[:-1] - series[:-1][fitted].mean(axis=0)
+    after = series[1:] - series[1:][fitted].mean(axis=0)
+    spread = np.sum(before[fitted] ** 2, axis=0)
+    slope = np.sum((before * after)[fitted], axis=0) / np.where(spread > 1e-16, spread, np.inf)
+    residuals = after - slope * before
+    deviation = residuals[fitted].std(axis=0)
+    standard: Matrix = residuals / np.where(deviation > 1e-8, deviation, np.inf)
+    return standard
 
 
 def _read_wpp2024() -> list[Country]:

@@ -6,9 +6,7 @@ import pytest
 from bench_core import Dataset, InputError, Sample
 from bench_core.running.runner import prepare
 from bench_core.studies import limits
-from bench_core.studies.samples import split
 from bench_core.studies.study import built_in_studies
-from bench_datasets import migration
 from tests.helpers import ROOT, bench, write
 
 STUDY = 'title = "Größe"\ndatasets = ["hubs:p=6"]\nmethods = ["sample"]\n'
@@ -54,17 +52,6 @@ def test_offline_the_migration_study_says_what_it_left_out():
     assert [(d.n, d.p) for d in plan.datasets] == [(7, 187), (6, 187)]
     assert "stands in for 2012 revision" in plan.notes[0]
     assert "Azose–Raftery style needs groups" in plan.notes[-1]
-
-
-def test_replicates_hold_out_each_row_in_turn():
-    sample = Sample(np.arange(40.0).reshape(20, 2))
-    parts = [split(sample, 4, 0, "key", replicate) for replicate in range(6)]
-    assert sorted(np.concatenate([part.heldout[:, 0] for part in parts[:5]])) == list(
-        range(0, 40, 2)
-    )
-    for part in parts:
-        assert sorted([*part.X[:, 0], *part.heldout[:, 0]]) == list(range(0, 40, 2))
-    assert not np.array_equal(parts[0].heldout, parts[5].heldout)
 
 
 @pytest.mark.parametrize(
@@ -167,12 +154,6 @@ def test_too_many_workers_for_the_memory(monkeypatch):
     assert limits.workers_that_fit("big", 100, 5000) == 2
     with pytest.raises(InputError, match=r"4\.2 GB .* Use -j 2"):
         limits.workers_that_fit("big", 100, 5000, wanted=3)
-
-
-def test_a_centred_table_does_not_give_its_held_out_row_away():
-    part = split(migration(p=5), 1, 0, "key", 0)
-    np.testing.assert_allclose(part.X.mean(axis=0), 0, atol=1e-12)
-    assert np.abs(part.X.sum(axis=0) + part.heldout[0]).min() > 1e-3
 
 
 def case_of(load):

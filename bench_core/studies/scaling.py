@@ -1,0 +1,71 @@
+"""Undoing a scaling that was learnt from all rows.
+
+If every column of a table has the same mean, or the same deviation, it was made so. The training
+rows then give the held-out ones away: their mean is minus that of the others, and where they vary
+little, the others vary much. Imposing the same statistic on the training rows alone gives what the
+unscaled table would have.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from bench_core.estimation.units import Rows
+from bench_core.linalg import Matrix
+
+Statistic = Callable[[Matrix], Matrix]
+
+# In standard errors: above the rounding of a saved table, and far below chance.
+TOLERANCE = 0.03
+
+
+def _middle_half(X: Matrix) -> Matrix:
+    return np.asarray(np.subtract(*np.nanpercentile(X, [75, 25], axis=0)))
+
+
+def _span(X: Matrix) -> Matrix:
+    return np.asarray(np.nanmax(X, axis=0) - np.nanmin(X, axis=0))
+
+
+def _root_mean_square(X: Matrix) -> Matrix:
+    return np.asarray(np.sqrt(np.nanmean(X**2, axis=0)))
+
+
+def _largest(X: Matrix) -> Matrix:
+    return np.asarray(np.nanmax(np.abs(X), axis=0))
+
+
+def _by_column(statistic: Callable[..., Matrix]) -> Statistic:
+    return partial(statistic, axis=0)
+
+
+_mean, _median = _by_column(np.nanmean), _by_column(np.nanmedian)
+_lowest, _deviation = _by_column(np.nanmin), _by_column(np.nanstd)
+
+
+def find_scaling(X: Matrix) -> Callable[[Rows], Matrix]:
+    """Return a function of the training rows' positions that gives X scaled by them alone."""
+    deviation, tolerance = _deviation(X), TOLERANCE / np.sqrt(len(X))
+    # Ratings share their extremes and medians without any scaling.
+    is_continuous = all(len(np.unique(column)) > len(X) / 2 for column in X.T[:20])
+
+    def shared(statistics: Iterable[Statistic]) -> tuple[Statistic, float] | None:
+        for statistic in statistics:
+            values = statistic(X)
+            if np.ptp(values) <= 2 * tolerance * deviation.min():
+                return statistic, float(f"{values.mean():.3g}")
+        return None
+
+    centre = shared([_mean, *[_median, _lowest] * is_continuous])
+    sizes = [_root_mean_square, *[_largest] * is_continuous] if centre is None else []
+    spread = shared([_deviation, *[_span, _middle_half] * is_continuous, *sizes])
+
+    def scaled(train: Rows) -> Matrix:
+        rows = X if centre is None else X - centre[0](X[train])
+        if spread is not None:
+            learnt = spread[0](rows[train])
+            rows = rows * (spread[1] / np.where(learnt > 1e-12 * spread[1], learnt, spread[1]))
+        return rows if centre is None else rows + centre[1]
+
+    return scaled

@@ -1,0 +1,181 @@
+"""Cutting a real table into the rows that a method sees and those that it is scored on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bench_core.errors import InputError, unknown
+from bench_core.estimation.units import Rows, find_units
+from bench_core.estimation.validation import constant_columns
+from bench_core.linalg import Matrix
+from bench_core.plugins.contract import Sample
+from bench_core.studies.scaling import find_scaling
+from bench_core.studies.seeds import Stream, generator
+
+DEFAULT_HOLDOUT = 0.2
+WINDOWS = 10  # by default, the rows after the first window are scored in this many runs
+
+
+@dataclass(frozen=True)
+class SplitOptions:
+    """The parameters that every real dataset takes. None leaves one to its default."""
+
+    split: Literal["random", "time"] | None = None
+    group_by: str | None = None
+    n: Annotated[int, Field(ge=2)] | None = None
+    holdout: float | None = None
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one replicate gives to every method."""
+
+    sample: Sample
+    subjects: Rows | None = None  # for each row of X, which rows it stays with in the folds
+    columns: Rows | None = None  # the table's columns that vary in these rows, unless all do
+
+
+class Splitter:
+    """A real table, and the way in which each replicate splits it."""
+
+    def __init__(self, sample: Sample, options: SplitOptions) -> None:
+        self.sample, self.labels = _take_labels(sample, options.group_by)
+        self.in_time = options.split == "time" or (not options.split and sample.in_time_order)
+        self.rows = len(sample.X)
+        self.n, self.held_out = _sizes(self.rows, options, self.in_time)
+        self.is_subsample = self.n + self.held_out < self.rows
+
+    @cached_property
+    def units(self) -> Rows:
+        return find_units(self.sample.X, self.labels)
+
+    @property
+    def count_units(self) -> int:
+        return int(self.units.max()) + 1
+
+    @property
+    def count_windows(self) -> int:
+        return (self.rows - self.n) // self.held_out
+
+    def part(self, seed: int, seed_key: str, replicate: int) -> Part:
+        if not self.held_out:
+            train, test = np.arange(self.rows - self.n, self.rows), None
+        elif self.in_time:
+            train, test = self._window(replicate)
+        else:
+            train, test = self._draw(seed, seed_key, replicate)
+        X = self._prepared(train)
+        varies = ~constant_columns(X[train])
+        if varies.sum() < 2:
+            raise InputError("Fewer than two columns vary in this split's training rows.")
+        sample = replace(
+            self.sample,
+            X=X[train],
+            heldout=None if test is None else X[test],
+            in_time_order=self.in_time,
+            labels={},
+            relearn=None,
+        )
+        subjects = None if self.labels is None else self.units[train]
+        if varies.all():
+            return Part(sample, subjects)
+        return Part(_with_columns(sample, varies), subjects, np.flatnonzero(varies))
+
+    def _draw(self, seed: int, seed_key: str, replicate: int) -> tuple[Rows, Rows]:
+        """Successive replicates hold out different units, until these are shuffled again."""
+        count = self.count_units
+        if count < 2:
+            raise InputError("All rows are in one group, so none can be held out.")
+        held = max(1, count * self.held_out // self.rows)
+        shuffle, turn = divmod(replicate, count // held)
+        order = generator(seed, seed_key, shuffle, Stream.SPLIT).permutation(count)
+        place = (np.argsort(order)[self.units] - turn * held) % count
+        rest = np.flatnonzero(place >= held)
+        if self.is_subsample:
+            priority = generator(seed, seed_key, replicate, Stream.TRAINING).permutation(count)
+            rest = np.sort(rest[np.argsort(priority[self.units[rest]], kind="stable")[: self.n]])
+        return rest, np.flatnonzero(place < held)
+
+    def _window(self, replicate: int) -> tuple[Rows, Rows]:
+        """Return a window, and the rows after it but for those of a unit that it has seen."""
+        windows = self.count_windows
+        start = self.rows - (windows - window_order(windows)[replicate]) * self.held_out
+        train, test = np.arange(start - self.n, start), np.arange(start, start + self.held_out)
+        test = test[~np.isin(self.units[test], self.units[train])]
+        if not len(test):
+            raise InputError(
+                "Every row after the window belongs to a group in it, so split=time has nothing "
+                "to score on. Group by the date, or use split=random."
+            )
+        return train, test
+
+    def _prepared(self, train: Rows) -> Matrix:
+        """Return all rows, with nothing in them that was learnt outside the training rows."""
+        if len(train) == self.rows:
+            return self.sample.X
+        if self.sample.relearn is not None:
+            return np.asarray(self.sample.relearn(train), dtype=float)
+        return self._scaling(train)
+
+    @cached_property
+    def _scaling(self) -> Callable[[Rows], Matrix]:
+        return find_scaling(self.sample.X)
+
+
+def window_order(windows: int) -> list[int]:
+    """Return the windows from the latest on, so that any first few spread over the whole time."""
+    by_halving = sorted(range(windows), key=lambda back: f"{back:032b}"[::-1])
+    return [windows - 1 - back for back in by_halving]
+
+
+def _sizes(rows: int, options: SplitOptions, in_time: bool) -> tuple[int, int]:
+    """Return the numbers of training rows and of held-out rows."""
+    n, share = options.n, options.holdout
+    if share is not None and not 0 <= share <= 0.5:
+        raise InputError(f"holdout={share:g} is not valid: it should be from 0 to 0.5.")
+    if share is not None:
+        held_out = max(1, int(rows * share + 1e-9)) if share else 0
+        n = n or (rows // 2 if in_time and share else rows - held_out)
+    elif in_time:
+        n = n or rows // 2
+        held_out = max(1, min((rows - n) // WINDOWS, n // 2))
+    else:
+        held_out = max(1, int(rows * DEFAULT_HOLDOUT + 1e-9))
+        held_out = held_out if n is None else max(1, min(held_out, n, rows - n))
+        n = n or rows - held_out
+    if n < 2:
+        raise InputError(f"{rows} rows are too few to hold some out.")
+    if n + held_out > rows:
+        raise InputError(
+            f"n={n} is not valid: of the {rows:,} rows, {rows - held_out:,} are left to fit on."
+        )
+    return n, held_out
+
+
+def _take_labels(sample: Sample, name: str | None) -> tuple[Sample, list[Any] | None]:
+    """Return each row's group. A variable that serves as the label stops being one."""
+    if name is None:
+        return sample, None
+    labels: Mapping[str, Any] = sample.labels
+    if name in labels:
+        return sample, list(labels[name])
+    names = list(sample.names or [])
+    if name not in names:
+        raise InputError(unknown("column to group by", name, [*labels, *names[:200]]))
+    if sample.relearn is not None:
+        raise InputError(f"{name!r} is a variable that this dataset models, not a label.")
+    others = np.array(names) != name
+    return _with_columns(sample, others), sample.X[:, names.index(name)].tolist()
+
+
+def _with_columns(sample: Sample, kept: Any) -> Sample:
+    def some(values: Any) -> Any:
+        return None if values is None else [v for v, keep in zip(values, kept, strict=True) if keep]
+
+    heldout = None if sample.heldout is None else sample.heldout.compress(kept, axis=1)
+    columns: dict[str, Any] = {"names": some(sample.names), "groups": some(sample.groups)}
+    return replace(sample, X=sample.X.compress(kept, axis=1), heldout=heldout, **columns)
