@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bench_core import Span, linalg
 from bench_methods.base import Count, NonNegative, Precomputed, Working, WorkingScaleCovariance
-from bench_methods.solvers.shrinkage import hard, largest_off_diagonal, soft
+from bench_methods.solvers.entrywise.rules import hard, largest_off_diagonal, soft
 from bench_methods.solvers.types import Matrix, Solution
 
 

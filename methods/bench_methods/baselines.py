@@ -7,7 +7,7 @@ from sklearn import covariance as sklearn_covariance
 
 from bench_core import Span, linalg
 from bench_methods.base import Count, NonNegative, Positive
-from bench_methods.solvers.shrinkage import lasso_span
+from bench_methods.solvers.entrywise.rules import lasso_span
 from bench_methods.solvers.types import Matrix
 
 

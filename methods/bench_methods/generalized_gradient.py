@@ -16,8 +16,8 @@ from bench_methods.base import (
     WorkingScaleCovariance,
     check_pair_matrix,
 )
-from bench_methods.solvers.lasso import covariance_lasso
-from bench_methods.solvers.shrinkage import lasso_span
+from bench_methods.solvers.entrywise.rules import lasso_span
+from bench_methods.solvers.likelihood.lasso import covariance_lasso
 from bench_methods.solvers.types import Matrix, Solution
 
 

@@ -13,7 +13,7 @@ from bench_methods.base import (
     WorkingScaleCovariance,
     check_pair_matrix,
 )
-from bench_methods.solvers.refit import refit
+from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Solution
 
 

@@ -12,8 +12,8 @@ from bench_methods.base import (
     Working,
     WorkingScaleCovariance,
 )
-from bench_methods.solvers.admm import lasso_distance, penalty_span, spectral_admm
-from bench_methods.solvers.shrinkage import soft_off_diagonal
+from bench_methods.solvers.entrywise.admm import lasso_distance, penalty_span, spectral_admm
+from bench_methods.solvers.entrywise.rules import soft_off_diagonal
 from bench_methods.solvers.types import Solution
 
 

@@ -18,8 +18,8 @@ from bench_methods.base import (
     Working,
     WorkingScaleCovariance,
 )
-from bench_methods.solvers.likelihood import Point
-from bench_methods.solvers.refit import refit
+from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Matrix, Solution
 
 MAX_HALVINGS = 40

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from bench_core import InputError, linalg
 from bench_methods.base import Count, Precomputed, Ridge, Working, WorkingScaleCovariance
-from bench_methods.solvers.stepwise_search import stepwise_likelihood
+from bench_methods.solvers.stepwise.search import stepwise_likelihood
 from bench_methods.solvers.types import Solution
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bench_core import Span
 from bench_methods.base import NonNegative, Precomputed, Working, WorkingScaleCovariance
-from bench_methods.solvers.shrinkage import hard, largest_off_diagonal, soft
+from bench_methods.solvers.entrywise.rules import hard, largest_off_diagonal, soft
 from bench_methods.solvers.types import Matrix, Solution
 
 

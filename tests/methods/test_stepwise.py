@@ -7,9 +7,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
 from bench_core import InputError
-from bench_methods.solvers.likelihood import Point
-from bench_methods.solvers.stepwise_evidence import EdgePrior, Evidence
-from bench_methods.solvers.stepwise_fit import ShrunkenLikelihood
+from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.stepwise.evidence import EdgePrior, Evidence
+from bench_methods.solvers.stepwise.fit import ShrunkenLikelihood
 from bench_methods.stepwise import StepwiseCovariance
 
 

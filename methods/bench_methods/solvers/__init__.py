@@ -1,1 +1,1 @@
-"""Numerical pieces that several estimators share."""
+"""The numerical work behind the estimators, one folder for each family."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bench_core import linalg
-from bench_methods.solvers.likelihood import Point, Support, newton_step
-from bench_methods.solvers.shrinkage import soft
+from bench_methods.solvers.entrywise.rules import soft
+from bench_methods.solvers.likelihood.loss import Point, Support, newton_step
 from bench_methods.solvers.types import Matrix, Solution
 
 MEMORY = 5  # a gradient step must improve on the worst of this many objectives

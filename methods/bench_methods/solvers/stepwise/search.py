@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bench_methods.solvers.likelihood import Point
-from bench_methods.solvers.stepwise_evidence import EdgePrior, Evidence
-from bench_methods.solvers.stepwise_fit import ShrunkenLikelihood
+from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.stepwise.evidence import EdgePrior, Evidence
+from bench_methods.solvers.stepwise.fit import ShrunkenLikelihood
 from bench_methods.solvers.types import Matrix, Solution
 
 WIDE_THRESHOLD = 0.15  # less likely edges are shrunk so hard that they add little but clutter

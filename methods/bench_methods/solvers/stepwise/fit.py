@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from bench_core import linalg
-from bench_methods.solvers.likelihood import MAX_CG_STEPS, Point, Support
+from bench_methods.solvers.likelihood.loss import MAX_CG_STEPS, Point, Support
 from bench_methods.solvers.types import Matrix, Solution
 
 # Conjugate gradients are quicker well below this many unknowns. But they magnify rounding, which

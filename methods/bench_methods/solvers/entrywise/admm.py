@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bench_core import Span, linalg
-from bench_methods.solvers.shrinkage import largest_off_diagonal, soft_off_diagonal
+from bench_methods.solvers.entrywise.rules import largest_off_diagonal, soft_off_diagonal
 from bench_methods.solvers.types import Matrix, Solution
 
 RELAXATION = 1.6

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bench_core import linalg
-from bench_methods.solvers.components import blocks
-from bench_methods.solvers.likelihood import Point, Support, newton_step
+from bench_methods.solvers.likelihood.components import blocks
+from bench_methods.solvers.likelihood.loss import Point, Support, newton_step
 from bench_methods.solvers.types import Mask, Matrix, Solution
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from bench_methods.solvers.likelihood import Point
+from bench_methods.solvers.likelihood.loss import Point
 from bench_methods.solvers.types import Mask, Matrix
 
 FIRST_SPREAD = 0.1  # a moderate correlation, about 0.3, with the weight of one observed edge

@@ -1,0 +1,1 @@
+"""Thresholding entry by entry, with or without a condition on the eigenvalues."""

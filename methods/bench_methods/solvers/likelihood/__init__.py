@@ -1,0 +1,1 @@
+"""The Gaussian likelihood of a sparse covariance, and its minimisers."""

@@ -1,0 +1,1 @@
+"""The stepwise search for edges, under a prior that is learnt from the data."""
