@@ -25,13 +25,14 @@ def file(
     decimal: Literal["point", "comma"] | None = None,
     encoding: str | None = None,
     skip: Annotated[int, Field(ge=0)] | None = None,
+    group_by: str | None = None,
 ) -> Sample:
     """Your own table; `-d PATH` is short for `-d file:path=PATH`."""
     options = dict(locals())
     from bench_datasets.tables import read_table  # here, so that workers don't wait for pandas
 
     table = read_table(**options)
-    return Sample(table.values, names=table.names, notes=table.notes)
+    return Sample(table.values, names=table.names, notes=table.notes, labels=table.labels)
 
 
 def matrix(

@@ -16,7 +16,9 @@ _BLOCK_ROWS = 1024
 _MISSING_CODES = (-99, -999, -9999, -99999, -999.9, -999.99)
 
 
-def clean(variables: list[Variable], grid: Grid, options: Options, notes: list[str]) -> Matrix:
+def clean(
+    variables: list[Variable], grid: Grid, options: Options, notes: list[str]
+) -> tuple[Matrix, list[int]]:
     values = _side_by_side([variable.values for variable in variables])
     rows = np.arange(len(values))
 
@@ -76,7 +78,7 @@ def clean(variables: list[Variable], grid: Grid, options: Options, notes: list[s
             f"Filled {counted(gap_count, 'missing value')} with the variable's mean, "
             "which shrinks variances and covariances."
         )
-    return values
+    return values, rows.tolist()
 
 
 def _side_by_side(columns: list[Matrix]) -> Matrix:

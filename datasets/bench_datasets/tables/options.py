@@ -35,6 +35,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     skip: int | None = None
+    group_by: str | None = None
 
     def __post_init__(self) -> None:
         if self.missing not in ("refuse", "drop", "mean"):

@@ -13,7 +13,7 @@ from bench_datasets.tables.cleaning import clean
 from bench_datasets.tables.delimited import read_delimited
 from bench_datasets.tables.grid import Grid
 from bench_datasets.tables.options import Options
-from bench_datasets.tables.selection import choose_variables
+from bench_datasets.tables.selection import choose_variables, take_groups
 from bench_datasets.tables.source import read_bytes, recognise
 from bench_datasets.tables.totals import drop_summary_rows
 from bench_datasets.tables.transposing import transposed
@@ -34,6 +34,7 @@ class Table:
     values: NDArray[np.float64]
     names: tuple[str, ...]
     notes: tuple[str, ...]
+    labels: dict[str, list[str]]
 
 
 def read_table(path: Path, **settings: Any) -> Table:
@@ -47,11 +48,13 @@ def read_table(path: Path, **settings: Any) -> Table:
         grid = drop_summary_rows(_read_grid(path, options, notes), notes)
         if options.transpose:
             grid = transposed(grid, notes)
+        grid, groups = take_groups(grid, options)
         variables = choose_variables(grid, options, notes)
-        values = clean(variables, grid, options, notes)
+        values, rows = clean(variables, grid, options, notes)
+        labels = {name: [cells[row] for row in rows] for name, cells in groups.items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
-    return Table(values, tuple(variable.name for variable in variables), tuple(notes))
+    return Table(values, tuple(variable.name for variable in variables), tuple(notes), labels)
 
 
 def _read_grid(path: Path, options: Options, notes: list[str]) -> Grid:

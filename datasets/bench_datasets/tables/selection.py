@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +39,20 @@ def choose_variables(grid: Grid, options: Options, notes: list[str]) -> list[Var
     spellings = {kind: text for v in reversed(variables) for kind, text in v.spellings.items()}
     notes += [f"Read {kind}: {example}." for kind, example in spellings.items()]
     return variables
+
+
+def take_groups(grid: Grid, options: Options) -> tuple[Grid, dict[str, list[str]]]:
+    """Take the column that --group-by names out of the grid, as text."""
+    if options.group_by is None:
+        return grid, {}
+    names = [column.name for column in grid.columns]
+    if (name := tidy_name(options.group_by)) not in names:
+        raise InputError(f"--group-by: {no_such('column', name, names)}")
+    column = grid.columns[names.index(name)]
+    for row in np.flatnonzero(column.cells != column.cells):
+        raise InputError(f"{grid.cell_place(row, column)}: the row has no group. Give it one.")
+    others = [other for other in grid.columns if other is not column]
+    return replace(grid, columns=others), {options.group_by: list(map(str, column.cells.tolist()))}
 
 
 def _resolve(items: Sequence[str], names: list[str], option: str) -> dict[str, int]:

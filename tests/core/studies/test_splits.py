@@ -143,7 +143,8 @@ def spied_folds(tmp_path, dataset):
         tmp_path / "t.csv", index=False
     )
     methods = [Method("tuned", tuned, {"weight": [1]}), Method("own", own)]
-    frame = bench_core.run(methods=methods, datasets=f"{tmp_path}/t.csv:{dataset}", replicates=1)
+    table = f"{tmp_path}/t.csv:{dataset}:columns=v0,v1,v2"  # unless named, v0 is set aside
+    frame = bench_core.run(methods=methods, datasets=table, replicates=1)
     assert set(frame.status) == {"ok"}
     *folds, everything = (tmp_path / "tuned").read_text().splitlines()
     assert folds == (tmp_path / "own").read_text().splitlines()
@@ -152,12 +153,14 @@ def spied_folds(tmp_path, dataset):
 
 
 def test_tuning_folds_are_contiguous_in_time(tmp_path):
-    folds = spied_folds(tmp_path, "split=time:exclude=id")
+    folds = spied_folds(tmp_path, "split=time")
     assert [test for _, test in folds] == np.arange(27, 57).reshape(5, 6).tolist()
 
 
 def test_tuning_folds_keep_subjects_together(tmp_path):
-    for train, test in spied_folds(tmp_path, "group_by=id"):
+    folds = spied_folds(tmp_path, "group_by=id")
+    assert sum(len(test) for _, test in folds) == 48
+    for train, test in folds:
         assert not set(SUBJECTS[list(train)]) & set(SUBJECTS[test])
 
 
