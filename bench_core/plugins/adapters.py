@@ -156,6 +156,8 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
     labels = {str(name): list(column) for name, column in sample.labels.items()}
     for name in (name for name, column in labels.items() if len(column) != len(X)):
         raise InputError(f"The labels {name!r} need one entry for each of the {len(X)} rows.")
+    if sample.row_names is not None and len(sample.row_names) != len(X):
+        raise InputError(f"row_names needs one entry for each of the {len(X)} rows.")
     columns: dict[str, Any] = {"names": names, "groups": groups, "notes": list(sample.notes)}
     return replace(sample, X=X, truth=truth, heldout=heldout, labels=labels, **columns)
 

@@ -81,6 +81,9 @@ class Sample:
     labels : columns that describe the rows and are no variables, by name, for `group_by`.
     relearn : for an X that was scaled or modelled over all its rows, a function of the training
         rows' positions that returns all of X again, with that learnt from those rows alone.
+    row_names : what notes call each row, such as "line 7".
+    expected : what the dataset's own description tells, so that the checks on its numbers needn't:
+        any of "matrix", "codes", "wild", "serial", "dependent" and "copies".
     """
 
     X: Matrix
@@ -93,6 +96,8 @@ class Sample:
     in_time_order: bool = False
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     relearn: Callable[[Any], Matrix] | None = None
+    row_names: Sequence[str] | None = None
+    expected: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)

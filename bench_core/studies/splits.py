@@ -72,11 +72,13 @@ class Splitter:
         varies = ~constant_columns(X[train])
         if varies.sum() < 2:
             raise InputError("Fewer than two columns vary in this split's training rows.")
+        named = self.sample.row_names
         sample = replace(
             self.sample,
             X=X[train],
             heldout=None if test is None else X[test],
             in_time_order=self.in_time,
+            row_names=None if named is None else [named[row] for row in train],
             labels={},
             relearn=None,
         )
