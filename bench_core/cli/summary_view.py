@@ -6,22 +6,28 @@ from collections.abc import Iterator
 from rich.cells import cell_len, chop_cells
 
 from bench_core.cli.terminal import printable, say, width
-from bench_core.summary import tables
+from bench_core.summary import tables, verdicts
 from bench_core.summary.comparison import compare
-from bench_core.summary.results import SECONDS, TROUBLES, Results
-from bench_core.summary.table import KEY, MARKS, Table, gap_text
+from bench_core.summary.results import TROUBLES, Results
+from bench_core.summary.standings import ranked_datasets
+from bench_core.summary.table import KEY, MARKS, Entry, Table, gap_text
 
 MOST_MESSAGES = 8
+MOST_ROWS = 60  # a larger study shows one line for each dataset, and leaves the rest to the report
+_ENDINGS = {"behind": ".", "tie": ": a tie.", "unclear": ": too noisy to tell."}
 
 
 def print_summary(results: Results) -> None:
     plan = results.plan
     if plan.settings.tune:
-        for dataset in results.datasets:
-            _print_dataset(results, dataset)
+        across = [verdicts.standings(results)]
+        if across[0] and sum(len(results.methods(d)) for d in results.datasets) > MOST_ROWS:
+            _print_winners(results)
+        else:
+            for dataset in results.datasets:
+                _print_dataset(results, dataset)
         say()
         say(KEY)
-        across = [tables.standings(results)]
     else:
         across = [tables.scaling(results, *family, "") for family in results.families().items()]
         for dataset in [] if across else results.datasets:
@@ -39,19 +45,36 @@ def print_summary(results: Results) -> None:
         say("The other messages are in the report and in results.csv.", indent=2)
 
 
+def _print_winners(results: Results) -> None:
+    rows, caveats = [], []
+    for dataset, metric in ranked_datasets(results).items():
+        comparison, label = compare(results, dataset, metric), results.plan.datasets[dataset].label
+        if (best := (contest := comparison.contest).best) is not None:
+            counts = (Entry(str(len(contest.having(v)))) for v in ("tie", "unclear", "behind"))
+            winner = Entry(results.plan.methods[best].label, contest.mark(best))
+            rows.append([Entry(label), winner, *counts])
+        caveats += [f"On {label}, {text}." for text in verdicts.caveats(results, comparison)]
+    columns = ["dataset", "best mean", "tied", "too noisy", "behind"]
+    print_table(Table("", "The best method, and how the others stand", columns, rows, "", 2))
+    for caveat in caveats:
+        say(caveat, indent=2)
+
+
 def _print_dataset(results: Results, dataset: int) -> None:
     metrics = results.headline(dataset)
-    table = tables.scores(results, dataset, [*metrics, SECONDS], "")
+    table = tables.scores(results, dataset, metrics, "", timed=True)
     if len(list(_layouts(table))) > 1 and not results.plan.chose_metrics:
         table = tables.scores(results, dataset, metrics, "")
     print_table(table)
     if (metric := results.primary(dataset)) is not None:
         comparison = compare(results, dataset, metric)
-        if comparison.best is not None and comparison.rival is not None:
-            lead = gap_text(comparison.gaps[comparison.rival], metric)
-            rival = results.plan.methods[comparison.rival].label
-            best = results.plan.methods[comparison.best].label
-            say(f"{best} leads {rival} by {lead}{': a tie' * bool(comparison.tied)}.", indent=2)
+        contest = comparison.contest
+        if contest.best is not None and contest.rival is not None:
+            gap = contest.gaps[contest.rival]
+            best, rival = (results.plan.methods[m].label for m in (contest.best, contest.rival))
+            say(f"{best} leads {rival} by {gap_text(gap, metric)}{_ENDINGS[gap.verdict]}", indent=2)
+        for caveat in verdicts.caveats(results, comparison):
+            say(f"{caveat}.", indent=2)
     for extra in (
         tables.path_summary(results, dataset, ""),
         tables.shared_edges(results, dataset, ""),

@@ -2,11 +2,12 @@
 
 import base64
 import re
+import unicodedata
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bench_core.report.style import colour
-from bench_core.summary.table import MARKS, Entry, Table
+from bench_core.summary.table import BOLD, MARKS, Entry, Table
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -19,7 +20,23 @@ _LATEX = {
     "|": r"\textbar{}",
     "±": r"$\pm$",
     "–": "--",
+    "—": "---",
+    "−": "$-$",
+    "×": r"$\times$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "∞": r"$\infty$",
+    **dict(zip("‘’“”", ["`", "'", "``", "''"], strict=True)),
+    **{char: char for char in "ßøØæÆœŒłŁ°·"},  # these need no package
 }
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # TeX has no name for those that look Latin
 
 
 def render_page(template: str, **context: object) -> str:
@@ -40,7 +57,7 @@ def to_markdown(table: Table) -> str:
 
     def cell(entry: Entry) -> str:
         text = escape(entry.text + MARKS[entry.mark])
-        return f"**{text}**" if entry.mark else text
+        return f"**{text}**" if entry.mark in BOLD else text
 
     numbers = len(table.columns) - table.text_columns
     rows = [
@@ -59,11 +76,12 @@ def to_latex(table: Table) -> str:
     """Return a table environment that needs the package booktabs."""
 
     def escape(text: str) -> str:
-        return "".join(_LATEX.get(char, char) for char in " ".join(text.split()))
+        return "".join(map(_latex_character, unicodedata.normalize("NFKC", " ".join(text.split()))))
 
     def cell(entry: Entry) -> str:
         text = escape(entry.text)
-        return rf"\textbf{{{text}}}$^{{{MARKS[entry.mark]}}}$" if entry.mark else text
+        text = rf"\textbf{{{text}}}" if entry.mark in BOLD else text
+        return f"{text}$^{{{sign}}}$" if (sign := MARKS[entry.mark]) else text
 
     alignment = ("l" * table.text_columns).ljust(len(table.columns), "r")
     return "\n".join(
@@ -81,3 +99,16 @@ def to_latex(table: Table) -> str:
             "\\end{table}\n",
         ]
     )
+
+
+def _latex_character(char: str) -> str:
+    """Write a character so that plain pdfLaTeX sets it, or else as its code point."""
+    if char in _LATEX or (char.isascii() and char.isprintable()):
+        return _LATEX.get(char, char)
+    if char in _GREEK:
+        name = unicodedata.name(char).split()[-1].lower().replace("lamda", "lambda")
+        return f"$\\{name.capitalize() if char.isupper() else name}$"
+    parts = unicodedata.normalize("NFD", char)
+    if parts[0].isascii() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
+    return f"{{[}}U+{ord(char):04X}{{]}}"

@@ -8,11 +8,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from bench_core.files import replacing, write_text
-from bench_core.report import matrix_figures, score_figures
+from bench_core.report import matrix_figures, overview_figures, score_figures
 from bench_core.report.formats import render_page, to_latex, to_markdown
 from bench_core.report.style import Picture, render, theme
-from bench_core.summary import tables
-from bench_core.summary.results import SECONDS, TROUBLES, Results
+from bench_core.summary import tables, verdicts
+from bench_core.summary.results import TROUBLES, Results
+from bench_core.summary.standings import leaderboard
 from bench_core.summary.table import KEY, Table
 
 MOST_ILLUSTRATED = 24  # datasets; a wide sweep would otherwise take minutes to draw
@@ -28,6 +29,7 @@ class Section:
     pictures: list[Picture] = field(default_factory=list)
     folded: list[Table] = field(default_factory=list)
     fold_title: str = ""
+    pictures_first: bool = False
 
     def show(self, *shown: Table | None) -> None:
         self.tables += [table for table in shown if table is not None and table.rows]
@@ -80,18 +82,25 @@ def _sections(results: Results) -> Iterator[Section]:
 
 def _answer(results: Results) -> Section:
     section = Section("Which method is best", fold_title="The best method on every other metric")
+    section.pictures_first, standings = True, leaderboard(results)
+    figure = overview_figures.shortfall_map(results, standings)
+    section.draw(figure, "shortfall", overview_figures.MAP_CAPTION)
+    figure = overview_figures.accuracy_against_time(results, standings)
+    section.draw(figure, "accuracy-and-time", overview_figures.TIME_CAPTION)
     primary = [(d, metric) for d in results.datasets if (metric := results.primary(d))]
-    answer = tables.winners(results, primary, "best", "On each dataset")
+    answer = verdicts.winners(results, primary, "best", "On each dataset")
     caption = (
-        "Leads are paired differences over the shared replicates; one whose interval reaches zero "
-        "is a tie. Oracles, and methods with a failed or infinite score, can't be best."
+        "Leads are paired differences over the shared replicates. The intervals allow for the "
+        "number of methods and the kind of split, so that a method that is as good as any is "
+        "called behind at most 5% of the time. Oracles, and methods with a failed or infinite "
+        "score, can't be best."
     )
-    section.show(replace(answer, caption=caption), tables.standings(results))
+    section.show(verdicts.standings(results), replace(answer, caption=caption))
     for metric in (metric for metric in results.plan.metrics if metric.better):
         rest = [(d, metric) for d in results.datasets if metric in results.metrics(d)]
         if rest := [pair for pair in rest if pair not in primary]:
             name = f"best-{_slug(metric.name)}"
-            section.folded.append(tables.winners(results, rest, name, f"Best on {metric.name}"))
+            section.folded.append(verdicts.winners(results, rest, name, f"Best on {metric.name}"))
     if not section.tables:  # no ranking metric applies, as when graphs are compared
         section.title = "Edges that the methods share"
         section.show(
@@ -120,11 +129,11 @@ def _dataset(results: Results, dataset: int, illustrate: bool) -> Section:
         case.label, list(case.notes), fold_title="Paired differences and other metrics"
     )
     headline = results.headline(dataset)
-    main = tables.scores(results, dataset, [*headline, SECONDS], f"{name}-scores")
+    main = tables.scores(results, dataset, headline, f"{name}-scores", timed=True)
     section.show(replace(main, caption=KEY), tables.path_summary(results, dataset, f"{name}-paths"))
     if results.primary(dataset):
         section.show(tables.shared_edges(results, dataset, f"{name}-shared"))
-    section.folded += filter(None, [tables.gaps(results, dataset, f"{name}-differences")])
+    section.folded += filter(None, [verdicts.gaps(results, dataset, f"{name}-differences")])
     others = [metric for metric in results.metrics(dataset) if metric not in headline]
     for part, first in enumerate(range(0, len(others), METRICS_IN_A_TABLE), 2):
         metrics = others[first : first + METRICS_IN_A_TABLE]

@@ -12,11 +12,11 @@ from matplotlib.ticker import NullLocator
 from bench_core.linalg import Matrix
 from bench_core.report.style import canvas, colour, legend_below, look, use_log_scale, wrap
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.comparison import Mean
-from bench_core.summary.results import SECONDS, Results
-from bench_core.summary.standings import exponent, fit_times, roc_area, roc_curves
+from bench_core.summary.columns import Column, Mean
+from bench_core.summary.results import Results
 from bench_core.summary.table import heading
 from bench_core.summary.tables import ranked_methods
+from bench_core.summary.trends import exponent, fit_times, roc_area, roc_curves
 
 MOST_DOTS = 100
 MOST_PATHS = 5
@@ -25,13 +25,13 @@ MOST_PATHS = 5
 def spread(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
     methods = ranked_methods(results, dataset)
     values = [_shown(results, dataset, m, metric) for m in methods]
-    finite = [column[np.isfinite(column)] for column in values]
+    finite = [column.values[np.isfinite(column.values)] for column in values]
     everything = np.concatenate(finite)
     if not everything.size:
         return None
     labels = [
         wrap(
-            results.plan.methods[m].label + (f" [{k}]" if (k := np.isinf(column).sum()) else ""),
+            results.plan.methods[m].label + (f" [{k}]" if (k := column.lost.sum()) else ""),
             34,
             2,
         )
@@ -64,8 +64,8 @@ def against_time(results: Results, dataset: int, metric: MetricCase) -> Figure |
     axes = figure.subplots()
     points = []
     for m in results.methods(dataset):
-        mean = Mean.of(_shown(results, dataset, m, metric))
-        seconds = Mean.of(results.values(dataset, m, SECONDS.name)).value
+        mean = _shown(results, dataset, m, metric).mean
+        seconds = results.seconds(dataset, m).mean.value
         if mean.value is not None and seconds is not None:
             _draw_means(
                 axes, [seconds], [mean], results.hues[m], results.plan.methods[m].label, line=False
@@ -90,7 +90,7 @@ def against_p(
             results.plan.datasets[d].p: mean
             for d in family
             if m in results.methods(d)
-            and (mean := Mean.of(_shown(results, d, m, metric))).value is not None
+            and (mean := _shown(results, d, m, metric).mean).value is not None
         }
         if found:
             _draw_means(
@@ -179,9 +179,9 @@ def _draw_curves(axes: Axes, curves: Sequence[Matrix], end: float, hue: int, lab
         axes.plot(x, mean, linewidth=1.7, zorder=3, label=f" {label}", **marks)
 
 
-def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> Matrix:
-    values: Matrix = results.values(dataset, method, metric.name) * 100**metric.percent
-    return values
+def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> Column:
+    column = results.scores(dataset, method, metric.name)
+    return Column(column.values * 100**metric.percent, column.status)
 
 
 def _draw_means(
@@ -193,7 +193,7 @@ def _draw_means(
     axes.vlines(x, y - errors, y + errors, color=colour(hue), linewidth=0.8)
     # The space keeps matplotlib from hiding a label that starts with an underscore.
     axes.plot(x, y, linestyle="-" if line else "", markersize=5.5, label=f" {label}", **look(hue))
-    partial = [bool(mean.others) for mean in means]
+    partial = [bool(mean.lost) for mean in means]
     hollow: dict[str, Any] = {"linestyle": "", "markersize": 5.5, "markerfacecolor": "white"}
     axes.plot(np.compress(partial, x), y[partial], **hollow, **look(hue))
 

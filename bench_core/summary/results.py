@@ -1,26 +1,22 @@
 """A record's cells in memory, arranged for summaries."""
 
 import json
+import math
 from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
 
 from bench_core.linalg import Matrix
-from bench_core.store.outcome import unpack_matrix
+from bench_core.store.outcome import Outcome, unpack_matrix
 from bench_core.store.record import Record
 from bench_core.studies.method_cases import EDGES
-from bench_core.studies.plan import MethodCase, MetricCase, to_json
+from bench_core.studies.plan import Cell, MethodCase, MetricCase, to_json
+from bench_core.summary.columns import Column, Status
 
 Pair = tuple[int, int]  # a dataset's and a method's position in the plan
 
-SECONDS = MetricCase(
-    name="seconds",
-    better=None,
-    percent=False,
-    description="Time to tune and fit, on one thread.",
-    fingerprint="",
-)
+_SECONDS, _FIT_SECONDS = "(seconds)", "(fit seconds)"  # no metric can have these names
 _WITH_TRUTH = ("entropy_loss", "rmse", "fp_rate", "fn_rate")
 _WITHOUT_TRUTH = ("heldout_nll", "edges")
 TROUBLES = ("failed", "timed out", "indefinite", "unconverged")
@@ -35,11 +31,7 @@ class Results:
         self.selected: dict[Pair, dict[str, Any]] = {}  # in the first replicate
         self._estimates: dict[Pair, bytes] = {}
         self._truths: dict[int, bytes] = {}
-        self._columns = [*(metric.name for metric in plan.metrics), SECONDS.name, "fit_seconds"]
-        self._scores = {
-            (d, m): np.full((plan.datasets[d].replicates, len(self._columns)), np.nan)
-            for d, m in plan.pairs()
-        }
+        self._columns: dict[tuple[int, int, str], Column] = {}
         self._applies: dict[int, set[str]] = defaultdict(set)
         self.hues = _number_for_colours(plan.methods)
         machines = set()
@@ -59,14 +51,7 @@ class Results:
             if cell.replicate == 0:
                 self.selected[pair] = outcome.selected
             machines.add(outcome.machine)
-            scores = dict(outcome.scores)
-            if outcome.fit_seconds is not None:
-                scores["fit_seconds"] = outcome.fit_seconds
-                scores[SECONDS.name] = outcome.fit_seconds + (outcome.tune_seconds or 0)
-            self._applies[cell.dataset].update(scores)
-            absent = np.nan if outcome.status == "ok" else np.inf
-            row = (scores.get(name, absent) for name in self._columns)
-            self._scores[pair][cell.replicate] = [np.inf if v is None else v for v in row]
+            self._add(cell, outcome)
         self.machines: list[dict[str, str]] = [
             json.loads(m) for m in sorted(filter(None, machines))
         ]
@@ -83,9 +68,38 @@ class Results:
     def methods(self, dataset: int) -> list[int]:
         return [m for m in range(len(self.plan.methods)) if self.counts.get((dataset, m))]
 
-    def values(self, dataset: int, method: int, column: str) -> Matrix:
-        """Return each replicate's value: NaN if absent or not applicable, infinite if failed."""
-        return self._scores[dataset, method][:, self._columns.index(column)]
+    def scores(self, dataset: int, method: int, metric: str) -> Column:
+        if (key := (dataset, method, metric)) not in self._columns:
+            self._columns[key] = Column.empty(self.plan.datasets[dataset].replicates)
+        return self._columns[key]
+
+    def seconds(self, dataset: int, method: int) -> Column:
+        """The time to tune and fit. A cell that timed out took its limit at least."""
+        return self.scores(dataset, method, _SECONDS)
+
+    def fit_seconds(self, dataset: int, method: int) -> Column:
+        return self.scores(dataset, method, _FIT_SECONDS)
+
+    def _add(self, cell: Cell, outcome: Outcome) -> None:
+        def put(name: str, status: Status, value: float | None = None) -> None:
+            column = self.scores(cell.dataset, cell.method, name)
+            column.status[cell.replicate] = status
+            column.values[cell.replicate] = np.nan if value is None else value
+
+        if outcome.status != "ok":
+            status = Status.FAILED if outcome.status == "error" else Status.TIMED_OUT
+            for name in (*(metric.name for metric in self.plan.metrics), _FIT_SECONDS):
+                put(name, status)
+            put(_SECONDS, status, self.plan.timeout if status is Status.TIMED_OUT else None)
+            return
+        self._applies[cell.dataset].update(outcome.scores)
+        for name, value in outcome.scores.items():
+            if value is None or math.isinf(value):
+                put(name, Status.FAILED if value is None else Status.INFINITE)
+            else:
+                put(name, Status.OK, value)
+        put(_FIT_SECONDS, Status.OK, outcome.fit_seconds)
+        put(_SECONDS, Status.OK, (outcome.fit_seconds or 0) + (outcome.tune_seconds or 0))
 
     def metrics(self, dataset: int) -> list[MetricCase]:
         return [metric for metric in self.plan.metrics if metric.name in self._applies[dataset]]

@@ -1,98 +1,104 @@
-"""Summaries across datasets and along paths: ranks, exponents and ROC curves."""
+"""The methods' standing over all datasets."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from bench_core.linalg import Matrix
-from bench_core.summary.comparison import Mean, compare
-from bench_core.summary.results import SECONDS, Results
+from bench_core.studies.plan import MetricCase
+from bench_core.summary.columns import Column, Mean, Status
+from bench_core.summary.comparison import Contest, Mark, compare
+from bench_core.summary.intervals import Replicates, critical_value
+from bench_core.summary.results import Results
+from bench_core.summary.scales import Scale
 
-EXPONENT_SIZES = 3  # fixed overheads flatten the small sizes, so only the largest count
+NEGLIGIBLE = 0.02  # of efficiency
 
 
 @dataclass(frozen=True)
 class Standing:
     method: int
+    efficiency: Mean
+    mark: Mark
     rank: float
     wins: int
     ties: int
-    seconds: float | None
+    seconds: Column
+
+
+def ranked_datasets(results: Results) -> dict[int, MetricCase]:
+    return {d: metric for d in results.datasets if (metric := results.primary(d))}
 
 
 def leaderboard(results: Results) -> list[Standing]:
-    """Rank the methods in each replicate by the dataset's primary metric, and average.
+    """Order the methods by efficiency: how near they come to the best, and 0 where they fail.
 
-    Failed and infinite scores share last place. Every dataset weighs the same. Oracles, and
-    methods that some dataset lacks, are left out.
+    A rank would count a hair's breadth as it counts a rout. Every dataset weighs the same.
+    Oracles, and methods that some dataset lacks, are left out.
     """
-    scored = {d: metric for d in results.datasets if (metric := results.primary(d))}
+    scored = ranked_datasets(results)
     methods = [
         m
         for m, case in enumerate(results.plan.methods)
         if not case.oracle and all(m in results.methods(d) for d in scored)
     ]
-    if len(scored) < 2 or len(methods) < 2:
+    if len(scored) < 2 or len(methods) < 2 or not results.plan.settings.tune:
         return []
-    ranks, marks = [], defaultdict(list)
-    for d, metric in scored.items():
-        values = np.array([results.values(d, m, metric.name) for m in methods])
-        values = values[:, ~np.isnan(values).any(axis=0)]
-        losses = np.where(
-            np.isinf(values), np.inf, -values if metric.better == "higher" else values
-        )
-        if losses.size:
-            equal = np.isclose(losses[:, None], losses[None], rtol=1e-6, atol=0)
-            behind = (losses[:, None] > losses[None]) & ~equal
-            ranks.append((behind.sum(axis=1) + (equal.sum(axis=1) + 1) / 2).mean(axis=1))
-        comparison = compare(results, d, metric)
-        for m in methods:
-            marks[m].append(comparison.mark(m))
-    if not ranks:
+    found = [_shortfalls(results, d, metric, methods) for d, metric in scored.items()]
+    if not (found := [(table, replicates) for table, replicates in found if table.size]):
         return []
-    standings = [
-        Standing(
-            m,
-            float(rank),
-            marks[m].count("best"),
-            marks[m].count("tie"),
-            Mean.of(np.concatenate([results.values(d, m, SECONDS.name) for d in scored])).value,
+    ranks = np.mean([rankdata(table, axis=0).mean(axis=1) for table, _ in found], axis=0)
+    means, errors, contest = _weigh(methods, [(np.exp(-table), reps) for table, reps in found])
+    contests = [compare(results, d, metric).contest for d, metric in scored.items()]
+    standings = []
+    for i, m in enumerate(methods):
+        marks = [each.mark(m) for each in contests]
+        lost = sum(results.scores(d, m, metric.name).mean.lost for d, metric in scored.items())
+        times = [results.seconds(d, m) for d in scored]
+        standings.append(
+            Standing(
+                m,
+                Mean(float(means[i]), None if errors is None else float(errors[i]), lost),
+                contest.mark(m),
+                float(ranks[i]),
+                marks.count("best"),
+                marks.count("tie") + marks.count("lead"),
+                Column(*(np.hstack([getattr(t, a) for t in times]) for a in ("values", "status"))),
+            )
         )
-        for m, rank in zip(methods, np.mean(ranks, axis=0), strict=True)
-    ]
-    return sorted(standings, key=lambda standing: standing.rank)
+    return sorted(standings, key=lambda standing: -(standing.efficiency.value or 0))
 
 
-def fit_times(results: Results, family: Sequence[int], method: int) -> dict[int, float]:
-    """Return the median time of one fit at each p where every replicate finished."""
-    times = {}
-    for d in (d for d in family if method in results.methods(d)):
-        seconds = results.values(d, method, "fit_seconds")
-        if not np.isinf(seconds).any():
-            times[results.plan.datasets[d].p] = float(np.nanmedian(seconds))
-    return times
+def _shortfalls(
+    results: Results, dataset: int, metric: MetricCase, methods: list[int]
+) -> tuple[Matrix, Replicates]:
+    """Return each method's shortfall from the best in each replicate; infinite if it is lost."""
+    case = results.plan.datasets[dataset]
+    columns = [results.scores(dataset, m, metric.name) for m in methods]
+    shared = np.flatnonzero(np.all([c.status != Status.ABSENT for c in columns], axis=0))
+    losses = np.array([c.values[shared] for c in columns]) * (
+        -1 if metric.better == "higher" else 1
+    )
+    best = np.fmin.reduce(losses, axis=0)
+    shortfalls = Scale(metric, case).shortfall(losses - best, best)
+    # Rounding must not part methods that give the same estimate.
+    return np.where(np.isnan(losses), np.inf, shortfalls.round(6)), Replicates.of(case, shared)
 
 
-def exponent(times: dict[int, float]) -> float | None:
-    """Return the slope of log time against log p."""
-    sizes = sorted(times)[-EXPONENT_SIZES:]
-    if len(sizes) < 2:
-        return None
-    return float(np.polyfit(np.log(sizes), np.log([times[p] for p in sizes]), 1)[0])
-
-
-def roc_curves(paths: Sequence[Sequence[dict[str, Any]]]) -> list[Matrix]:
-    """Return rows of (false, true) positive rates along each path, closed at both corners."""
-    curves = []
-    for path in paths:
-        rates = [(step["scores"].get("fp_rate"), step["scores"].get("fn_rate")) for step in path]
-        if points := [(fp, 1 - fn) for fp, fn in rates if fp is not None and fn is not None]:
-            curves.append(np.array(sorted([(0.0, 0.0), *points, (1.0, 1.0)])))
-    return curves
-
-
-def roc_area(curve: Matrix) -> float:
-    return float(np.trapezoid(curve[:, 1], curve[:, 0]))
+def _weigh(
+    methods: list[int], found: list[tuple[Matrix, Replicates]]
+) -> tuple[Matrix, Matrix | None, Contest]:
+    """Return the mean efficiencies, their standard errors, and which of them differ."""
+    means = np.mean([table.mean(axis=1) for table, _ in found], axis=0)
+    gaps = means[None] - means[:, None]
+    if min(replicates.independent for _, replicates in found) < 2:
+        return means, None, Contest.of(methods, gaps, None, NEGLIGIBLE)
+    errors = np.sqrt(sum(replicates.variance(table) for table, replicates in found)) / len(found)
+    variances = np.array([[reps.variance(row - table) for row in table] for table, reps in found])
+    # Welch and Satterthwaite's degrees of freedom, for a sum of variances.
+    each = np.array([[reps.freedom(row - table) for row in table] for table, reps in found])
+    total, spread = variances.sum(axis=0), np.sum(variances**2 / each, axis=0)
+    freedom = np.divide(total**2, spread, out=np.ones_like(total), where=spread > 0)
+    margins = critical_value(freedom, len(methods) - 1) * np.sqrt(total) / len(found)
+    return means, errors, Contest.of(methods, gaps, margins, NEGLIGIBLE)

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.comparison import Gap, Mean
+from bench_core.summary.columns import Column, Mean, Status
+from bench_core.summary.comparison import Gap
 
-MARKS = {"best": "*", "tie": "=", "": ""}
+MARKS = {"best": "*", "lead": "", "tie": "=", "unclear": "?", "": ""}
+BOLD = ("best", "lead", "tie")
 KEY = (
-    "Mean ± standard error. * best; = tied for best, as paired 95% intervals can't separate them. "
-    "[k]: k replicates failed or scored infinity, and are left out of the mean."
+    "Mean ± standard error. * ahead of all by more than noise; = as good as the best; ? too noisy "
+    "to tell from the best. [k]: k replicates failed, timed out or scored infinity; a score's mean "
+    "leaves them out."
 )
 
 
@@ -49,9 +52,22 @@ def assignments(params: Mapping[str, Any]) -> str:
     return ", ".join(f"{k} = {number(v) if isinstance(v, float) else v}" for k, v in params.items())
 
 
-def mean_text(mean: Mean, metric: MetricCase) -> str:
-    text = _plus_minus(mean.value, mean.error, metric)
-    return f"{text} [{mean.others}]" if mean.others else text
+def mean_text(mean: Mean, *, percent: bool = False) -> str:
+    text = _plus_minus(mean.value, mean.error, percent)
+    return f"{text} [{mean.lost}]" if mean.lost else text
+
+
+def time_text(seconds: Column) -> str:
+    """Write the mean time, which is a lower bound if some cells were stopped."""
+    mean = seconds.mean
+    text = ">" * bool(seconds.count(Status.TIMED_OUT) and mean.value) + duration(mean.value)
+    return f"{text} [{mean.lost}]" if mean.lost else text
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None or seconds >= 10:
+        return number(seconds)
+    return f"{seconds:.2g}" if seconds >= 1e-4 else "<0.0001"
 
 
 def gap_text(gap: Gap, metric: MetricCase) -> str:
@@ -62,10 +78,10 @@ def gap_text(gap: Gap, metric: MetricCase) -> str:
     return f"{text} ({low} to {high})"
 
 
-def _plus_minus(value: float | None, error: float | None, metric: MetricCase) -> str:
+def _plus_minus(value: float | None, error: float | None, percent: bool) -> str:
     if value is None or not error:
-        return number(value, percent=metric.percent)
-    if metric.percent:
+        return number(value, percent=percent)
+    if percent:
         return f"{100 * value:.1f}±{100 * error:.1f}"
     if not 1e-3 <= abs(value) < 1e6:
         return f"{value:.3g}±{error:.1g}"

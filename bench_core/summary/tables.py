@@ -7,10 +7,19 @@ import numpy as np
 
 from bench_core.estimation.matching import graph_weights
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.comparison import Comparison, Mean, compare
-from bench_core.summary.results import SECONDS, TROUBLES, Results
-from bench_core.summary.standings import exponent, fit_times, leaderboard, roc_area, roc_curves
-from bench_core.summary.table import Entry, Table, assignments, gap_text, heading, mean_text, number
+from bench_core.summary.columns import Mean
+from bench_core.summary.comparison import compare
+from bench_core.summary.results import TROUBLES, Results
+from bench_core.summary.table import (
+    Entry,
+    Table,
+    assignments,
+    duration,
+    heading,
+    mean_text,
+    time_text,
+)
+from bench_core.summary.trends import exponent, fit_times, roc_area, roc_curves
 
 Edges = set[tuple[int, int]]
 
@@ -22,107 +31,33 @@ def method_entry(results: Results, method: int) -> Entry:
 def dataset_title(results: Results, dataset: int) -> str:
     case = results.plan.datasets[dataset]
     done = max(results.counts[dataset, m]["cells"] for m in results.methods(dataset))
-    unit = "split" if case.held_out else "replicate"
+    unit = ("window" if case.split == "time" else "split") if case.held_out else "replicate"
     return f"{case.label} (n = {case.n:,}, p = {case.p:,}, {done:,} {unit}{'s' * (done != 1)})"
 
 
 def ranked_methods(results: Results, dataset: int) -> list[int]:
-    """Return the contenders from best to worst, then the other methods."""
-    methods = results.methods(dataset)
-    if (metric := results.primary(dataset)) is None:
-        return methods
-    comparison = compare(results, dataset, metric)
-    ranked = [] if comparison.best is None else [comparison.best, *comparison.gaps]
-    return ranked + [m for m in methods if m not in ranked]
+    metric = results.primary(dataset)
+    return results.methods(dataset) if metric is None else compare(results, dataset, metric).order
 
 
-def scores(results: Results, dataset: int, metrics: Sequence[MetricCase], name: str) -> Table:
-    comparisons = {metric.name: compare(results, dataset, metric) for metric in metrics}
-
-    def entry(method: int, metric: MetricCase) -> Entry:
-        comparison = comparisons[metric.name]
-        if metric is SECONDS:
-            return Entry(_seconds(comparison.means[method].value))
-        return Entry(mean_text(comparison.means[method], metric), comparison.mark(method))
-
-    rows = [
-        [method_entry(results, m), *(entry(m, metric) for metric in metrics)]
-        for m in ranked_methods(results, dataset)
-    ]
-    return Table(name, dataset_title(results, dataset), ["method", *map(heading, metrics)], rows)
-
-
-def gaps(results: Results, dataset: int, name: str) -> Table | None:
-    if (metric := results.primary(dataset)) is None:
-        return None
-    comparison = compare(results, dataset, metric)
-    if comparison.best is None or not comparison.gaps:
-        return None
-    rows = [
-        [method_entry(results, m), Entry(gap_text(gap, metric), "tie" if gap.is_tie else "")]
-        for m, gap in comparison.gaps.items()
-    ]
-    title = f"Behind {results.plan.methods[comparison.best].label} on {metric.name}"
-    return Table(name, title, ["method", "difference (95% interval)"], rows)
-
-
-def winners(
-    results: Results, chosen: Sequence[tuple[int, MetricCase]], name: str, title: str
+def scores(
+    results: Results, dataset: int, metrics: Sequence[MetricCase], name: str, timed: bool = False
 ) -> Table:
-    rows = []
-    for dataset, metric in chosen:
-        comparison = compare(results, dataset, metric)
-        closest = None if comparison.rival is None else comparison.gaps[comparison.rival]
-        rows.append(
-            [
-                Entry(results.plan.datasets[dataset].label),
-                Entry(heading(metric)),
-                Entry("–") if comparison.best is None else method_entry(results, comparison.best),
-                Entry(verdict(results, comparison)),
-                Entry("–" if closest is None else gap_text(closest, metric)),
-            ]
-        )
-    columns = [
-        "dataset",
-        "metric",
-        "best mean",
-        "verdict",
-        "lead over the first named (95% interval)",
-    ]
-    return Table(name, title, columns, rows, text_columns=4)
-
-
-def verdict(results: Results, comparison: Comparison) -> str:
-    def labels(methods: Sequence[int]) -> str:
-        return ", ".join(results.plan.methods[m].label for m in methods)
-
-    if comparison.best is None:
-        return "no contender has a finite score in every replicate"
-    if not comparison.gaps:
-        return "the only contender"
-    if comparison.tied:
-        return f"tied with {labels(comparison.tied)}"
-    runner_up, gap = next(iter(comparison.gaps.items()))
-    if gap.margin is None:
-        return f"ahead of {labels([runner_up])}, but one replicate can't rule out noise"
-    return f"ahead of {labels([runner_up])} by more than noise"
-
-
-def standings(results: Results) -> Table | None:
+    comparisons = [(metric, compare(results, dataset, metric)) for metric in metrics]
     rows = [
         [
-            method_entry(results, s.method),
-            *map(Entry, (f"{s.rank:.2f}", str(s.wins), str(s.ties), _seconds(s.seconds))),
+            method_entry(results, m),
+            *(
+                Entry(mean_text(c.columns[m].mean, percent=metric.percent), c.contest.mark(m))
+                for metric, c in comparisons
+            ),
+            *[Entry(time_text(results.seconds(dataset, m)))] * timed,
         ]
-        for s in leaderboard(results)
+        for m in ranked_methods(results, dataset)
     ]
-    names = dict.fromkeys(m.name for d in results.datasets if (m := results.primary(d)))
-    caption = (
-        f"Ranked by {' or '.join(names)} in each replicate; failed and infinite scores share last "
-        "place. Wins and ties count datasets. Seconds are for tuning and fitting one sample."
-    )
-    columns = ["method", "mean rank", "wins", "ties", "seconds"]
-    return Table("standings", "Over all datasets", columns, rows, caption) if rows else None
+    columns = ["method", *map(heading, metrics)]
+    columns += ["seconds taken" if "seconds" in columns else "seconds"] * timed
+    return Table(name, dataset_title(results, dataset), columns, rows)
 
 
 def scaling(results: Results, label: str, family: Sequence[int], name: str) -> Table:
@@ -131,7 +66,7 @@ def scaling(results: Results, label: str, family: Sequence[int], name: str) -> T
     for m in dict.fromkeys(m for d in family for m in results.methods(d)):
         times = fit_times(results, family, m)
         slope = exponent(times)
-        texts = [*(_seconds(times.get(p)) for p in sizes), "–" if slope is None else f"{slope:.1f}"]
+        texts = [*(duration(times.get(p)) for p in sizes), "–" if slope is None else f"{slope:.1f}"]
         rows.append([method_entry(results, m), *map(Entry, texts)])
     columns = ["method", *(f"p={p}" for p in sizes), "exponent"]
     caption = "Median seconds for one fit. The exponent is fitted to the three largest sizes shown."
@@ -155,7 +90,7 @@ def published(results: Results) -> Iterator[Table]:
             row = [Entry(plan.datasets[d].label)]
             for metric in metrics:
                 theirs = source.values[plan.datasets[d].label].get(metric.name)
-                ours = mean_text(Mean.of(results.values(d, m, metric.name)), metric)
+                ours = mean_text(results.scores(d, m, metric.name).mean, percent=metric.percent)
                 quote = "–" if theirs is None else f"{theirs * 100**metric.percent:g}"
                 row.append(Entry(f"{ours} ({quote})"))
             rows.append(row)
@@ -164,20 +99,19 @@ def published(results: Results) -> Iterator[Table]:
 
 
 def path_summary(results: Results, dataset: int, name: str) -> Table | None:
-    area = SECONDS.model_copy(update={"name": "ROC area"})
     metric, rows = results.primary(dataset), []
     for m in results.methods(dataset):
         if not (paths := results.paths.get((dataset, m))):
             continue
         areas = [roc_area(curve) for curve in roc_curves(paths)]
-        row = [method_entry(results, m), Entry(mean_text(Mean.of(np.array(areas)), area))]
+        row = [method_entry(results, m), Entry(mean_text(Mean.of(np.array(areas))))]
         if metric is not None:
             pick = max if metric.better == "higher" else min
             along = ([step["scores"].get(metric.name) for step in path] for path in paths)
             best = [pick((v for v in values if v is not None), default=np.inf) for values in along]
-            row.append(Entry(mean_text(Mean.of(np.array(best)), metric)))
+            row.append(Entry(mean_text(Mean.of(np.array(best)), percent=metric.percent)))
         rows.append(row)
-    columns = ["method", area.name, *([f"best {heading(metric)} (oracle)"] if metric else [])]
+    columns = ["method", "ROC area", *([f"best {heading(metric)} (oracle)"] if metric else [])]
     caption = "The best point of a path is picked with the truth, so no tuning can count on it."
     title = f"Along the whole path on {results.plan.datasets[dataset].label}"
     return Table(name, title, columns, rows, caption) if rows else None
@@ -245,9 +179,3 @@ def messages(results: Results, most: int = 3) -> Table:
         for text, n in results.messages[d, m].most_common(most)
     ]
     return Table("messages", "Messages", ["dataset", "method", "message", "cells"], rows, "", 3)
-
-
-def _seconds(value: float | None) -> str:
-    if value is None or value >= 10:
-        return number(value)
-    return f"{value:.2g}" if value >= 1e-4 else "<0.0001"

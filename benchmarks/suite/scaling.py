@@ -2,7 +2,7 @@
 
 from timeit import repeat
 
-from bench_core.summary.standings import EXPONENT_SIZES, exponent
+from bench_core.summary.trends import EXPONENT_SIZES, exponent
 
 from .common import SIZES, Problem, _Benchmark, for_each_method
 

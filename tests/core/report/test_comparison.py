@@ -6,42 +6,64 @@ from bench_core.running.runner import prepare
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies.plan import Cell
-from bench_core.summary import tables
-from bench_core.summary.comparison import compare, paired_gap
+from bench_core.studies.splits import window_order
+from bench_core.summary import tables, verdicts
+from bench_core.summary.comparison import compare, judge
+from bench_core.summary.intervals import Replicates
 from bench_core.summary.results import Results
-from bench_core.summary.standings import exponent, leaderboard, roc_area, roc_curves
-from bench_core.summary.table import mean_text
+from bench_core.summary.scales import Scale
+from bench_core.summary.standings import leaderboard
+from bench_core.summary.table import mean_text, time_text
+from bench_core.summary.trends import exponent, roc_area, roc_curves
 
 METHODS = ["sample", "diagonal", "ledoit-wolf", "oracle-support"]
-FAILED = None
+FAILED, TIMED_OUT = Outcome("error"), Outcome("timeout")
 
 
-def results_of(folder, *datasets, metric="entropy_loss"):
+def plan_of(datasets=1, methods=2, metric="entropy_loss", replicates=3):
+    sizes = ",".join(str(5 + d) for d in range(datasets))
+    keys = {"datasets": [f"hubs:p={sizes}"], "methods": METHODS[:methods], "timeout": 60}
+    return prepare(None, keys | {"metrics": [metric], "replicates": replicates}).plan
+
+
+def results_of(folder, *datasets, metric="entropy_loss", plan=None):
     """Store the given scores: for each dataset, a list of replicates for each method."""
-    sizes = ",".join(str(5 + d) for d in range(len(datasets)))
-    keys = {"datasets": [f"hubs:p={sizes}"], "methods": METHODS[: len(datasets[0])]}
-    plan = prepare(None, keys | {"metrics": [metric], "replicates": 3}).plan
+    plan = plan or plan_of(len(datasets), len(datasets[0]), metric)
     with Record.for_writing(folder, plan, "{}") as record:
         for d, methods in enumerate(datasets):
             for m, values in enumerate(methods):
                 for replicate, value in enumerate(values):
-                    good = Outcome("ok", scores={metric: value}, fit_seconds=1.0)
-                    record.save(
-                        plan, Cell(d, m, replicate), Outcome("error") if value is FAILED else good
-                    )
+                    good = Outcome("ok", scores={plan.metrics[0].name: value}, fit_seconds=1.0 + m)
+                    outcome = value if isinstance(value, Outcome) else good
+                    record.save(plan, Cell(d, m, replicate), outcome)
         return Results(record)
 
 
 def marks(results):
-    comparison = compare(results, 0, results.plan.metrics[0])
-    return [comparison.mark(m) for m in results.methods(0)]
+    contest = compare(results, 0, results.plan.metrics[0]).contest
+    return [contest.mark(m) for m in results.methods(0)]
+
+
+def headline(results):
+    table = verdicts.winners(results, [(0, results.plan.metrics[0])], "", "")
+    return table.rows[0][3].text
+
+
+@pytest.fixture(scope="module")
+def scale():
+    plan = plan_of()
+    return Scale(plan.metrics[0], plan.datasets[0])
 
 
 @pytest.mark.parametrize(
     ("scores", "expected"),
     [
         ([[1, 11, 21], [1.5, 11.6, 21.5]], ["best", ""]),  # only pairing can see this lead
-        ([[1, 2, 3], [2, 1, 4], [9, 10, 11]], ["tie", "tie", ""]),
+        ([[1, 2, 3], [2, 1, 4], [9, 10, 11]], ["lead", "unclear", ""]),
+        ([[10, 20, 30], [10.1, 19.9, 30.1]], ["tie", "tie"]),
+        ([[0, 0, 0], [0, 0, 3.3]], ["lead", "unclear"]),  # 1.1 ± 1.1 is not as good as 0
+        ([[1, 2, 3], [1 + 1e-13, 2 + 1e-13, 3 + 1e-13]], ["tie", "tie"]),
+        ([[1], [2]], ["", ""]),
         ([[1, 2, 3], [1, 2, 3]], ["tie", "tie"]),
         ([[0, 0, np.inf], [5, 5, 5], [6, 6, 6]], ["", "best", ""]),
         ([[0, 0, FAILED], [5, 5, 5], [6, 6, 6]], ["", "best", ""]),
@@ -59,38 +81,103 @@ def test_higher_can_be_better(tmp_path):
 
 
 def test_one_replicate_claims_nothing(tmp_path):
-    results = results_of(tmp_path, [[1], [2]])
-    verdict = tables.verdict(results, compare(results, 0, results.plan.metrics[0]))
-    assert "one replicate can't rule out noise" in verdict
+    results = results_of(tmp_path, [[1], [2]], [[1], [2]])
+    assert headline(results).startswith("no winner, as one replicate")
+    assert [(s.wins, s.mark) for s in leaderboard(results)] == [(0, ""), (0, "")]
+
+
+def test_an_untuned_study_has_no_winner(tmp_path):
+    plan = plan_of(2)
+    plan.settings = plan.settings.model_copy(update={"tune": False})
+    results = results_of(tmp_path, *[[[1, 1, 1], [2, 2, 2]]] * 2, plan=plan)
+    assert marks(results) == ["", ""]
+    assert leaderboard(results) == []
+
+
+def test_the_best_mean_is_named_though_it_is_left_out_for_its_failures(tmp_path):
+    results = results_of(tmp_path, [[5, 5, 5], [6, 6, 6], [1, FAILED, TIMED_OUT]])
+    assert "ledoit-wolf does better where it has a score" in headline(results)
+    assert headline(results).endswith("left out: 1 failed, 1 timed out")
+    assert tables.ranked_methods(results, 0) == [2, 0, 1]
 
 
 def test_the_mean_is_of_the_finite_values_beside_the_count_of_the_others(tmp_path):
     results = results_of(tmp_path, [[1, 3, np.inf]])
-    metric = results.plan.metrics[0]
-    assert mean_text(compare(results, 0, metric).means[0], metric) == "2.0±1.0 [1]"
+    assert mean_text(results.scores(0, 0, "entropy_loss").mean) == "2.0±1.0 [1]"
 
 
-def test_the_interval_is_the_paired_t_interval():
-    a, b = np.random.default_rng(0).normal(size=(2, 12))
+def test_a_cell_that_timed_out_counts_as_slow(tmp_path):
+    results = results_of(tmp_path, *[[[1, TIMED_OUT, 1], [2, 2, 2]]] * 2)
+    shown = {s.method: time_text(s.seconds) for s in leaderboard(results)}
+    assert shown == {0: ">20.7 [2]", 1: "2"}  # (1 + 60 + 1) / 3
+
+
+def test_a_metric_named_seconds_keeps_its_values(tmp_path):
+    plan = plan_of()
+    plan.metrics[0].name = "seconds"
+    results = results_of(tmp_path, [[7, 7, 7], [8, 8, 8]], plan=plan)
+    table = tables.scores(results, 0, plan.metrics, "", timed=True)
+    assert table.columns == ["method", "seconds", "seconds taken"]
+    assert [entry.text for entry in table.rows[0]] == ["sample", "7", "1"]
+
+
+def test_the_interval_of_two_methods_is_the_paired_t_interval(scale):
+    a, b = losses = np.random.default_rng(0).normal(size=(2, 12)) + np.array([[9], [5]])
     expected = stats.ttest_rel(a, b).confidence_interval()
-    gap = paired_gap(a, b)
+    gap = judge([0, 1], losses, Replicates(12), scale).gaps[0]
     assert (gap.mean - gap.margin, gap.mean + gap.margin) == pytest.approx(tuple(expected))
-    assert paired_gap(a, b, overlap=0.25).margin == pytest.approx(
-        gap.margin * np.sqrt(1 + 12 * 0.25)
-    )
+    overlapping = judge([0, 1], losses, Replicates(12, overlap=0.25), scale).gaps[0]
+    assert overlapping.margin == pytest.approx(gap.margin * np.sqrt(1 + 12 * 0.25))
+
+
+def share_behind(tables, replicates, scale):
+    contests = [judge(list(range(len(t))), t, replicates, scale) for t in tables]
+    return np.mean([len(contest.having("behind")) for contest in contests]) / len(tables[0])
+
+
+@pytest.mark.parametrize(("methods", "studies"), [(5, 800), (25, 200)])
+def test_one_of_many_equal_methods_is_seldom_declared_behind(scale, methods, studies):
+    rng = np.random.default_rng(methods)
+    losses = rng.normal(50, 1, (studies, methods, 10)) + rng.normal(0, 3, (studies, 1, 10))
+    assert 0.02 < share_behind(losses, Replicates(10), scale) <= 0.055
+
+
+def test_windows_in_time_allow_for_leads_that_last(scale):
+    rng, windows = np.random.default_rng(0), 20
+    lags = np.abs(np.subtract.outer(*[np.arange(windows)] * 2))
+    in_time = 50 + rng.multivariate_normal(np.zeros(windows), 0.5**lags, (400, 5))
+    losses = in_time[..., window_order(windows)]
+    update = {"split": "time", "n": 10, "held_out": 10, "rows": 10 + 10 * windows}
+    replicates = Replicates.of(scale.dataset.model_copy(update=update), np.arange(windows))
+    assert share_behind(losses, replicates, scale) < 0.07
+    assert share_behind(losses, Replicates(windows), scale) > 0.15
 
 
 def test_standings(tmp_path):
-    first = [[1, 1, 1], [2, 2, 2], [3, 3, 3], [0, 0, 0]]
+    first = [[1, 1, 1], [2, 2, 2], [4, 4, 4], [0, 0, 0]]
     second = [[np.inf, 4, 4], [5, 5, 5], [5, 5, 5], [0, 0, 0]]
     found = [
-        (s.method, s.rank, s.wins, s.ties) for s in leaderboard(results_of(tmp_path, first, second))
+        (s.method, s.efficiency.value, s.rank, s.wins, s.ties)
+        for s in leaderboard(results_of(tmp_path, first, second))
     ]
-    assert found == [
-        (0, pytest.approx((1 + 5 / 3) / 2), 1, 0),
-        (1, pytest.approx((2 + 6.5 / 3) / 2), 0, 1),
-        (2, pytest.approx((3 + 6.5 / 3) / 2), 0, 1),
-    ]
+    assert np.ravel(found) == pytest.approx(
+        np.ravel(
+            [
+                (0, (1 + 2 / 3) / 2, (1 + 5 / 3) / 2, 1, 0),
+                (1, (1 / 2 + 2.6 / 3) / 2, (2 + 6.5 / 3) / 2, 0, 1),
+                (2, (1 / 4 + 2.6 / 3) / 2, (3 + 6.5 / 3) / 2, 0, 1),
+            ]
+        ),
+        abs=1e-5,
+    )
+
+
+def test_a_rout_outweighs_noise_on_tied_datasets(tmp_path):
+    tied, routed = [[5, 6, 7], [5.01, 6.01, 7.01]], [[9, 10, 11], [2, 2.1, 2.2]]
+    first, second = leaderboard(results_of(tmp_path, tied, tied, routed))
+    assert (first.method, first.mark, second.mark) == (1, "best", "")
+    assert first.rank > second.rank
+    assert second.efficiency.error > 0
 
 
 def test_exponent_and_roc_area():

@@ -1,5 +1,7 @@
 import html
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -66,11 +68,12 @@ def test_it_opens_with_the_best_method_and_its_paired_interval(run):
     losses = losses.drop(columns="oracle-support")
     _, _, best, verdict, lead = table_rows(page, "best")[0]
     rival = min((m for m in losses if m in verdict), key=verdict.index)
+    # With two rivals, sharing a one-sided 5% between them gives the usual interval.
     interval = stats.ttest_rel(losses[rival], losses[best]).confidence_interval()
     assert re.search("<h2>(.*?)<", page)[1] == "Which method is best"
     assert best == losses.mean().idxmin()
     assert_shows(lead, (losses[rival] - losses[best]).mean(), *interval)
-    assert verdict.startswith("tied") == (interval.low <= 0)
+    assert verdict.startswith("ahead") == (interval.low > 0)
 
 
 def test_published_values_stand_beside_ours(run):
@@ -90,6 +93,7 @@ def test_the_page_is_self_contained_and_names_stay_text(run):
     for kind in ("spread", "time", "heatmaps", "path", "roc"):
         assert {f"01-cliques-p-10-n-60-{kind}.{suffix}" for suffix in ("png", "pdf")} <= names
     assert "growth-1-cliques-n-60-entropy-loss.png" in names
+    assert re.findall('<img alt="(.*?)"', page)[:2] == ["shortfall", "accuracy-and-time"]
     assert r"\toprule" in (folder / "tables" / "best.tex").read_text()
 
 
@@ -102,6 +106,26 @@ def test_latex_and_markdown_escape_names():
     assert r"| \<script\>x\</script\> \$\\alpha\_{ \& 50% \| \[a\](b) | **1±2\*** |" in to_markdown(
         table
     )
+
+
+def test_latex_has_no_raw_letters_that_pdflatex_lacks():
+    table = Table("t", "λ = 0.1", ["Σ"], [[Entry("Müller 中")]])
+    assert to_latex(table).isascii()
+    assert r"$\lambda$ = 0.1" in to_latex(table)
+    assert r"M\"{u}ller {[}U+4E2D{]}" in to_latex(table)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+def test_pdflatex_compiles_every_table(run, here):
+    letters = "".join(map(chr, [*range(1, 0x460), *range(0x2010, 0x2270)]))
+    rows = [[Entry(letters[start : start + 40])] for start in range(0, len(letters), 40)]
+    tables = [file.read_text() for file in (run[0] / "tables").glob("*.tex")]
+    body = r"\clearpage".join([*tables, to_latex(Table("t", "λ", ["x"], rows))])
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    write(here / "all.tex", preamble + body + r"\end{document}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
+    result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    assert result.returncode == 0, result.stdout[-800:]
 
 
 def test_an_unfinished_run_is_rebuilt_and_says_so(here):
