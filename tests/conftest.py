@@ -6,7 +6,9 @@ from threadpoolctl import threadpool_limits
 
 import bench_methods  # noqa: F401  (loads both BLAS libraries before they are limited)
 
-WPP_FOLDER = Path(os.environ.get("COVBENCH_DATA") or Path(__file__).parents[2] / "shared" / "data")
+# Set before any test module is imported, so that nothing is ever downloaded.
+DATA_FOLDER = Path(os.environ.get("COVBENCH_DATA") or Path(__file__).parent / "no-data")
+os.environ["COVBENCH_DATA"] = str(DATA_FOLDER)
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -19,12 +21,20 @@ def _one_thread_and_no_downloads(tmp_path_factory):
 
 
 @pytest.fixture
+def real_data(monkeypatch):
+    """The folder of the downloaded files, which can't be part of the repository."""
+    if not (DATA_FOLDER / "huge").is_dir():
+        pytest.skip("needs the real tables in $COVBENCH_DATA")
+    monkeypatch.setenv("COVBENCH_DATA", str(DATA_FOLDER))
+    return DATA_FOLDER
+
+
+@pytest.fixture
 def wpp2012(monkeypatch):
-    """The folder of the 2012 revision's files, which can't be part of the repository."""
-    if not (WPP_FOLDER / "wpp2012").is_dir():
+    if not (DATA_FOLDER / "wpp2012").is_dir():
         pytest.skip("needs the WPP 2012 files in $COVBENCH_DATA/wpp2012")
-    monkeypatch.setenv("COVBENCH_DATA", str(WPP_FOLDER))
-    return WPP_FOLDER / "wpp2012"
+    monkeypatch.setenv("COVBENCH_DATA", str(DATA_FOLDER))
+    return DATA_FOLDER / "wpp2012"
 
 
 @pytest.fixture

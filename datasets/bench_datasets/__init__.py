@@ -1,7 +1,16 @@
 """Designs with a known truth, real data, and users' files. Each function returns a `Sample`."""
 
+from bench_datasets.catalogue import real_table
 from bench_datasets.cells import cytometry
 from bench_datasets.countries import migration
 from bench_datasets.designs import cliques, hubs, independent, moving_average
 
-__all__ = ["cliques", "cytometry", "hubs", "independent", "migration", "moving_average"]
+__all__ = [
+    "cliques",
+    "cytometry",
+    "hubs",
+    "independent",
+    "migration",
+    "moving_average",
+    "real_table",
+]

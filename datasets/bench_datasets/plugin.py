@@ -2,6 +2,7 @@
 
 from bench_core import Dataset, hookimpl
 from bench_datasets import cliques, cytometry, given, hubs, independent, migration, moving_average
+from bench_datasets.catalogue import CATALOGUE
 
 
 @hookimpl
@@ -13,6 +14,7 @@ def covbench_datasets() -> list[Dataset]:
         Dataset("hubs", hubs),
         Dataset("migration", migration),
         Dataset("cytometry", cytometry),
+        *(Dataset(t.name, t.load, description=f"{t.about} ({t.field}).") for t in CATALOGUE),
         Dataset("paper-truth", given.paper_truth),
         Dataset("matrix", given.matrix),
         Dataset("file", given.file),

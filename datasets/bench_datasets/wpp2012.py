@@ -1,11 +1,9 @@
-"""Fetching and reading the 2012 revision of the World Population Prospects.
+"""Reading the 2012 revision of the World Population Prospects.
 
 It is not bundled: the files come from the R package wpp2012 2.2-1.
 """
 
 import csv
-import hashlib
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,11 +12,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bench_core import InputError, UnavailableError
+from bench_datasets.downloads import RemoteFile
 
-BASE_URL = (
-    "https://raw.githubusercontent.com/cran/wpp2012/d041dbb7dd5cdb877825b41b3daa02f2e7fa6049/data/"
-)
 SHA256 = {
     "UNlocations.txt": "4f1ea016c9e9d33835be90ce4659dc171c60e6e8f37110e9803a941274935b49",
     "migrationF.txt": "965c0c1a77f8cd01023dd4557b3f53933bb547f8d2c71da81eb58a83cf947173",
@@ -53,32 +48,7 @@ def read_wpp2012() -> list[Country]:
 
 
 def locate(name: str) -> Path:
-    """Return a verified copy of one file: from $COVBENCH_DATA, the cache, or the network."""
-    if folder := os.environ.get("COVBENCH_DATA"):
-        path = Path(folder) / "wpp2012" / name
-        if not path.is_file():
-            raise UnavailableError(f"COVBENCH_DATA is set, but {path} does not exist.")
-        if hashlib.sha256(path.read_bytes()).hexdigest() != SHA256[name]:
-            raise InputError(f"{path} fails its checksum. Copy it again from {BASE_URL}{name}.")
-        return path
-    import pooch  # here, because it is slow to import and seldom needed
-
-    try:
-        return Path(
-            pooch.retrieve(
-                BASE_URL + name,
-                known_hash=SHA256[name],
-                fname=name,
-                path=pooch.os_cache("covbench") / "wpp2012",
-                downloader=pooch.HTTPDownloader(timeout=10),
-            )
-        )
-    except (OSError, ValueError) as error:  # pooch raises ValueError for a wrong checksum
-        reason = "wrong checksum" if "hash" in str(error) else type(error).__name__
-        raise UnavailableError(
-            f"Could not download {BASE_URL}{name} ({reason}). Put {', '.join(SHA256)} into "
-            "$COVBENCH_DATA/wpp2012/, or use the bundled revision=2024."
-        ) from error
+    return RemoteFile("wpp2012", name, SHA256[name]).locate()
 
 
 def _totals(prefix: str, columns: list[str]) -> dict[str, NDArray[np.float64]]:

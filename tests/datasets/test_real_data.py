@@ -1,35 +1,14 @@
-import hashlib
-import threading
 from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
-import pooch
 import pytest
 
-from bench_core import InputError, UnavailableError
+from bench_core import InputError
 from bench_datasets import cytometry, migration
 from bench_datasets import wpp2012 as source
 from bench_datasets.sampling import BUNDLED
 from tests.helpers import edges
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    """A folder that stands in for the download site, served on the loopback interface."""
-    (served := tmp_path / "served").mkdir()
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served)
-    ) as http:
-        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(source, "BASE_URL", f"http://127.0.0.1:{http.server_port}/")
-        monkeypatch.setattr(source, "SHA256", {"popF.txt": hashlib.sha256(b"right").hexdigest()})
-        monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv("COVBENCH_DATA")
-        yield served
-        http.shutdown()
 
 
 def test_cytometry():
@@ -89,26 +68,3 @@ def test_simulation_keeps_the_largest_correlations(dataset):
 def test_impossible_requests(params, message):
     with pytest.raises(InputError, match=message):
         migration(**params)
-
-
-def test_a_download_is_cached(server):
-    (server / "popF.txt").write_text("right")
-    assert source.locate("popF.txt").read_text() == "right"
-    (server / "popF.txt").unlink()
-    assert source.locate("popF.txt").read_text() == "right"
-
-
-def test_a_failed_or_altered_download_is_refused(server):
-    with pytest.raises(UnavailableError, match="COVBENCH_DATA"):
-        source.locate("popF.txt")
-    (server / "popF.txt").write_text("wrong")
-    with pytest.raises(UnavailableError, match="wrong checksum"):
-        source.locate("popF.txt")
-
-
-def test_an_altered_local_copy_is_refused(tmp_path, monkeypatch):
-    (tmp_path / "wpp2012").mkdir()
-    (tmp_path / "wpp2012" / "popF.txt").write_text("wrong")
-    monkeypatch.setenv("COVBENCH_DATA", str(tmp_path))
-    with pytest.raises(InputError, match="fails its checksum"):
-        source.locate("popF.txt")
