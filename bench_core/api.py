@@ -16,7 +16,7 @@ from bench_core.running.runner import execute, prepare
 from bench_core.store import export
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
-from bench_core.studies.plan import Cell
+from bench_core.studies.plan import COLUMNS, Cell
 
 PathLike = str | os.PathLike[str]
 
@@ -73,7 +73,7 @@ def run(
 
                 write_report(Results(record), folder)
             frame = pd.DataFrame(export.rows(record), columns=export.header(record))
-    numeric = frame.columns[export.COLUMNS.index("tune_seconds") :]
+    numeric = frame.columns[COLUMNS.index("tune_seconds") :]
     return frame.astype(dict.fromkeys(numeric, float))
 
 

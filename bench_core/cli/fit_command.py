@@ -17,6 +17,7 @@ from bench_core.plugins.adapters import load_sample
 from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Registry
 from bench_core.running.cell import CellRun, describe
+from bench_core.store.export import FIT_OUTPUTS
 from bench_core.store.record import RECORD_NAME
 from bench_core.studies import limits, method_cases
 from bench_core.studies.dataset_cases import split_options
@@ -25,7 +26,7 @@ from bench_core.studies.plan import GROUPS, MethodCase
 from bench_core.studies.seeds import draw_seeds
 from bench_core.studies.splits import Part, Splitter
 from bench_core.studies.study import Study, assemble
-from bench_core.summary.single_fit import OUTPUTS, SingleFit
+from bench_core.summary.single_fit import SingleFit
 
 EDGES_ON_SCREEN = 5
 
@@ -66,7 +67,15 @@ def fit_file(
         return ExitStatus.SOME_FAILED
     curve = None if run.tuned is None else run.tuned.table()
     fit = SingleFit(
-        file.name, sample, case, study.settings, estimate, run.outcome, curve, run.ridge
+        file.name,
+        sample,
+        case,
+        study.settings,
+        estimate,
+        run.outcome,
+        curve,
+        run.ridge,
+        run.own_graph,
     )
     for sentence in fit.findings():
         say(sentence)
@@ -75,7 +84,7 @@ def fit_file(
     from bench_core.report.fit_page import write_fit  # slow, so after the numbers are on screen
 
     write_fit(fit, out)
-    say(f"Wrote {', '.join(OUTPUTS)} into {out}")
+    say(f"Wrote {', '.join(FIT_OUTPUTS)} into {out}")
     return ExitStatus.OK
 
 
@@ -92,7 +101,7 @@ def _single_case(study: Study, registry: Registry) -> MethodCase:
 
 def _check_out(out: Path, file: Path) -> None:
     """Refuse a folder that can't take the outputs, before the time is spent on fitting."""
-    for target in (out / name for name in OUTPUTS):
+    for target in (out / name for name in FIT_OUTPUTS):
         if target.exists() and file.exists() and target.samefile(file):
             raise InputError(f"{target} would overwrite the input. Choose another --out.")
     if (out / RECORD_NAME).exists():

@@ -90,3 +90,8 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         rows = validate_data(self, X_test, dtype=np.float64, reset=False)
         loss = gaussian_loss(self.covariance_, scatter(rows - self.location_))
         return -float(loss + rows.shape[1] * np.log(2 * np.pi)) / 2
+
+
+def given_parameters(estimator: Any) -> tuple[str, ...]:
+    """Name the parameters that were set explicitly, as far as the estimator keeps track."""
+    return estimator._given if isinstance(estimator, CovarianceEstimator) else ()

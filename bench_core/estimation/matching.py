@@ -4,9 +4,11 @@ import warnings
 from typing import Any, Literal
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import clone
 
 from bench_core.errors import InputError
+from bench_core.estimation.base import CovarianceEstimator
 from bench_core.estimation.grids import Candidate, Search
 from bench_core.estimation.tuning import TuningWarning
 from bench_core.estimation.validation import check_estimate
@@ -19,12 +21,43 @@ NEEDS_ONE_PARAMETER = "edges=N needs a method with exactly one parameter left to
 def graph_weights(estimate: Matrix, sparse_in: SparseIn) -> Matrix:
     """Return the correlations, or the partial correlations, that make up a method's graph."""
     inverted = invert(estimate) if sparse_in == "precision" else None
-    matrix = estimate if inverted is None else -inverted[0]
+    return _scaled(estimate) if inverted is None else _partial_correlations(inverted[0])
+
+
+def own_graph(fitted: Any, sparse_in: SparseIn) -> Matrix | None:
+    """Return the graph of an estimator that knows it better than its covariance tells.
+
+    That is its `graph_`, or else the partial correlations of its own `precision_`: a solver's
+    covariance inverts that only to its tolerance, which would blur the zeros.
+    """
+    if (graph := getattr(fitted, "graph_", None)) is not None:
+        return _square(graph)
+    if (inner := getattr(fitted, "best_estimator_", None)) is not None:
+        return own_graph(inner, sparse_in)
+    only_inverts = getattr(type(fitted), "precision_", None) is CovarianceEstimator.precision_
+    if sparse_in == "covariance" or only_inverts:
+        return None
+    precision = getattr(fitted, "precision_", None)
+    return None if precision is None else _partial_correlations(_square(precision))
+
+
+def _square(given: Any) -> Matrix:
+    matrix: Matrix = np.array(given.toarray() if issparse(given) else given, dtype=float)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
+        raise ValueError("The estimator's graph_ or precision_ is not a finite p × p matrix.")
+    return (matrix + matrix.T) / 2
+
+
+def _partial_correlations(precision: Matrix) -> Matrix:
+    weights = _scaled(-precision)
+    weights[np.abs(weights) < 1e-9] = 0  # inverting twice leaves rounding in the zeros
+    return weights
+
+
+def _scaled(matrix: Matrix) -> Matrix:
     deviation = np.sqrt(np.abs(matrix.diagonal()))
     deviation[deviation == 0] = 1
     weights: Matrix = matrix / np.outer(deviation, deviation)
-    if inverted is not None:
-        weights[np.abs(weights) < 1e-9] = 0  # inverting twice leaves rounding in the zeros
     np.fill_diagonal(weights, 0)
     return weights
 
@@ -42,7 +75,8 @@ def match_edges(
         if value not in counts:
             fitted = clone(estimator).set_params(**{name: value}).fit(X.copy())
             estimate = check_estimate(fitted.covariance_, X.shape[1])
-            counts[value] = count_edges(graph_weights(estimate, sparse_in))
+            own = own_graph(fitted, sparse_in)
+            counts[value] = count_edges(graph_weights(estimate, sparse_in) if own is None else own)
         return counts[value] - target
 
     # Walk to the first value at or past the target, and bisect back from there.

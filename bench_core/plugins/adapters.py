@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import clone
 
 from bench_core.errors import InputError, unknown
-from bench_core.estimation.base import CovarianceEstimator
+from bench_core.estimation.base import given_parameters
 from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, Grid
 from bench_core.estimation.paths import own_grid, own_path
@@ -17,25 +17,21 @@ from bench_core.estimation.validation import check_finite, check_varies
 from bench_core.linalg import Matrix, cholesky, find_asymmetry
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.contract import Dataset, Method, Sample
+from bench_core.plugins.functions import estimator_parameters
 
 UNSEEDED = "One seed gave two samples. Take a parameter rng, and draw only from it."
 
 
 def method_parameters(method: Method) -> Parameters:
-    if hasattr(method.estimator, "fit"):
-        return parameters_of(type(method.estimator))
-    return parameters_of(method.estimator, skip=1)
+    return estimator_parameters(method.prototype)
 
 
 def presets(method: Method) -> dict[str, Any]:
     """Return the parameters that a registered estimator was given, and not left to default."""
-    if not hasattr(method.estimator, "fit"):
-        return {}
-    defaults = method_parameters(method).defaults
-    given = method.estimator._given if isinstance(method.estimator, CovarianceEstimator) else ()
+    defaults, given = method_parameters(method).defaults, given_parameters(method.prototype)
     return {
         name: value
-        for name, value in method.estimator.get_params(deep=False).items()
+        for name, value in method.prototype.get_params(deep=False).items()
         if name in given or name not in defaults or repr(value) != repr(defaults[name])
     }
 
@@ -43,14 +39,14 @@ def presets(method: Method) -> dict[str, Any]:
 def seed_argument(method: Method, seed: int) -> dict[str, int]:
     """Return a value for the method's `random_state`, if it has one that its author left open."""
     parameters = method_parameters(method)
-    preset = getattr(method.estimator, "random_state", parameters.defaults.get("random_state"))
+    preset = getattr(method.prototype, "random_state", parameters.defaults.get("random_state"))
     return {"random_state": seed} if "random_state" in parameters.names and preset is None else {}
 
 
 def folds_argument(method: Method, folds: Folds) -> dict[str, Folds]:
     """Return the folds for a method that cross-validates by itself, where any others would leak."""
     parameters = method_parameters(method)
-    preset = getattr(method.estimator, "cv", parameters.defaults.get("cv"))
+    preset = getattr(method.prototype, "cv", parameters.defaults.get("cv"))
     matters = folds.contiguous or folds.groups is not None
     if matters and "cv" in parameters.names and (preset is None or isinstance(preset, int)):
         return {"cv": replace(folds, n_splits=preset or folds.n_splits)}
@@ -62,7 +58,7 @@ class Configured:
 
     def __init__(self, method: Method, params: Mapping[str, Any]) -> None:
         self.method, self.params = method, dict(params)
-        default = getattr(method.estimator, "assume_centered", False)
+        default = getattr(method.prototype, "assume_centered", False)
         self.assume_centered = bool(self.params.get("assume_centered", default))
 
     def __sklearn_clone__(self) -> "Configured":
@@ -73,18 +69,10 @@ class Configured:
         return self
 
     def fit(self, X: Matrix) -> Self:
-        if hasattr(self.method.estimator, "fit"):
-            estimator = self._estimator()
-            estimator.fit(X)
-            if not hasattr(estimator, "covariance_"):
-                raise InputError(
-                    f"{type(estimator).__name__} has no covariance_ after fit. Wrap it in a "
-                    "function of X that returns the covariance, in the units of X."
-                )
-            self.covariance_ = estimator.covariance_
-            self.ridge_ = getattr(estimator, "ridge_", 0.0)
-        else:
-            self.covariance_ = self.method.estimator(X, **self.params)
+        self.best_estimator_ = fitted = self._estimator()
+        fitted.fit(X)
+        self.covariance_ = _covariance(fitted)
+        self.ridge_ = getattr(fitted, "ridge_", 0.0)
         return self
 
     def grid(self, X: Matrix) -> Grid:
@@ -95,7 +83,7 @@ class Configured:
             named = parameters_of(grid, skip=1).names
             grid = grid(X, **{name: known[name] for name in named if name in known})
         elif grid is None:
-            own = own_grid(self._estimator(), X) if hasattr(self.method.estimator, "fit") else {}
+            own = own_grid(self._estimator(), X)
             grid = {name: axis for name, axis in own.items() if name not in fixed}
         if not isinstance(grid, Mapping):
             raise InputError(f"The grid of {self.method.name} must be a dict, not {grid!r}.")
@@ -109,7 +97,7 @@ class Configured:
 
     def tuned_names(self) -> list[str] | None:
         """Name the parameters left to tune, or return None if that takes the real data."""
-        if not (callable(self.method.grid) or hasattr(self.method.estimator, "grid")):
+        if not (callable(self.method.grid) or hasattr(self.method.prototype, "grid")):
             return list(self.grid(np.empty((0, 0))))
         try:
             return list(self.grid(np.random.default_rng(0).standard_normal((20, 4))))
@@ -120,12 +108,21 @@ class Configured:
     def path(self) -> Callable[[Matrix, Sequence[Candidate]], Iterable[Any]] | None:
         if (path := self.method.path) is not None:
             return lambda X, candidates: path(X, [self.params | c for c in candidates])
-        if hasattr(self.method.estimator, "fit"):
-            return own_path(self._estimator())
-        return None
+        return own_path(self._estimator())
 
     def _estimator(self) -> Any:
-        return clone(self.method.estimator).set_params(**self.params)
+        return clone(self.method.prototype).set_params(**self.params)
+
+
+def _covariance(fitted: Any) -> Any:
+    if hasattr(fitted, "covariance_"):
+        return fitted.covariance_
+    if hasattr(fitted, "get_covariance"):
+        return fitted.get_covariance()
+    raise InputError(
+        f"{type(fitted).__name__} has no covariance_ after fit, and no get_covariance(). Wrap it "
+        "in a function of X that returns the covariance, in the units of X."
+    )
 
 
 def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Generator) -> Sample:

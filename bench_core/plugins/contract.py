@@ -4,6 +4,8 @@ import inspect
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ from bench_core.errors import InputError, unknown
 from bench_core.estimation.grids import Grid
 from bench_core.linalg import Matrix
 from bench_core.parameters import parameters_of
+from bench_core.plugins.functions import FunctionEstimator
 
 METRIC_INPUTS = ("estimate", "graph", "truth", "X", "heldout")
 
@@ -32,7 +35,10 @@ class Method:
         in order, for a method that can start each fit from the last.
     oracle : parameters that are computed from the true covariance, each by its function. The
         method's rows are then marked as oracle, and it is left out where there is no truth.
-    sparse_in : the matrix whose nonzero entries are the method's graph.
+    sparse_in : the matrix whose nonzero entries are the method's graph. An estimator's own
+        `precision_` is used where it has one, and its `graph_` before either matrix.
+    files : files or folders that the result depends on, and that the method's process doesn't
+        open itself, such as a program that it starts. An edit makes its cells run again.
     description : one line for `bench list`; by default the first of the docstring.
     """
 
@@ -43,6 +49,7 @@ class Method:
     path: Callable[[Matrix, Sequence[dict[str, Any]]], Iterable[ArrayLike]] | None = None
     oracle: Mapping[str, Callable[[Matrix], Any]] = field(default_factory=dict)
     sparse_in: Literal["covariance", "precision"] = "covariance"
+    files: Sequence[str | Path] = ()
     description: str = ""
 
     def __post_init__(self) -> None:
@@ -61,7 +68,15 @@ class Method:
             object.__setattr__(self, "grid", lasting)
         if self.sparse_in not in ("covariance", "precision"):
             raise InputError(f"Method {self.name!r}: sparse_in is 'covariance' or 'precision'.")
+        if isinstance(self.files, str | Path):
+            object.__setattr__(self, "files", [self.files])
         _introduce(self, self.estimator)
+
+    @cached_property
+    def prototype(self) -> Any:
+        """The estimator to clone for each fit, whichever form the author gave."""
+        is_estimator = hasattr(self.estimator, "fit")
+        return self.estimator if is_estimator else FunctionEstimator(self.estimator)
 
 
 @dataclass(frozen=True, eq=False)

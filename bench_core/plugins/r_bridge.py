@@ -6,7 +6,6 @@ import shutil
 import struct
 import subprocess
 import sys
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench_core.errors import InputError
+from bench_core.plugins import clock
 
 _NULL, _TEXT, _LOGICAL, _NUMERIC = range(4)  # the tags that r_server.R knows
 _watchers: list[list[Path]] = []
@@ -58,14 +58,8 @@ def watch_scripts() -> Iterator[list[Path]]:
         _watchers.pop()
 
 
-def startup_seconds() -> float:
-    """Return the time that this process has spent so far on starting R and loading code."""
-    return _session.startup_seconds
-
-
 class _Session:
     def __init__(self) -> None:
-        self.startup_seconds = 0.0
         self._process: subprocess.Popen[bytes] | None = None
         self._defined: dict[str, int] = {}
 
@@ -75,13 +69,12 @@ class _Session:
         arguments = [X, len(params), *(part for pair in params.items() for part in pair)]
         encoded = b"".join(map(_encode, arguments))
         if code not in self._defined:
-            started = time.perf_counter()
-            if self._process is None:
-                self._start()
-            number = len(self._defined) + 1
-            self._request(_encode("define") + _encode(number) + _encode(code))
-            self._defined[code] = number
-            self.startup_seconds += time.perf_counter() - started
+            with clock.stopped():
+                if self._process is None:
+                    self._start()
+                number = len(self._defined) + 1
+                self._request(_encode("define") + _encode(number) + _encode(code))
+                self._defined[code] = number
         return self._request(b"".join(map(_encode, ["call", self._defined[code], seed])) + encoded)
 
     def close(self) -> None:

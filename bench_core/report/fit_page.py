@@ -16,7 +16,8 @@ from bench_core.report.formats import render_page
 from bench_core.report.matrix_figures import MOST_NAMED, draw_graph, heatmaps
 from bench_core.report.page import Section
 from bench_core.report.style import SIGN_COLOURS, WIDTH, canvas, look, theme
-from bench_core.summary.single_fit import OUTPUTS, SingleFit
+from bench_core.store.export import FIT_OUTPUTS
+from bench_core.summary.single_fit import SingleFit
 from bench_core.summary.table import Entry, Table, number
 
 MOST_DRAWN_EDGES = 60
@@ -27,7 +28,7 @@ def write_fit(fit: SingleFit, folder: Path) -> None:
     """Write all outputs as drafts first, so that a failure leaves none of them changed."""
     with ExitStack() as stack:
         covariance, correlation, edges, page = (
-            stack.enter_context(replacing(folder / name)) for name in OUTPUTS
+            stack.enter_context(replacing(folder / name)) for name in FIT_OUTPUTS
         )
         names = [as_spreadsheet_text(name) for name in fit.names]
         _write_rows(covariance, _labelled(fit.estimate, names))

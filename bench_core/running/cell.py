@@ -2,7 +2,6 @@
 
 import math
 import random
-import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -16,13 +15,13 @@ from sklearn.exceptions import ConvergenceWarning
 from bench_core.errors import InputError
 from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.grids import Candidate, Search
-from bench_core.estimation.matching import graph_weights, match_edges
+from bench_core.estimation.matching import graph_weights, match_edges, own_graph
 from bench_core.estimation.paths import walk
 from bench_core.estimation.tuning import Tuned, Tuner
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix, cholesky, count_edges
 from bench_core.parameters import parameters_of
-from bench_core.plugins import r_bridge
+from bench_core.plugins import clock
 from bench_core.plugins.adapters import Configured, folds_argument, seed_argument
 from bench_core.plugins.contract import Method, Metric, Sample
 from bench_core.store.outcome import Outcome, pack_matrix
@@ -55,6 +54,7 @@ class CellRun:
             self.outcome.say("Columns that are constant in the training rows were left out.")
         self.tuned: Tuned | None = None
         self.ridge = 0.0
+        self.own_graph: Matrix | None = None  # where the estimate alone doesn't tell the edges
 
     def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Matrix:
         """Tune and fit, and return the estimate."""
@@ -74,22 +74,28 @@ class CellRun:
         estimate = check_estimate(final.covariance_, X.shape[1]).copy()
         estimate.flags.writeable = False
         self.ridge = getattr(final, "ridge_", 0.0)
+        self.own_graph = self._own_graph(final)
         self.outcome.definite = cholesky(estimate) is not None
         return estimate
 
     def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
         estimate = self.fit()
-        self.outcome.scores = self._score(estimate, metrics)
+        self.outcome.scores = self._score(estimate, self._graph(estimate, self.own_graph), metrics)
         if self.settings.paths:
             self.outcome.path = list(self._score_path(metrics))
         if keep_matrices and p <= LARGEST_KEPT_MATRIX:
-            if (kept := self.part.columns) is not None:
-                estimate, narrow = np.zeros((p, p)), estimate
-                estimate[np.ix_(kept, kept)] = narrow
-            self.outcome.estimate = pack_matrix(estimate)
+            matrices = (m for m in (estimate, self.own_graph) if m is not None)
+            self.outcome.estimate = pack_matrix(*(self._full_width(m, p) for m in matrices))
             if self.sample.truth is not None:
                 self.outcome.truth = pack_matrix(self.sample.truth)
         return self.outcome
+
+    def _full_width(self, matrix: Matrix, p: int) -> Matrix:
+        if (kept := self.part.columns) is None:
+            return matrix
+        full = np.zeros((p, p))
+        full[np.ix_(kept, kept)] = matrix
+        return full
 
     def _tune(self, X: Matrix, report: Callable[[int, int], None]) -> Candidate:
         grid, size = self.estimator.grid(X), self.settings.grid_size
@@ -103,12 +109,14 @@ class CellRun:
         self.tuned = tuner.tune(X, splits, self.sample.names, report)
         return self.tuned.choice
 
-    def _score(self, estimate: Matrix, metrics: Sequence[Metric]) -> dict[str, float | None]:
+    def _score(
+        self, estimate: Matrix, graph: Matrix, metrics: Sequence[Metric]
+    ) -> dict[str, float | None]:
         """Return each metric's value: None if it failed, and no entry if it doesn't apply."""
         sample = self.sample
         inputs = {
             "estimate": estimate,
-            "graph": self._graph(estimate),
+            "graph": graph,
             "truth": sample.truth,
             "X": sample.X,
             "heldout": sample.heldout,
@@ -131,7 +139,17 @@ class CellRun:
                 self.outcome.details += traceback.format_exc()
         return scores
 
-    def _graph(self, estimate: Matrix) -> Matrix:
+    def _own_graph(self, fitted: Configured) -> Matrix | None:
+        graph = own_graph(fitted, self.case.sparse_in)
+        if graph is not None:
+            if len(graph) != self.sample.X.shape[1]:
+                raise ValueError(f"The estimator's graph has the shape {graph.shape}, not p × p.")
+            graph.flags.writeable = False
+        return graph
+
+    def _graph(self, estimate: Matrix, own: Matrix | None) -> Matrix:
+        if own is not None:
+            return own
         if self.case.sparse_in == "covariance":
             return estimate
         return graph_weights(estimate, self.case.sparse_in)
@@ -148,9 +166,12 @@ class CellRun:
                     self.outcome.say("Some fits along the path did not converge.")
                 estimate = step.estimate.copy()
                 estimate.flags.writeable = False
-                scores = self._score(estimate, metrics)
-                edges = count_edges(self._graph(estimate))
-                yield {"params": candidate, "edges": edges, "scores": scores}
+                own = None
+                if self.own_graph is not None:  # a path yields covariances alone
+                    own = self._own_graph(clone(self.estimator).set_params(**candidate).fit(X))
+                graph = self._graph(estimate, own)
+                scores = self._score(estimate, graph, metrics)
+                yield {"params": candidate, "edges": count_edges(graph), "scores": scores}
 
     @contextmanager
     def _guarded_input(self) -> Iterator[Matrix]:
@@ -189,8 +210,6 @@ def _arguments(method: Method, case: MethodCase, sample: Sample, seed: int) -> d
 
 @contextmanager
 def _stopwatch() -> Iterator[list[float]]:
-    """Time a block, leaving out the start-up of R."""
-    elapsed = [0.0]
-    started = time.perf_counter() - r_bridge.startup_seconds()
+    elapsed, started = [0.0], clock.now()
     yield elapsed
-    elapsed[0] = time.perf_counter() - r_bridge.startup_seconds() - started
+    elapsed[0] = clock.now() - started

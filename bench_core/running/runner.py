@@ -15,14 +15,13 @@ from bench_core.running.cluster import run_on_cluster
 from bench_core.running.environment import describe_machine
 from bench_core.running.job import Job
 from bench_core.running.local import run_locally
-from bench_core.store.export import CSV_NAME, write_csv
+from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies import limits
 from bench_core.studies.plan import Cell, Plan
 from bench_core.studies.resolve import resolve
 from bench_core.studies.study import DEFAULT, assemble, locate
-from bench_core.summary.single_fit import OUTPUTS as FIT_OUTPUTS
 
 
 class Progress(Protocol):

@@ -27,10 +27,12 @@ def end_with_runner(lifeline: int) -> None:
 
 
 def serve(channel: Connection, scratch: Path) -> None:
+    from bench_core.plugins import clock
     from bench_core.running.job import JobRunner  # slow, so only once the lifeline is watched
 
     search_path, job = channel.recv(), channel.recv_bytes()
     sys.path += [entry for entry in search_path if entry not in sys.path]
+    clock.stop_for_imports()
     try:
         runner = JobRunner(pickle.loads(job), scratch)
     except Exception as error:

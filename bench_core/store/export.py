@@ -7,23 +7,10 @@ from typing import Any
 
 from bench_core.files import as_spreadsheet_text, replacing
 from bench_core.store.record import Record
-from bench_core.studies.plan import to_json
+from bench_core.studies.plan import COLUMNS, to_json
 
 CSV_NAME = "results.csv"
-COLUMNS = (
-    "dataset",
-    "dataset_params",
-    "n",
-    "p",
-    "method",
-    "method_params",
-    "replicate",
-    "status",
-    "message",
-    "selected",
-    "tune_seconds",
-    "fit_seconds",
-)
+FIT_OUTPUTS = ("covariance.csv", "correlation.csv", "edges.csv", "report.html")  # of bench fit
 
 
 def header(record: Record) -> list[str]:

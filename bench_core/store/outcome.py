@@ -35,12 +35,21 @@ class Outcome:
             self.message = f"{self.message} {sentence}".strip()[:LONGEST_MESSAGE]
 
 
-def pack_matrix(matrix: Matrix) -> bytes:
+def pack_matrix(*matrices: Matrix) -> bytes:
+    """Pack a matrix. After an estimate may come its method's own graph."""
     buffer = io.BytesIO()
-    np.save(buffer, matrix, allow_pickle=False)
+    for matrix in matrices:
+        np.save(buffer, matrix, allow_pickle=False)
     return zlib.compress(buffer.getvalue(), 1)
 
 
 def unpack_matrix(packed: bytes) -> Matrix:
     matrix: Matrix = np.load(io.BytesIO(zlib.decompress(packed)), allow_pickle=False)
     return matrix
+
+
+def unpack_own_graph(packed: bytes) -> Matrix | None:
+    """Return the graph that was packed after an estimate, if there is one."""
+    content = zlib.decompress(packed)
+    np.load(buffer := io.BytesIO(content), allow_pickle=False)
+    return np.load(buffer, allow_pickle=False) if buffer.tell() < len(content) else None

@@ -11,6 +11,21 @@ from bench_core.studies.study import Published, Settings
 
 ORACLE = "oracle"  # a parameter value that stands for the true number of edges
 GROUPS = "groups"  # one that stands for a matrix: 0 within a group of variables, 1 between them
+# The columns of the results that come before the metrics.
+COLUMNS = (
+    "dataset",
+    "dataset_params",
+    "n",
+    "p",
+    "method",
+    "method_params",
+    "replicate",
+    "status",
+    "message",
+    "selected",
+    "tune_seconds",
+    "fit_seconds",
+)
 
 
 class DatasetCase(BaseModel):

@@ -10,10 +10,9 @@ from bench_core.estimation.matching import NEEDS_ONE_PARAMETER
 from bench_core.plugins.adapters import Configured, method_parameters, presets
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import code_files, digest_files
-from bench_core.store.export import COLUMNS
 from bench_core.studies import limits, method_cases
 from bench_core.studies.dataset_cases import DatasetResolver, Supply
-from bench_core.studies.plan import DatasetCase, MethodCase, MetricCase, Plan
+from bench_core.studies.plan import COLUMNS, DatasetCase, MethodCase, MetricCase, Plan
 from bench_core.studies.study import Study
 
 Case = TypeVar("Case", DatasetCase, MethodCase)

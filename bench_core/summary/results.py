@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bench_core.linalg import Matrix
-from bench_core.store.outcome import Outcome, unpack_matrix
+from bench_core.store.outcome import Outcome, unpack_matrix, unpack_own_graph
 from bench_core.store.record import Record
 from bench_core.studies.method_cases import EDGES
 from bench_core.studies.plan import Cell, MethodCase, MetricCase, to_json
@@ -128,6 +128,10 @@ class Results:
     def estimate(self, dataset: int, method: int) -> Matrix | None:
         packed = self._estimates.get((dataset, method))
         return unpack_matrix(packed) if packed else None
+
+    def own_graph(self, dataset: int, method: int) -> Matrix | None:
+        packed = self._estimates.get((dataset, method))
+        return unpack_own_graph(packed) if packed else None
 
     def truth(self, dataset: int) -> Matrix | None:
         return unpack_matrix(self._truths[dataset]) if dataset in self._truths else None

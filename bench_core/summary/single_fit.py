@@ -16,8 +16,6 @@ from bench_core.studies.plan import MethodCase
 from bench_core.studies.study import Settings
 from bench_core.summary.table import assignments
 
-OUTPUTS = ("covariance.csv", "correlation.csv", "edges.csv", "report.html")
-
 
 @dataclass(frozen=True)
 class SingleFit:
@@ -29,6 +27,7 @@ class SingleFit:
     outcome: Outcome
     cv_results: Mapping[str, Any] | None
     ridge: float
+    own_graph: Matrix | None = None
 
     @property
     def names(self) -> list[str]:
@@ -40,6 +39,8 @@ class SingleFit:
 
     @cached_property
     def weights(self) -> Matrix:
+        if self.own_graph is not None:
+            return graph_weights(self.own_graph, "covariance")
         return graph_weights(self.estimate, self.method.sparse_in)
 
     @cached_property

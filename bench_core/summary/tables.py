@@ -123,7 +123,9 @@ def matched_graphs(results: Results, dataset: int) -> dict[int, dict[int, Edges]
     for m in results.methods(dataset):
         case, estimate = results.plan.methods[m], results.estimate(dataset, m)
         if case.target_edges is not None and estimate is not None:
-            pairs = np.argwhere(np.triu(graph_weights(estimate, case.sparse_in)))
+            own = results.own_graph(dataset, m)
+            graph = graph_weights(estimate, case.sparse_in) if own is None else own
+            pairs = np.argwhere(np.triu(graph, 1))
             graphs.setdefault(case.target_edges, {})[m] = {(int(i), int(j)) for i, j in pairs}
     return dict(sorted(graphs.items()))
 
