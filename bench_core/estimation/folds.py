@@ -65,7 +65,7 @@ class Folds:
         if self.n_splits < 2:
             raise InputError(f"cv={self.n_splits} is not valid: it should be at least 2 folds.")
         data = np.asarray(X, dtype=float)
-        units = find_units(data, self.groups if groups is None else groups)
+        units = self.units(data, groups)
         if (count := int(units.max()) + 1) < 2:
             raise InputError("Cross-validation needs at least two groups of rows, but has one.")
         order = {} if self.contiguous else {"shuffle": True, "random_state": self.random_state}
@@ -74,6 +74,10 @@ class Folds:
             _keep_varied(data, units, is_test)
             if is_test.any():
                 yield np.flatnonzero(~is_test), np.flatnonzero(is_test)
+
+    def units(self, X: Matrix, groups: ArrayLike | None = None) -> Rows:
+        """Number the rows from 0, so that those that stay together have the same number."""
+        return find_units(X, self.groups if groups is None else groups)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         return self.n_splits if X is None else len(list(self.split(X, y, groups)))

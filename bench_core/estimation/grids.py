@@ -27,6 +27,7 @@ class Span:
     limit : the last value that the parameter can take; `last` if None.
     log : space the values evenly in their logarithm. `first` may still be 0.
     integer : take whole numbers, without repeats.
+    coarse : take a third as many values, for the less sensitive of two parameters.
     """
 
     first: float
@@ -34,6 +35,7 @@ class Span:
     limit: float | None = None
     log: bool = False
     integer: bool = False
+    coarse: bool = False
 
     def __post_init__(self) -> None:
         end = self.last if self.limit is None else self.limit
@@ -44,6 +46,7 @@ class Span:
 
     def rounds(self, size: int) -> Iterator[list[float]]:
         """Yield the first `size` values, then ever wider extensions up to the limit."""
+        size = max(2, -(-size // 3)) if self.coarse else size
         values = self._initial(size)
         yield values
         if self.limit is None:

@@ -1,4 +1,4 @@
-"""Sparse covariance estimators, in the manner of `sklearn.covariance`.
+"""Sparse covariance estimators and their rivals, in the manner of `sklearn.covariance`.
 
 Shared parameters
 -----------------
@@ -17,22 +17,41 @@ n_iter_, costs_, converged_ : for methods that iterate, the number of iterations
 """
 
 from bench_methods.adaptive_threshold import AdaptiveThresholdCovariance
+from bench_methods.banding import BandedCholeskyCovariance, BandingCovariance, TaperingCovariance
+from bench_methods.eigenvalues import CVEigenvalueCovariance, NonlinearShrinkageCovariance
+from bench_methods.factors import FactorCovariance, PoetCovariance
 from bench_methods.generalized_gradient import GeneralizedGradientCovariance
 from bench_methods.known_support import KnownSupportCovariance
 from bench_methods.log_barrier import LogBarrierCovariance
+from bench_methods.novelist import NovelistCovariance
 from bench_methods.positive_definite_lasso import PositiveDefiniteLassoCovariance
 from bench_methods.proximal_distance import ProximalDistanceCovariance
 from bench_methods.stepwise import StepwiseCovariance
-from bench_methods.thresholding import HardThresholdCovariance, SoftThresholdCovariance
+from bench_methods.thresholding import (
+    HardThresholdCovariance,
+    ScadThresholdCovariance,
+    SoftThresholdCovariance,
+)
+from bench_methods.tyler import TylerCovariance
 
 __all__ = [
     "AdaptiveThresholdCovariance",
+    "BandedCholeskyCovariance",
+    "BandingCovariance",
+    "CVEigenvalueCovariance",
+    "FactorCovariance",
     "GeneralizedGradientCovariance",
     "HardThresholdCovariance",
     "KnownSupportCovariance",
     "LogBarrierCovariance",
+    "NonlinearShrinkageCovariance",
+    "NovelistCovariance",
+    "PoetCovariance",
     "PositiveDefiniteLassoCovariance",
     "ProximalDistanceCovariance",
+    "ScadThresholdCovariance",
     "SoftThresholdCovariance",
     "StepwiseCovariance",
+    "TaperingCovariance",
+    "TylerCovariance",
 ]

@@ -1,4 +1,4 @@
-"""Soft and hard thresholding of the sample covariance."""
+"""Soft, hard and SCAD thresholding of the sample covariance."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bench_core import Span
 from bench_methods.base import NonNegative, Precomputed, Working, WorkingScaleCovariance
-from bench_methods.solvers.entrywise.rules import hard, largest_off_diagonal, soft
+from bench_methods.solvers.entrywise.rules import hard, largest_off_diagonal, scad, soft
 from bench_methods.solvers.types import Matrix, Solution
 
 
@@ -68,3 +68,17 @@ class HardThresholdCovariance(_ThresholdCovariance):
     """
 
     _rule = staticmethod(hard)
+
+
+class ScadThresholdCovariance(_ThresholdCovariance):
+    """Threshold small entries softly and leave large ones whole. The result may be indefinite.
+
+    An entry is left whole from 3.7 times `threshold` on. The parameters are those of
+    `SoftThresholdCovariance`.
+
+    References
+    ----------
+    Rothman, Levina and Zhu (2009), Generalized thresholding of large covariance matrices.
+    """
+
+    _rule = staticmethod(scad)

@@ -20,7 +20,9 @@ from tests.helpers import correlated_rows, covariance, edges, on_correlation_sca
 
 ESTIMATORS = [getattr(methods, name)() for name in methods.__all__]
 REGISTERED = {n: m for n, m in Registry().methods.items.items() if not m.oracle}
-MAY_BE_INDEFINITE = {"soft-threshold", "hard-threshold", "adaptive-threshold", "sample"}
+THRESHOLDED = {f"{rule}-threshold" for rule in ("soft", "hard", "adaptive", "scad")}
+MAY_BE_INDEFINITE = {*THRESHOLDED, "banding", "tapering", "novelist", "poet", "sample"}
+USE_THE_ORDER = {"banding", "tapering", "banded-cholesky"}
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 
 
@@ -40,6 +42,8 @@ def test_symmetric_equivariant_and_definite(name, seed, n, p):
     found = on_correlation_scale(method.fit(rescaled).covariance_, rescaled)
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
+    if name in USE_THE_ORDER:
+        return
     order = rng.permutation(p)
     found = on_correlation_scale(method.fit(X[:, order]).covariance_, X[:, order])
     # Coordinate descent visits the columns in their order, so it agrees only to its tolerance.
@@ -64,7 +68,9 @@ def test_passes_check_estimator(estimator):
     check_estimator(estimator)
 
 
-@every_estimator
+@pytest.mark.parametrize(
+    "estimator", [e for e in ESTIMATORS if "covariance" in e.get_params()], ids=repr
+)
 @pytest.mark.parametrize(("n", "p"), [(60, 8), (8, 12)])
 def test_a_precomputed_matrix_gives_the_same_fit(estimator, n, p):
     X = correlated_rows(7, n, p)

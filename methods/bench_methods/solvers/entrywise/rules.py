@@ -19,6 +19,13 @@ def hard(matrix: Matrix, threshold: float | Matrix) -> Matrix:
     return kept
 
 
+def scad(matrix: Matrix, threshold: float, a: float = 3.7) -> Matrix:
+    """Soft-threshold up to twice `threshold`, and ever less from there to `a` times it."""
+    size = np.abs(matrix)
+    removed = np.minimum(np.clip((a * threshold - size) / (a - 2), 0, threshold), size)
+    return np.asarray(matrix - np.copysign(removed, matrix))
+
+
 def soft_off_diagonal(matrix: Matrix, threshold: float | Matrix) -> Matrix:
     shrunk = soft(matrix, threshold)
     np.fill_diagonal(shrunk, matrix.diagonal())

@@ -1,0 +1,57 @@
+"""What several methods, or the candidates of one path, compute from the data alone."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from bench_core import Folds, Span
+from bench_methods.base import Working, WorkingScaleCovariance
+from bench_methods.solvers.spectral.eigenvalues import Split
+from bench_methods.solvers.spectral.spectrum import FLOOR, Spectrum
+from bench_methods.solvers.types import Matrix, Solution
+
+Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
+Whole: TypeAlias = Annotated[int, Field(ge=0)]
+
+
+@dataclass(frozen=True)
+class Shared(Solution):
+    """A solution that hands its decomposition to the next candidate."""
+
+    work: Any = None
+
+
+class SplittingCovariance(WorkingScaleCovariance):
+    """An estimator that cross-validates by itself, on the folds that its `cv` stands for."""
+
+    covariance = None
+    cv: Any
+    _labels: tuple[Any, ArrayLike | None] = (None, None)
+
+    def fit(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> Self:
+        """Estimate the covariance of the rows of X. `y` and `groups` go to the splitter."""
+        self._labels = y, groups
+        try:
+            return super().fit(X)
+        finally:
+            del self._labels
+
+    def _folds(self, working: Working, n_splits: int | None = None) -> tuple[Matrix, list[Split]]:
+        assert working.rows is not None
+        return working.rows, Folds.of(self.cv, working.rows, *self._labels, n_splits)
+
+
+def spectrum_of(working: Working, assume_centered: bool) -> Spectrum:
+    if working.rows is None:
+        return Spectrum.of_matrix(working.matrix)
+    return Spectrum.of_rows(working.rows, len(working.rows) - (not assume_centered))
+
+
+def shrinkage_span(working: Working) -> Span:
+    """Return weights from 1 down to the size of the small eigenvalues, however small that is."""
+    values = np.linalg.eigvalsh(working.matrix)[::-1][: working.n_samples]
+    small = np.quantile(values[values > 1e-15 * values[0]], 0.25) / values.mean()
+    return Span(1.0, float(np.clip(small / 10, FLOOR, 0.02)), limit=0.0, log=True)

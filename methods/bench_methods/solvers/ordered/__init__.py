@@ -1,0 +1,1 @@
+"""Estimates for columns whose order has a meaning."""

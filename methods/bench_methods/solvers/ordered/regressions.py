@@ -1,0 +1,77 @@
+"""Regressing every column on those just before it, for one band after another."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bench_core import linalg
+from bench_methods.solvers.types import Matrix
+
+EXPLAINED = 1e-12  # a column that keeps no more of its variance depends on its neighbours
+
+
+class Regressions:
+    """A lattice filter: widening the band by one costs O(np), and squares no condition number.
+
+    Row j of `_forward` is what remains of column j + width after its regression on the `width`
+    columns before it. Row j of `_backward` is the same for column j and those after it.
+    A column that its band explains exactly gets `ridge` times its variance added.
+    """
+
+    def __init__(self, root: Matrix, ridge: float) -> None:
+        self._columns = np.ascontiguousarray(root.T)
+        self._variances = np.einsum("ij,ij->i", self._columns, self._columns)
+        self._ridge = ridge * self._variances
+        self._added = np.zeros(len(self._columns))
+        self._restart()
+
+    def widen(self, width: int) -> None:
+        """Go on to a band of `width`, which must be at least the present one."""
+        while self.width < min(width, len(self._columns) - 1):
+            self._step()
+            explained = (self.unexplained < EXPLAINED * self._variances) & (self._added == 0)
+            if explained.any():
+                self._added[explained] = self._ridge[explained]
+                self._restart()
+
+    def covariance(self) -> Matrix:
+        inverse = lapack.dtrtri(self._triangle(), lower=1, unitdiag=1)[0]
+        return linalg.gram(inverse * np.sqrt(self.unexplained))
+
+    def precision(self) -> Matrix:
+        return linalg.gram(self._triangle().T / np.sqrt(self.unexplained))
+
+    def _triangle(self) -> Matrix:
+        """Return the matrix that turns a row into its regressions' residuals."""
+        p = len(self._columns)
+        triangle = np.zeros((p, p))
+        for lag, coefficients in enumerate(self._coefficients.T):
+            np.fill_diagonal(triangle[lag:], coefficients[lag:])
+        return triangle
+
+    def _restart(self) -> None:
+        self.width = 0
+        self.unexplained = self._variances + self._added
+        self._forward, self._backward = self._columns, self._columns
+        # By lag behind the last column of a band.
+        self._coefficients = self._backward_coefficients = np.ones((len(self._columns), 1))
+
+    def _step(self) -> None:
+        self.width = width = self.width + 1
+        forward, backward = self._forward[1:], self._backward[:-1]
+        self._coefficients = np.hstack([self._coefficients, np.zeros((len(self._columns), 1))])
+        ahead = self._coefficients[width:].copy()
+        behind = np.hstack([np.zeros((len(ahead), 1)), self._backward_coefficients[:-1]])
+        added = np.lib.stride_tricks.sliding_window_view(self._added, width + 1)[:, ::-1]
+
+        def product(a: Matrix, a_weights: Matrix, b: Matrix, b_weights: Matrix) -> Matrix:
+            ridge = np.einsum("ij,ij,ij->i", a_weights, b_weights, added)
+            return np.asarray(np.einsum("ij,ij->i", a, b) + ridge)[:, None]
+
+        shared = product(forward, ahead, backward, behind)
+        onto_backward = shared / product(backward, behind, backward, behind)
+        onto_forward = shared / self.unexplained[width:, None]
+        self._forward = forward - onto_backward * backward
+        self._backward = backward - onto_forward * forward
+        self._coefficients[width:] = updated = ahead - onto_backward * behind
+        self._backward_coefficients = behind - onto_forward * ahead
+        self.unexplained[width:] = product(self._forward, updated, self._forward, updated)[:, 0]

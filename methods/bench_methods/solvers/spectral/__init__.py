@@ -1,0 +1,1 @@
+"""Estimates that keep or reweight the principal components."""
