@@ -16,6 +16,7 @@ import pluggy
 from bench_core.errors import InputError, unknown
 from bench_core.plugins import hooks, r_bridge
 from bench_core.plugins.contract import Dataset, Method, Metric
+from bench_core.plugins.reserved import gives_way
 from bench_core.plugins.sources import (
     Parcel,
     digest,
@@ -55,9 +56,10 @@ class Shelf(Generic[Item]):
         return "".join(f" The plugin {p} failed to load: {why}" for p, why in self._broken.items())
 
     def add(self, item: Item, origin: Origin) -> None:
-        if item.name in self.items:
+        holder = self.origins.get(item.name)
+        if holder and not gives_way(self.noun, item.name, holder.plugin):
             raise InputError(
-                f"The {self.noun} {item.name!r} comes from both {self.origins[item.name].plugin} "
+                f"The {self.noun} {item.name!r} comes from both {holder.plugin} "
                 f"and {origin.plugin}. Rename one of them."
             )
         self.items[item.name], self.origins[item.name] = item, origin
