@@ -14,7 +14,7 @@ import numpy as np
 from bench_core import Sample
 from bench_datasets.sampling import Matrix
 
-FRED_START, FRED_END = 12, 732  # 1960 to 2019, of a table that starts in January 1959
+FRED_MONTHS = slice(12, 732)  # 1960 to 2019, of a table that starts in January 1959
 
 
 def stock_returns(path: Path) -> Sample:
@@ -27,9 +27,7 @@ def stationary_series(path: Path, transformations: Path) -> Sample:
     with transformations.open(encoding="utf-8", newline="") as lines:
         codes = {row["variable"]: row["fred_md"] for row in csv.DictReader(lines)}
     series = _read(path)["fred_md"].items()
-    made = {
-        name: _transformed(_numbers(x)[:FRED_END], codes[name])[FRED_START:] for name, x in series
-    }
+    made = {name: _transformed(_numbers(x), codes[name])[FRED_MONTHS] for name, x in series}
     return _without_gaps(_from_columns(made))
 
 
@@ -94,7 +92,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _numbers(values: Any) -> Matrix:
-    return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
+    numbers: Matrix = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    return np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a NaN that raises warnings
 
 
 def _from_matrix(matrix: Any) -> Sample:

@@ -1,23 +1,36 @@
 """Scores for covariance estimates."""
 
-from bench_metrics.accuracy import entropy_loss, min_eigenvalue, rmse
-from bench_metrics.likelihood import aic, bic, ebic, heldout_nll, information_criteria, nll
+from bench_metrics.accuracy import entropy_loss, kl_loss, min_eigenvalue, operator_loss, rmse
+from bench_metrics.heldout import (
+    calibration,
+    heldout_frobenius,
+    heldout_nll,
+    heldout_student,
+    portfolio_risk,
+)
+from bench_metrics.likelihood import aic, bic, ebic, information_criteria, nll
 from bench_metrics.support import edges, fn_rate, fn_rate_with_diagonal, fp_rate, mcc, zeros
 
 __all__ = [
     "aic",
     "bic",
+    "calibration",
     "ebic",
     "edges",
     "entropy_loss",
     "fn_rate",
     "fn_rate_with_diagonal",
     "fp_rate",
+    "heldout_frobenius",
     "heldout_nll",
+    "heldout_student",
     "information_criteria",
+    "kl_loss",
     "mcc",
     "min_eigenvalue",
     "nll",
+    "operator_loss",
+    "portfolio_risk",
     "rmse",
     "zeros",
 ]

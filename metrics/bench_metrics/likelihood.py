@@ -1,4 +1,4 @@
-"""Scores built on the Gaussian loss f(Σ) = log det Σ + tr(Σ⁻¹S). They need no truth."""
+"""The Gaussian loss f(Σ) = log det Σ + tr(Σ⁻¹S) on the fitted rows, and criteria built on it."""
 
 import math
 
@@ -7,14 +7,6 @@ from numpy.typing import ArrayLike
 
 from bench_core import linalg
 from bench_metrics.inputs import checked
-
-
-def heldout_nll(estimate: ArrayLike, X: ArrayLike, heldout: ArrayLike) -> float:
-    """log det Σ̂ + tr(Σ̂⁻¹S) on unseen rows, centred and scaled by the training rows' values."""
-    estimate, X, heldout = checked(estimate=estimate, X=X, heldout=heldout)
-    deviation = X.std(axis=0)
-    unseen = linalg.scatter((heldout - X.mean(axis=0)) / deviation)
-    return linalg.gaussian_loss(estimate / np.outer(deviation, deviation), unseen)
 
 
 def nll(estimate: ArrayLike, X: ArrayLike) -> float:
@@ -45,10 +37,16 @@ def ebic(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None = None) -> f
     return _criteria(estimate, X, graph)["ebic"]
 
 
-def _nll(estimate: linalg.Matrix, X: linalg.Matrix) -> float:
-    return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(X - X.mean(axis=0)))
+def _nll(estimate: linalg.Covariance, X: linalg.Matrix) -> float:
+    centered = X - X.mean(axis=0)
+    if len(X) > X.shape[1]:
+        return len(X) / 2 * linalg.gaussian_loss(estimate, linalg.scatter(centered))
+    scores = linalg.row_scores(estimate, centered, np.ones(X.shape[1]))
+    return np.inf if scores is None else float(scores.gaussian.sum()) / 2
 
 
 def _criteria(estimate: ArrayLike, X: ArrayLike, graph: ArrayLike | None) -> dict[str, float]:
-    estimate, X, graph = checked(estimate=estimate, X=X, graph=estimate if graph is None else graph)
-    return information_criteria(_nll(estimate, X), linalg.count_edges(graph), *X.shape)
+    matrix, rows, edges = checked(
+        estimate=estimate, X=X, graph=estimate if graph is None else graph
+    )
+    return information_criteria(_nll(matrix, rows), linalg.count_edges(edges), *rows.shape)

@@ -18,10 +18,10 @@ class _Confusion(NamedTuple):
 
 
 def _confusion(estimate: ArrayLike, truth: ArrayLike) -> _Confusion:
-    estimate, truth = checked(estimate=estimate, truth=truth)
-    found = linalg.count_edges(np.where(truth != 0, estimate, 0))
-    false, missed = linalg.count_edges(estimate) - found, linalg.count_edges(truth) - found
-    return _Confusion(found, false, missed, math.comb(len(truth), 2) - found - false - missed)
+    estimated, true = checked(estimate=estimate, truth=truth)
+    found = linalg.count_shared_edges(estimated, true)
+    false, missed = linalg.count_edges(estimated) - found, linalg.count_edges(true) - found
+    return _Confusion(found, false, missed, math.comb(len(true), 2) - found - false - missed)
 
 
 def edges(graph: ArrayLike) -> int:
@@ -31,8 +31,8 @@ def edges(graph: ArrayLike) -> int:
 
 def zeros(graph: ArrayLike) -> int:
     """The number of pairs i < j that are not edges."""
-    (graph,) = checked(graph=graph)
-    return math.comb(len(graph), 2) - linalg.count_edges(graph)
+    (matrix,) = checked(graph=graph)
+    return math.comb(len(matrix), 2) - linalg.count_edges(matrix)
 
 
 def fp_rate(estimate: ArrayLike, truth: ArrayLike) -> float | None:
@@ -49,8 +49,9 @@ def fn_rate(estimate: ArrayLike, truth: ArrayLike) -> float | None:
 
 def fn_rate_with_diagonal(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Missed entries, as a share of all nonzero entries, the diagonal too."""
-    estimate, truth = checked(estimate=estimate, truth=truth)
-    return float(np.count_nonzero((estimate == 0) & (truth != 0)) / np.count_nonzero(truth))
+    found, _, missed, _ = _confusion(estimate, truth)
+    estimated, true = (matrix.diagonal() != 0 for matrix in checked(estimate=estimate, truth=truth))
+    return float((2 * missed + np.sum(true & ~estimated)) / (2 * (found + missed) + true.sum()))
 
 
 def mcc(estimate: ArrayLike, truth: ArrayLike) -> float:

@@ -3,7 +3,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, multivariate_t
 from sklearn.metrics import matthews_corrcoef
 
 import bench_metrics as metrics
@@ -122,3 +122,70 @@ def test_data_frames_score_as_their_arrays(name):
 def test_the_gaussian_loss_refuses_matrices_of_two_sizes():
     with pytest.raises(ValueError, match="shapes"):
         linalg.gaussian_loss(np.eye(3), TRUTH)
+
+
+def test_every_score_draws_the_same_line_at_singular():
+    for seed in range(600):
+        X = np.random.default_rng(seed).standard_normal((20, 20))
+        S = covariance(X) + [0, 2e-13, 1e-11][seed % 3] * np.eye(20)
+        verdicts = {
+            linalg.cholesky(S) is None,
+            linalg.invert(S) is None,
+            metrics.entropy_loss(S, np.eye(20)) == np.inf,
+            metrics.kl_loss(S, np.eye(20)) == np.inf,
+            metrics.heldout_nll(S, X, X) == np.inf,
+        }
+        assert verdicts in [[{True}], [{True}, {False}], [{False}]][seed % 3]
+
+
+def test_kl_and_operator_loss():
+    truth, estimate = (covariance(correlated_rows(seed, 30, 6)) for seed in (0, 1))
+    assert metrics.kl_loss(estimate, truth) == pytest.approx(metrics.entropy_loss(truth, estimate))
+    assert metrics.kl_loss(2 * truth, truth) == pytest.approx(6 * (0.5 + np.log(2) - 1))
+    expected = np.linalg.norm(estimate - truth, 2)
+    assert metrics.operator_loss(estimate, truth) == pytest.approx(expected)
+    assert metrics.operator_loss(truth, estimate) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("share", [0, 0.3])
+def test_held_out_scores_use_each_rows_observed_cells(share):
+    rows = correlated_rows(0, 70, 6) * [1, 10, 100, 0.1, 3, 1]
+    X, unseen = rows[:30], rows[30:]
+    unseen[np.random.default_rng(0).random(unseen.shape) < share] = np.nan
+    estimate = (covariance(X) + np.diag(X.var(axis=0))) / 2
+    gaussian, student, distances, returns = [], [], [], []
+    for row in unseen:
+        o = ~np.isnan(row)
+        part, x, k = estimate[np.ix_(o, o)], (row - X.mean(axis=0))[o], o.sum()
+        units = np.log(X.var(axis=0)[o]).sum()
+        for losses, law, unit in [
+            (gaussian, multivariate_normal(cov=part), multivariate_normal(cov=np.eye(k))),
+            (
+                student,
+                multivariate_t(shape=0.6 * part, df=5),
+                multivariate_t(shape=0.6 * np.eye(k), df=5),
+            ),
+        ]:
+            losses.append(2 * (unit.logpdf(0 * x) - law.logpdf(x)) - units)
+        distances.append(x @ np.linalg.solve(part, x))
+        weights = np.linalg.solve(part, np.ones(k))
+        returns.append(row[o] @ weights / weights.sum())
+    assert metrics.heldout_nll(estimate, X, unseen) == pytest.approx(np.mean(gaussian))
+    assert metrics.heldout_student(estimate, X, unseen) == pytest.approx(np.mean(student))
+    assert metrics.portfolio_risk(estimate, unseen) == pytest.approx(np.std(returns, ddof=1))
+    right = estimate * np.sum(distances) / np.isfinite(unseen).sum()
+    assert [metrics.calibration(c * right, X, unseen) for c in (0.5, 1, 2)] == pytest.approx(
+        [np.log(2), 0, np.log(2)]
+    )
+    z = (unseen - X.mean(axis=0)) / X.std(axis=0)
+    apart = estimate / np.outer(*[X.std(axis=0)] * 2) - np.nanmean(
+        z[:, None] * z[:, :, None], axis=0
+    )
+    assert metrics.heldout_frobenius(estimate, X, unseen) == pytest.approx(
+        np.sqrt(np.mean(apart**2))
+    )
+
+
+def test_one_row_has_no_portfolio_risk_and_an_indefinite_matrix_an_infinite_one():
+    assert metrics.portfolio_risk(TRUTH, ROWS[:1]) is None
+    assert metrics.portfolio_risk(-TRUTH, ROWS) == np.inf

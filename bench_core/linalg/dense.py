@@ -5,28 +5,17 @@ several times slower. Everything here goes through SciPy's, which also has the L
 that NumPy lacks. A C-ordered array is passed as its transpose, so that nothing is copied.
 """
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-__all__ = [
-    "Matrix",
-    "cholesky",
-    "congruence",
-    "count_edges",
-    "eigen",
-    "find_asymmetry",
-    "gaussian_loss",
-    "gram",
-    "inner",
-    "invert",
-    "multiply",
-    "scatter",
-]
-
 Matrix: TypeAlias = NDArray[np.floating[Any]]
+
+LARGEST_INFLATION = 1e12  # of a variance, over what the other variables leave unexplained of it
+CLEARLY_DEFINITE = 1e6
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:
@@ -59,7 +48,7 @@ def inner(a: Matrix, b: Matrix) -> float:
 def gram(a: Matrix, factor: float = 1.0) -> Matrix:
     """Return factor · a @ a.T, exactly symmetric."""
     flip = not a.flags.f_contiguous
-    return _mirror(blas.dsyrk(factor, a.T if flip else a, trans=flip, lower=1))
+    return mirror(blas.dsyrk(factor, a.T if flip else a, trans=flip, lower=1))
 
 
 def scatter(centered: Matrix) -> Matrix:
@@ -86,47 +75,55 @@ def cholesky(matrix: Matrix) -> Matrix | None:
     factor, info = lapack.dpotrf(matrix.T, lower=1)
     if info:
         return None
-    unexplained = factor.diagonal() ** 2 / matrix.diagonal()
-    return factor if unexplained.min() > 1e-12 else None
+    whitened = blas.dtrsm(
+        1.0, factor, (probes(len(matrix)) * np.sqrt(matrix.diagonal())).T, lower=1
+    )
+    if inner(whitened.T, whitened.T) < CLEARLY_DEFINITE:
+        return factor
+    inverse = lapack.dpotri(factor, lower=1)[0]
+    return None if is_singular(matrix.diagonal(), inverse.diagonal()) else factor
 
 
 def invert(matrix: Matrix) -> tuple[Matrix, float] | None:
     """Return the inverse and the log determinant, or None unless positive definite."""
-    factor = cholesky(matrix)
-    if factor is None:
+    factor, info = lapack.dpotrf(matrix.T, lower=1)
+    if info:
         return None
     log_det = 2 * float(np.log(factor.diagonal()).sum())
-    inverse = _mirror(lapack.dpotri(factor, lower=1, overwrite_c=1)[0])
-    # Cholesky's pivots can hide a dependence that the inverse's diagonal shows.
-    if (inverse.diagonal() * matrix.diagonal()).max() > 1e12:
-        return None
-    return inverse, log_det
+    inverse = mirror(lapack.dpotri(factor, lower=1, overwrite_c=1)[0])
+    return None if is_singular(matrix.diagonal(), inverse.diagonal()) else (inverse, log_det)
 
 
-def gaussian_loss(covariance: Matrix, sample: Matrix) -> float:
-    """Return f(Σ) = log det Σ + tr(Σ⁻¹S), which is infinite unless Σ is positive definite."""
-    inverted = invert(covariance)
-    if inverted is None:
-        return np.inf
-    precision, log_det = inverted
-    return log_det + inner(precision, sample)
+def is_singular(variances: Matrix, precisions: Matrix) -> bool:
+    """The one test of definiteness, on the diagonals of a matrix and of its inverse."""
+    return not (variances * precisions).max() <= LARGEST_INFLATION
 
 
-def count_edges(matrix: Matrix) -> int:
-    """Return the number of nonzero pairs i < j of a symmetric matrix."""
-    return int(np.count_nonzero(matrix) - np.count_nonzero(matrix.diagonal())) // 2
+@lru_cache(maxsize=64)
+def probes(p: int) -> Matrix:
+    """Fixed rows z whose sum of zᵀR⁻¹z estimates tr R⁻¹, which spares most matrices an inverse.
+
+    A singular matrix stays under `CLEARLY_DEFINITE` with a chance below 1e-11.
+    """
+    return np.random.default_rng(0).standard_normal((4, p)) / 2
 
 
 def find_asymmetry(matrix: Matrix) -> tuple[int, int] | None:
     """Return the first entry of a square matrix that differs from its mirror beyond rounding."""
+    if np.array_equal(matrix, matrix.T):
+        return None
     deviation = np.sqrt(np.abs(matrix.diagonal()))
-    allowed = 1e-6 * (np.outer(deviation, deviation) + np.abs(matrix))
-    for i, j in np.argwhere(np.abs(matrix - matrix.T) > allowed)[:1]:
+    for i, j in np.argwhere(differ(matrix, matrix.T, np.outer(deviation, deviation)))[:1]:
         return int(i), int(j)
     return None
 
 
-def _mirror(lower: Matrix) -> Matrix:
+def differ(entries: Matrix, mirrored: Matrix, scale: Matrix) -> NDArray[np.bool_]:
+    """The one test of symmetry. `scale` holds the products of the two deviations."""
+    return np.asarray(np.abs(entries - mirrored) > 1e-6 * (scale + np.abs(entries)))
+
+
+def mirror(lower: Matrix) -> Matrix:
     """Complete a symmetric matrix whose strict upper triangle is zero."""
     full: Matrix = np.add(lower, lower.T, order="C")
     np.fill_diagonal(full, lower.diagonal())

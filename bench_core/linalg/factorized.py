@@ -1,0 +1,219 @@
+"""Solving with a positive definite matrix, by the route that suits its form."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, eigvalsh, lapack, solve_triangular
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
+
+from bench_core.linalg import dense
+from bench_core.linalg.dense import Matrix, inner, multiply
+from bench_core.linalg.structured import BLOCK, Covariance, StructuredCovariance
+
+SMALL = 150  # up to this many variables, LAPACK wins whatever the form
+DENSITY = 0.03  # beyond this share of entries, a sparse factor fills in
+# Woodbury's identity subtracts. Where the loadings dwarf the sparse part, too little is left.
+LARGEST_SPIKE = 1e9
+STEP = 1e-30  # of a complex-step derivative, which has no cancellation to fear
+
+
+class Factorized(ABC):
+    """A positive definite matrix Σ, ready to be solved with."""
+
+    matrix: Covariance
+    logdet: float
+
+    @abstractmethod
+    def solve(self, right: Matrix) -> Matrix:
+        """Return Σ⁻¹ @ right, for a matrix `right`."""
+
+    @abstractmethod
+    def inverse(self) -> Matrix:
+        """Return Σ⁻¹ as an array."""
+
+    def distances(self, rows: Matrix) -> Matrix:
+        """Return xᵀΣ⁻¹x for each row x."""
+        return np.asarray(np.einsum("ij,ji->i", rows, self.solve(rows.T)))
+
+    def trace_with(self, other: "Covariance | Factorized") -> float:
+        """Return tr(Σ⁻¹ other), for a symmetric matrix or a factorized one."""
+        return inner(self.inverse(), np.asarray(_matrix(other)))
+
+
+class _Dense(Factorized):
+    def __init__(self, matrix: Covariance, factor: Matrix) -> None:
+        self.matrix, self.factor = matrix, factor
+        self.logdet = 2 * float(np.log(factor.diagonal()).sum())
+
+    def solve(self, right: Matrix) -> Matrix:
+        return np.asarray(lapack.dpotrs(self.factor, right, lower=1)[0])
+
+    def inverse(self) -> Matrix:
+        return dense.mirror(lapack.dpotri(self.factor, lower=1)[0])
+
+    def distances(self, rows: Matrix) -> Matrix:
+        whitened = blas.dtrsm(1.0, self.factor, rows.T, lower=1)
+        return np.asarray(np.einsum("ij,ij->j", whitened, whitened))
+
+    def trace_with(self, other: "Covariance | Factorized") -> float:
+        if not isinstance(other, _Dense):
+            return super().trace_with(other)
+        ratio = solve_triangular(self.factor, other.factor, lower=True, check_finite=False)
+        return float(np.sum(ratio**2))
+
+
+class _Woodbury(Factorized):
+    """Σ = D(A + UJUᵀ)D, where A is sparse with a unit diagonal and J holds signs.
+
+    Its inverse is D⁻¹(A⁻¹ − VC⁻¹Vᵀ)D⁻¹, with V = A⁻¹U and C = J + UᵀV.
+    """
+
+    def __init__(self, matrix: StructuredCovariance) -> None:
+        """Raise LinAlgError unless the sparse part is positive definite."""
+        self.matrix, variances = matrix, matrix.sparse.diagonal()
+        if variances.min() <= 0:
+            raise np.linalg.LinAlgError
+        self.scale = 1 / np.sqrt(variances)
+        scaled = matrix.rescale(self.scale)
+        self.sparse = scaled.sparse
+        self.lu = None if self.sparse.nnz == len(matrix) else _sparse_lu(self.sparse)
+        pivots = np.ones(1) if self.lu is None else self.lu.U.diagonal()
+        if not pivots.min() > 1 / dense.LARGEST_INFLATION:
+            raise np.linalg.LinAlgError
+        self.logdet = float(np.log(variances).sum() + np.log(pivots).sum())
+        self.solved = scaled.loadings  # V, once there are any
+        self.is_definite = True
+        if matrix.rank:
+            self._add_loadings(
+                scaled.loadings * np.sqrt(np.abs(matrix.weights)), np.sign(matrix.weights)
+            )
+
+    def _add_loadings(self, loadings: Matrix, signs: Matrix) -> None:
+        self.solved = self._solve_sparse(loadings)
+        values, vectors = dense.eigen(multiply(loadings.T, self.solved) + np.diag(signs))
+        if np.abs(values).max() > LARGEST_SPIKE:
+            raise np.linalg.LinAlgError
+        # By Sylvester's law of inertia, Σ is positive definite just when C has the signs of J.
+        self.is_definite = np.array_equal(np.sign(values), np.sort(signs))
+        if self.is_definite:
+            self.logdet += float(np.log(np.abs(values)).sum())
+            self.capacitance_inverse = multiply(vectors / values, vectors.T)
+
+    def _solve_sparse(self, right: Matrix) -> Matrix:
+        return right if self.lu is None else np.asarray(self.lu.solve(right))
+
+    def solve(self, right: Matrix) -> Matrix:
+        scaled = right * self.scale[:, None]
+        solved = self._solve_sparse(scaled)
+        if self.solved.size:
+            shares = multiply(self.capacitance_inverse, multiply(self.solved.T, scaled))
+            solved = solved - multiply(self.solved, shares)
+        return np.asarray(solved * self.scale[:, None])
+
+    def inverse(self) -> Matrix:
+        inverse = self.solve(np.eye(len(self.scale)))
+        inverse += inverse.T
+        inverse /= 2
+        return inverse
+
+    def trace_with(self, other: "Covariance | Factorized") -> float:
+        given = _matrix(other)
+        if not (isinstance(given, StructuredCovariance) and _is_worth_keeping(given)):
+            return super().trace_with(given)
+        sparse = StructuredCovariance(given.sparse).rescale(self.scale).sparse
+        if self.lu is None:
+            trace = float(sparse.diagonal().sum())
+        else:  # tr(A⁻¹B) is the slope of log det(A + tB), so one more factorisation gives it
+            pivots = _sparse_lu(self.sparse + 1j * STEP * sparse).U.diagonal()
+            trace = float(np.sum(pivots.imag / pivots.real) / STEP)
+        if self.solved.size:
+            trace -= inner(self.capacitance_inverse, multiply(self.solved.T, sparse @ self.solved))
+        if given.rank:
+            trace += float(self.distances(given.loadings.T) @ given.weights)
+        return trace
+
+    def is_singular(self) -> bool:
+        variances, p = self.matrix.diagonal(), len(self.scale)
+        if not (self.is_definite and variances.min() > 0):
+            return True
+        if self.distances(dense.probes(p) * np.sqrt(variances)).sum() < dense.CLEARLY_DEFINITE:
+            return False
+        step = max(1, BLOCK // p)
+        blocks = (np.eye(min(step, p - start), p, start) for start in range(0, p, step))
+        return dense.is_singular(variances, np.concatenate([self.distances(b) for b in blocks]))
+
+
+def factorize(matrix: Covariance) -> Factorized | None:
+    """Return an object with `logdet`, `solve(B)`, `distances(rows)` and `inverse()`, or None
+    unless the matrix is positive definite in the sense of `cholesky`."""
+    if isinstance(matrix, StructuredCovariance) and _is_worth_keeping(matrix):
+        try:
+            factorized = _Woodbury(matrix)
+        except np.linalg.LinAlgError:
+            lifts = np.count_nonzero(matrix.weights > 0)
+            if not lifts or np.count_nonzero(np.diff(matrix.sparse.indptr) == 0) > lifts:
+                return None  # the loadings are too few to make up for the sparse part
+        else:
+            return None if factorized.is_singular() else factorized
+    factor = dense.cholesky(np.asarray(matrix))
+    return None if factor is None else _Dense(matrix, factor)
+
+
+def is_definite(matrix: Covariance) -> bool:
+    return factorize(matrix) is not None
+
+
+def smallest_eigenvalue(matrix: Covariance) -> float:
+    """Through the inverse it stays accurate, and positive, however unlike the units are."""
+    factorized, p = factorize(matrix), len(matrix)
+    if isinstance(matrix, StructuredCovariance) and p * p > BLOCK:
+        if factorized is None:
+            return _extreme_eigenvalue(lambda x: matrix @ x, p, "SA")
+        return 1 / _extreme_eigenvalue(lambda x: factorized.solve(x.reshape(p, 1)), p, "LA")
+    if factorized is None:
+        return float(eigvalsh(np.asarray(matrix), subset_by_index=[0, 0])[0])
+    return 1 / float(eigvalsh(factorized.inverse(), subset_by_index=[p - 1] * 2)[0])
+
+
+def spectral_norm(matrix: Covariance) -> float:
+    p = len(matrix)
+    if p * p <= BLOCK:
+        return float(np.abs(eigvalsh(np.asarray(matrix))[[0, -1]]).max())
+    if not (matrix @ dense.probes(p)[0]).any():
+        return 0.0
+    return abs(_extreme_eigenvalue(lambda x: matrix @ x, p, "LM"))
+
+
+def _extreme_eigenvalue(product: Any, p: int, which: str) -> float:
+    start = dense.probes(p)[0]
+    # ARPACK's tolerance is relative, so it would never settle on an eigenvalue of 0.
+    shift = (
+        0.0 if which != "SA" else 2 * float(np.linalg.norm(product(start)) / np.linalg.norm(start))
+    )
+    operator = LinearOperator(
+        (p, p), lambda x: np.ravel(product(x)) - shift * np.ravel(x), dtype=float
+    )
+    return float(eigsh(operator, 1, which=which, v0=start, ncv=40, tol=1e-7)[0][0]) + shift
+
+
+def _matrix(given: Covariance | Factorized) -> Covariance:
+    return given.matrix if isinstance(given, Factorized) else given
+
+
+def _is_worth_keeping(matrix: StructuredCovariance) -> bool:
+    p = len(matrix)
+    return p > SMALL and matrix.sparse.nnz <= DENSITY * p * p and 2 * matrix.rank < p
+
+
+def _sparse_lu(matrix: Any) -> Any:
+    """Eliminate along the diagonal, so that the pivots are those of a Cholesky factor."""
+    try:
+        lu = splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except RuntimeError as error:  # exactly singular
+        raise np.linalg.LinAlgError from error
+    if not np.array_equal(lu.perm_r, lu.perm_c):
+        raise np.linalg.LinAlgError
+    return lu

@@ -1,0 +1,51 @@
+"""Rows with missing cells, under a Gaussian whose precision Ω is known.
+
+With m a row's missing cells and o the others, the conditional mean is −Ω_mm⁻¹Ω_mo x_o and the
+conditional covariance is Ω_mm⁻¹. So a row costs a solve of the size of its gaps, not of p.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench_core.linalg.dense import Matrix, multiply
+from bench_core.linalg.structured import BLOCK, Positions
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    rows: Matrix  # with conditional means in their gaps
+    logdets: Matrix  # of each row's Ω_mm, which is log det Σ_oo − log det Σ
+    spread: Matrix  # the sum of the rows' conditional covariances
+
+
+class Gaps:
+    """Where cells are missing. Rows with equally many are solved together, and a pattern once."""
+
+    def __init__(self, missing: NDArray[np.bool_]) -> None:
+        self.missing = missing
+        self._batches: list[tuple[Positions, Positions, Positions]] = []
+        counts = missing.sum(axis=1)
+        for count in np.unique(counts[counts > 0]):
+            alike = np.flatnonzero(counts == count)
+            for rows in np.array_split(alike, min(len(alike), 1 + len(alike) * count**2 // BLOCK)):
+                columns = np.nonzero(missing[rows])[1].reshape(-1, count)
+                patterns, pattern_of = np.unique(columns, axis=0, return_inverse=True)
+                self._batches.append((rows, patterns, pattern_of.ravel()))
+
+    def condition(self, precision: Matrix, centered: Matrix) -> Conditioned:
+        p = len(precision)
+        filled = np.where(self.missing, 0.0, centered)
+        pull = multiply(filled, precision)
+        logdets, spread = np.zeros(len(filled)), np.zeros(p * p)
+        for rows, patterns, pattern_of in self._batches:
+            places = patterns[:, :, None] * p + patterns[:, None, :]
+            blocks = precision.ravel()[places]
+            covariances = np.linalg.inv(blocks)
+            cells = rows[:, None], patterns[pattern_of]
+            filled[cells] = -np.einsum("rij,rj->ri", covariances[pattern_of], pull[cells])
+            logdets[rows] = np.linalg.slogdet(blocks)[1][pattern_of]
+            covariances *= np.bincount(pattern_of)[:, None, None]
+            np.add.at(spread, places.ravel(), covariances.ravel())
+        return Conditioned(filled, logdets, spread.reshape(p, p))
