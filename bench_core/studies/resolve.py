@@ -145,4 +145,10 @@ def core_fingerprint() -> str:
         "running/cell.py",
         "plugins/adapters.py",
     ]
-    return digest_files([*code_files(core / "estimation"), *(core / file for file in single)])
+    return digest_files(
+        [
+            *code_files(core / "estimation"),
+            *code_files(core / "linalg"),
+            *(core / file for file in single),
+        ]
+    )
