@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bench_core import linalg
-    from bench_core.api import run
+    from bench_core.api import load, run
     from bench_core.errors import InputError, UnavailableError
     from bench_core.estimation.base import CovarianceEstimator
     from bench_core.estimation.cross_validation import CovarianceCV
@@ -31,6 +31,7 @@ __all__ = [
     "checks_arguments",
     "hookimpl",
     "linalg",
+    "load",
     "run",
 ]
 
@@ -49,6 +50,7 @@ _HOMES = {
     "UnavailableError": "errors",
     "checks_arguments": "parameters",
     "hookimpl": "plugins.hooks",
+    "load": "api",
     "run": "api",
 }
 

@@ -1,4 +1,4 @@
-"""Running a study from a script or notebook."""
+"""Running a study, and reading its results, from a script or notebook."""
 
 import os
 import tempfile
@@ -16,7 +16,7 @@ from bench_core.running.runner import execute, prepare
 from bench_core.store import export
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
-from bench_core.studies.plan import COLUMNS, Cell
+from bench_core.studies.plan import Cell
 
 PathLike = str | os.PathLike[str]
 
@@ -72,8 +72,18 @@ def run(
                 from bench_core.summary.results import Results
 
                 write_report(Results(record), folder)
-            frame = pd.DataFrame(export.rows(record), columns=export.header(record))
-    numeric = frame.columns[COLUMNS.index("tune_seconds") :]
+            return _frame(record)
+
+
+def load(folder: PathLike) -> pd.DataFrame:
+    """Return the rows of a stored run, as `run` does. The plugins that made it are not needed."""
+    with Record.for_reading(Path(folder)) as record:
+        return _frame(record)
+
+
+def _frame(record: Record) -> pd.DataFrame:
+    frame = pd.DataFrame(export.rows(record), columns=export.header(record))
+    numeric = ["tune_seconds", "fit_seconds", *(metric.name for metric in record.plan.metrics)]
     return frame.astype(dict.fromkeys(numeric, float))
 
 

@@ -1,6 +1,8 @@
 """Writing output files safely."""
 
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,6 +25,28 @@ def replacing(target: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def creating_folder(target: Path) -> Iterator[Path]:
+    """Yield a scratch folder to fill, which appears as `target` whole or not at all."""
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise InputError(f"{target} exists already. Choose a new folder for --out.")
+    place = target.resolve()
+    beside = place.with_name(f".{os.getpid()}-{place.name}")
+    with tempfile.TemporaryDirectory(prefix="covbench-") as scratch:
+        (draft := Path(scratch, "draft")).mkdir()
+        yield draft
+        try:
+            place.parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(draft, beside)  # only a move within one disk is a single step
+            with suppress(FileNotFoundError):
+                place.rmdir()
+            beside.rename(place)
+        except OSError as error:
+            raise InputError(f"Can't write {target}: {error.strerror}.") from None
+        finally:
+            shutil.rmtree(beside, ignore_errors=True)
 
 
 def write_text(target: Path, text: str) -> None:

@@ -132,6 +132,42 @@ def report(
 
 
 @app.command()
+def compare(
+    old: Annotated[Path, Argument(metavar="OLD", help="The --out folder of the earlier run.")],
+    new: Annotated[Path, Argument(metavar="NEW", help="That of the later run.")],
+    metric: Annotated[
+        list[str] | None,
+        _option(metavar="NAME", help="A score that counts, or '*'. Default: the one that ranks."),
+    ] = None,
+    time: Annotated[bool, _option("--time", help="Let a slower method count as worse.")] = False,
+) -> None:
+    """Show what got better or worse by more than noise, from one run to another.
+
+    Cells are paired by method, sample and replicate. Neither folder is changed.
+
+    Exit status: 0 nothing got worse, 1 a score or a count of failures did, 2 bad input.
+    """
+    from bench_core.cli.record_commands import compare_records
+
+    raise typer.Exit(compare_records(old, new, metric or [], time))
+
+
+@app.command()
+def merge(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="The --out folders of runs.")],
+    out: Annotated[Path, _option(metavar="DIR", help="A new folder for the merged results.")],
+) -> None:
+    """Join runs into one record, with a report over all of them.
+
+    They need the same seed, scoring, folds and data, and must agree on the cells that they share.
+    The inputs are not changed.
+    """
+    from bench_core.cli.record_commands import merge_records
+
+    merge_records(folders, out)
+
+
+@app.command()
 def fit(
     file: Annotated[
         Path, Argument(metavar="FILE", help="CSV, TSV, text, gzip, xlsx, npy or Parquet.")

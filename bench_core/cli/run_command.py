@@ -54,7 +54,7 @@ def run_study(
     return ExitStatus.SOME_FAILED if failures else ExitStatus.OK
 
 
-def rebuild(folder: Path, export: bool = True) -> "Results":
+def rebuild(folder: Path, export: bool = True, announce: bool = True) -> "Results":
     """Print the summary of a record, and write what derives from it."""
     from bench_core.cli.summary_view import print_summary
     from bench_core.store.export import CSV_NAME, write_csv
@@ -68,7 +68,9 @@ def rebuild(folder: Path, export: bool = True) -> "Results":
     print_summary(results)
     from bench_core.report.page import write_report  # slow, so after the numbers are on screen
 
-    say(f"Wrote {write_report(results, folder)} and {folder / CSV_NAME}")
+    page = write_report(results, folder)
+    if announce:
+        say(f"Wrote {page} and {folder / CSV_NAME}")
     return results
 
 

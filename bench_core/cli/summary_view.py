@@ -34,6 +34,8 @@ def print_summary(results: Results) -> None:
             _print_dataset(results, dataset)
     for table in filter(None, across):
         print_table(table)
+    if results.foreign_note:
+        say(results.foreign_note)
     say()
     troubles = [f"{results.total(what):,} {what}" for what in TROUBLES if results.total(what)]
     ok = results.total("cells") - results.total("failed") - results.total("timed out")

@@ -26,6 +26,7 @@ _LATEX = {
     "≤": r"$\leq$",
     "≥": r"$\geq$",
     "∞": r"$\infty$",
+    "†": r"$^\dagger$",
     **dict(zip("‘’“”", ["`", "'", "``", "''"], strict=True)),
     **{char: char for char in "ßøØæÆœŒłŁ°·"},  # these need no package
 }

@@ -103,7 +103,11 @@ def accuracy_against_time(results: Results, standings: Sequence[Standing]) -> Fi
     use_log_scale(axes.xaxis, min(times), max(times))
     axes.margins(0.14, 0.08)
     axes.set(xlabel="seconds to tune and fit", ylabel="efficiency %")
-    _label(axes, [(x, y, results.plan.methods[s.method].label) for x, y, s in points])
+    names = [
+        case.label + results.time_mark(results.datasets, m)
+        for m, case in enumerate(results.plan.methods)
+    ]
+    _label(axes, [(x, y, names[standing.method]) for x, y, standing in points])
     return figure
 
 

@@ -58,7 +58,7 @@ def write_report(results: Results, folder: Path) -> Path:
         sections=sections,
         stored=results.total("cells"),
         troubles={what: results.total(what) for what in TROUBLES},
-        machines=results.machines,
+        results=results,
     )
     write_text(folder / "report.html", page)
     return folder / "report.html"

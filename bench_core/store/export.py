@@ -1,6 +1,7 @@
 """`results.csv`: one row for each cell."""
 
 import csv
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,17 @@ from bench_core.store.record import Record
 from bench_core.studies.plan import COLUMNS, to_json
 
 CSV_NAME = "results.csv"
+ELSEWHERE = "computed elsewhere"  # a last column, only where it has something to say
 FIT_OUTPUTS = ("covariance.csv", "correlation.csv", "edges.csv", "report.html")  # of bench fit
 
 
 def header(record: Record) -> list[str]:
-    return [*COLUMNS, *(metric.name for metric in record.plan.metrics)]
+    metrics = [metric.name for metric in record.plan.metrics]
+    return [*COLUMNS, *metrics, *[ELSEWHERE] * record.has_foreign_cells]
 
 
 def rows(record: Record) -> Iterator[list[Any]]:
-    plan = record.plan
+    plan, marked = record.plan, record.has_foreign_cells
     for cell, outcome in record.outcomes():
         dataset, method = plan.datasets[cell.dataset], plan.methods[cell.method]
         yield [
@@ -27,7 +30,14 @@ def rows(record: Record) -> Iterator[list[Any]]:
             *(outcome.status, outcome.message, to_json(outcome.selected)),
             *(outcome.tune_seconds, outcome.fit_seconds),
             *(outcome.scores.get(metric.name) for metric in plan.metrics),
+            *([_place(outcome.machine, record.home)] if marked else []),
         ]
+
+
+def _place(machine: str | None, home: str) -> str:
+    if machine in (None, home):
+        return ""
+    return "; ".join(f"{key}: {value}" for key, value in json.loads(machine or "{}").items())
 
 
 def write_csv(record: Record, folder: Path) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from bench_core.linalg import Matrix
 
 LONGEST_MESSAGE = 1000
+SHIPPED = "shipped with covbench"  # a key of `machine` in the cells that were not run here
 
 
 @dataclass

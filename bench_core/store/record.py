@@ -3,7 +3,7 @@
 import json
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import fields
 from datetime import UTC, datetime
@@ -14,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from bench_core.errors import InputError
-from bench_core.store.outcome import Outcome
+from bench_core.store.outcome import SHIPPED, Outcome
 from bench_core.store.schema import SCHEMA, explaining_failures, is_blank
 from bench_core.studies.plan import Cell, Plan, to_json
 
@@ -124,16 +124,46 @@ class Record:
         return sum(replicate >= asked.get((d, m), 0) for d, m, replicate in rows)
 
     def save(self, plan: Plan, cell: Cell, outcome: Outcome) -> None:
+        self.save_all(plan, [(cell, outcome)])
+
+    def save_all(self, plan: Plan, cells: Iterable[tuple[Cell, Outcome]]) -> None:
+        """Store these cells, all or none."""
+        with self._database:
+            for cell, outcome in cells:
+                self._write(plan, cell, outcome)
+
+    def _write(self, plan: Plan, cell: Cell, outcome: Outcome) -> None:
         values = vars(outcome) | {name: _encode(getattr(outcome, name)) for name in _JSON_FIELDS}
         values["details"] = outcome.details.encode(errors="replace").decode()
         dataset, method, fingerprint = _identity(plan, cell.dataset, cell.method)
         values |= {"dataset": dataset, "method": method, "fingerprint": fingerprint}
         values |= {"replicate": cell.replicate, "run": self._current[0]}
+        self._database.execute(
+            f"REPLACE INTO cells ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
+            list(values.values()),
+        )
+
+    def drop_shipped(self) -> None:
+        """Forget the cells that came with covbench, so that each run decides anew on them."""
         with self._database:
-            self._database.execute(
-                f"REPLACE INTO cells ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
-                list(values.values()),
-            )
+            self._database.execute("DELETE FROM cells WHERE instr(machine, ?)", (SHIPPED,))
+
+    @cached_property
+    def home(self) -> str:
+        """The machine whose times need no mark: the latest run's, or else its busiest worker."""
+        query = "SELECT machine FROM runs WHERE id = ?"
+        own: str = self._database.execute(query, (self._current[0],)).fetchone()[0]
+        row = self._database.execute(
+            "SELECT machine FROM cells WHERE NOT instr(machine, ?) GROUP BY machine "
+            "ORDER BY machine = ? DESC, count(*) DESC",
+            (SHIPPED, own),
+        ).fetchone()
+        return own if row is None else str(row[0])
+
+    @cached_property
+    def has_foreign_cells(self) -> bool:
+        query = "SELECT 1 FROM cells WHERE machine != ?"
+        return self._database.execute(query, (self.home,)).fetchone() is not None
 
     def outcomes(self) -> Iterator[tuple[Cell, Outcome]]:
         """Yield the latest plan's cells that are stored and current, in the plan's order."""

@@ -20,6 +20,7 @@ from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import Parcel, digest, digest_files
 from bench_core.studies import limits, sweeps
 from bench_core.studies.entries import FILE_DATASET, DatasetEntry, looks_like_path
+from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import DatasetCase, to_json
 from bench_core.studies.seeds import Stream, generator
 from bench_core.studies.splits import SplitOptions, Splitter
@@ -148,13 +149,16 @@ class DatasetResolver:
             content += digest_files(files[k] for k in packed)
         sizes: dict[str, Any] = {"n": len(sample.X), "held_out": 0}
         replicates = 1 if is_table else self.replicates
+        samples, plain_table = digest_sample(sample), content
         if options is not None:
             splitter = Splitter(sample, options)
             sample, sizes = splitter.sample, _sizes(splitter, options)
             if splitter.held_out:
                 most = splitter.count_windows if splitter.in_time else self.replicates
                 replicates = min(self.replicates, most)
-            splitter.part(self.seed, seed_key, 0)
+            first = splitter.part(self.seed, seed_key, 0).sample
+            samples = digest(samples, digest_sample(first), splitter.units.data)
+            plain_table = content if splitter.is_plain else ""
             content += digest(splitter.units.data)
             distinct |= _unusual(splitter, options)
         names = list(sample.names or [])
@@ -179,6 +183,8 @@ class DatasetResolver:
             variables=names,
             show=[name for name in entry.show if name in names],
             notes=notes,
+            samples=samples,
+            plain_table=plain_table,
             **sizes,
         )
         return case, supply

@@ -51,6 +51,8 @@ class DatasetCase(BaseModel):
     group_by: str | None = None
     rows: int | None = None  # of a real table
     units: int | None = None  # the sets of those rows that a split keeps together
+    samples: str = ""  # a digest of the data and of its first split, without any code
+    plain_table: str = ""  # an exact digest, if version 0.1.0 would have split it alike
 
 
 class MethodCase(BaseModel):

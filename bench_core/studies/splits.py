@@ -61,6 +61,13 @@ class Splitter:
     def count_windows(self) -> int:
         return (self.rows - self.n) // self.held_out
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether a split only deals out the rows at random, one by one and as they are."""
+        if self.in_time or self.is_subsample or self.count_units < self.rows:
+            return False
+        return self._prepared(np.arange(self.n)) is self.sample.X
+
     def part(self, seed: int, seed_key: str, replicate: int) -> Part:
         if not self.held_out:
             train, test = np.arange(self.rows - self.n, self.rows), None

@@ -3,12 +3,13 @@
 import json
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from bench_core.linalg import Matrix
-from bench_core.store.outcome import Outcome, unpack_matrix, unpack_own_graph
+from bench_core.store.outcome import SHIPPED, Outcome, unpack_matrix, unpack_own_graph
 from bench_core.store.record import Record
 from bench_core.studies.method_cases import EDGES
 from bench_core.studies.plan import Cell, MethodCase, MetricCase, to_json
@@ -19,6 +20,7 @@ Pair = tuple[int, int]  # a dataset's and a method's position in the plan
 _SECONDS, _FIT_SECONDS = "(seconds)", "(fit seconds)"  # no metric can have these names
 _WITH_TRUTH = ("entropy_loss", "rmse", "fp_rate", "fn_rate")
 _WITHOUT_TRUTH = ("heldout_nll", "edges")
+FOREIGN_MARK = "†"
 TROUBLES = ("failed", "timed out", "indefinite", "unconverged")
 
 
@@ -34,7 +36,8 @@ class Results:
         self._columns: dict[tuple[int, int, str], Column] = {}
         self._applies: dict[int, set[str]] = defaultdict(set)
         self.hues = _number_for_colours(plan.methods)
-        machines = set()
+        self._home = record.home
+        self._machines: dict[Pair, set[str]] = defaultdict(set)
         for cell, outcome in record.outcomes():
             pair = cell.dataset, cell.method
             flags = outcome.status == "error", outcome.status == "timeout"
@@ -50,11 +53,11 @@ class Results:
                 self._truths[cell.dataset] = outcome.truth
             if cell.replicate == 0:
                 self.selected[pair] = outcome.selected
-            machines.add(outcome.machine)
+            self._machines[pair].update(filter(None, [outcome.machine]))
             self._add(cell, outcome)
-        self.machines: list[dict[str, str]] = [
-            json.loads(m) for m in sorted(filter(None, machines))
-        ]
+        machines = sorted(set().union(*self._machines.values()))
+        self.machines: list[dict[str, str]] = [json.loads(m) for m in machines]
+        self.foreign = [json.loads(m) for m in machines if m != self._home]
 
     def total(self, what: str) -> int:
         """Count "cells", or one of the `TROUBLES`, over the whole study."""
@@ -79,6 +82,22 @@ class Results:
 
     def fit_seconds(self, dataset: int, method: int) -> Column:
         return self.scores(dataset, method, _FIT_SECONDS)
+
+    def machines_of(self, dataset: int, method: int) -> set[str]:
+        return self._machines[dataset, method]
+
+    def time_mark(self, datasets: Iterable[int], method: int) -> str:
+        """Return the sign for times of which some were taken on another machine."""
+        foreign = any(self.machines_of(d, method) - {self._home} for d in datasets)
+        return FOREIGN_MARK * foreign
+
+    @property
+    def foreign_note(self) -> str:
+        if not self.foreign:
+            return ""
+        shipped = all(SHIPPED in machine for machine in self.foreign)
+        where = "shipped with covbench" if shipped else "on another machine or software"
+        return f"{FOREIGN_MARK} Computed elsewhere ({where}), so compare the times with care."
 
     def _add(self, cell: Cell, outcome: Outcome) -> None:
         def put(name: str, status: Status, value: float | None = None) -> None:

@@ -51,7 +51,8 @@ def scores(
                 Entry(mean_text(c.columns[m].mean, percent=metric.percent), c.contest.mark(m))
                 for metric, c in comparisons
             ),
-            *[Entry(time_text(results.seconds(dataset, m)))] * timed,
+            *[Entry(time_text(results.seconds(dataset, m)) + results.time_mark([dataset], m))]
+            * timed,
         ]
         for m in ranked_methods(results, dataset)
     ]
@@ -66,7 +67,13 @@ def scaling(results: Results, label: str, family: Sequence[int], name: str) -> T
     for m in dict.fromkeys(m for d in family for m in results.methods(d)):
         times = fit_times(results, family, m)
         slope = exponent(times)
-        texts = [*(duration(times.get(p)) for p in sizes), "–" if slope is None else f"{slope:.1f}"]
+        texts = [
+            *(
+                duration(times.get(p)) + results.time_mark([d], m)
+                for p, d in zip(sizes, family, strict=True)
+            ),
+            "–" if slope is None else f"{slope:.1f}",
+        ]
         rows.append([method_entry(results, m), *map(Entry, texts)])
     columns = ["method", *(f"p={p}" for p in sizes), "exponent"]
     caption = "Median seconds for one fit. The exponent is fitted to the three largest sizes shown."

@@ -80,7 +80,8 @@ def standings(results: Results) -> Table | None:
         [
             method_entry(results, s.method),
             Entry(mean_text(s.efficiency, percent=True), s.mark),
-            *map(Entry, (f"{s.rank:.2f}", str(s.wins), str(s.ties), time_text(s.seconds))),
+            *map(Entry, (f"{s.rank:.2f}", str(s.wins), str(s.ties))),
+            Entry(time_text(s.seconds) + results.time_mark(results.datasets, s.method)),
         ]
         for s in found
     ]

@@ -1,0 +1,91 @@
+"""`bench compare` and `bench merge`."""
+
+import shlex
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from bench_core.cli.run_command import rebuild
+from bench_core.cli.summary_view import print_table
+from bench_core.cli.terminal import ExitStatus, say
+from bench_core.errors import InputError
+from bench_core.files import creating_folder
+from bench_core.store.merging import merge
+from bench_core.store.record import Record
+from bench_core.store.stored import Stored, differing_settings
+from bench_core.summary.changes import Change, Changes, find_changes
+from bench_core.summary.results import Results
+from bench_core.summary.table import Entry, Table, number
+
+
+def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) -> ExitStatus:
+    before, after = _results(old), _results(new)
+    changes = find_changes(before, after, metrics, time)
+    for difference in differing_settings(old, before.plan, new, after.plan):
+        say(f"Note that {difference}.")
+    if changes.real:
+        ordered = sorted(changes.real, key=lambda c: (c.pair[1], c.pair[0], not c.counts))
+        columns = ["method", "dataset", "what", "change", "old", "new"]
+        rows = [_row(change, after) for change in ordered]
+        aside = "In brackets: shown, but not counted. --metric and --time make them count."
+        caption = "" if all(change.counts for change in ordered) else aside
+        print_table(Table("", "Changes by more than noise", columns, rows, caption, 4))
+        say()
+    _say_unpaired(changes)
+    if not changes.paired:
+        raise InputError(f"No cell of {old} can be paired with one of {new}.")
+    if changes.untimed:
+        say(f"Times from different machines are not compared ({changes.untimed:,} of them).")
+    worse = len(changes.regressions)
+    better = sum(change.counts for change in changes.real) - worse
+    unclear = sum(change.counts for change in changes.within_noise)
+    say(
+        f"Paired {changes.paired:,} cells: {worse:,} worse, {better:,} better, and {unclear:,} "
+        "moved by no more than noise."
+    )
+    return ExitStatus.SOME_FAILED if worse else ExitStatus.OK
+
+
+def _results(folder: Path) -> Results:
+    with Record.for_reading(folder) as record:
+        return Results(record)
+
+
+def _row(change: Change, results: Results) -> list[Entry]:
+    dataset, method = change.pair
+    word = "worse" if change.is_worse else "better"
+    texts = [
+        *(results.plan.methods[method].label, results.plan.datasets[dataset].label),
+        change.what + " %" * change.percent,
+        word if change.counts else f"({word})",
+        *(number(float(value), percent=change.percent) for value in (change.old, change.new)),
+    ]
+    return [Entry(text) for text in texts]
+
+
+def _say_unpaired(changes: Changes) -> None:
+    """Name them all, with the methods that lack the same datasets in one sentence."""
+    by_method: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for (dataset, method, why), count in changes.unpaired.items():
+        by_method[why, method][dataset] = count
+    groups: dict[tuple[str, tuple[str, ...]], dict[str, int]] = defaultdict(dict)
+    for (why, method), counts in by_method.items():
+        groups[why, tuple(counts)][method] = sum(counts.values())
+    for (why, datasets), methods in groups.items():
+        cells = f"{(count := sum(methods.values())):,} cell{'s' * (count != 1)}"
+        say(f"Not paired, {why}: {', '.join(methods)} on {', '.join(datasets)} ({cells}).")
+
+
+def merge_records(folders: Sequence[Path], out: Path) -> None:
+    distinct = list({folder.resolve(): folder for folder in folders}.values())
+    if len(distinct) < 2:
+        raise InputError("bench merge needs two or more different folders of results.")
+    if any(out.resolve().is_relative_to(folder.resolve()) for folder in distinct):
+        raise InputError(f"--out {out} would change one of the inputs. Choose a new folder.")
+    records = [Stored.read(folder) for folder in distinct]
+    with creating_folder(out) as draft:
+        for note in merge(records, draft, shlex.join(["bench", *sys.argv[1:]])):
+            say(note)
+        rebuild(draft, announce=False)
+    say(f"Wrote the merged record, results.csv and report.html into {out}")

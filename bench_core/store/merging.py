@@ -1,0 +1,169 @@
+"""Joining records into one."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bench_core.errors import InputError
+from bench_core.plugins.sources import digest
+from bench_core.store.outcome import Outcome
+from bench_core.store.record import Record
+from bench_core.store.stored import Stored, differing_settings
+from bench_core.studies.identity import have_same_samples
+from bench_core.studies.plan import Cell, DatasetCase, MethodCase, MetricCase, Plan
+
+TOLERANCE = 1e-4  # machines end an iterative fit at slightly different points
+
+
+def merge(records: Sequence[Stored], folder: Path, command: str) -> list[str]:
+    """Write a record of all these records' cells, and return what a reader of it should know."""
+    union = _Union(records[0])
+    for record in records:
+        union.add(record)
+    plan = _joined_plan(union, records, command)
+    with Record.for_writing(folder, plan, records[0].machine) as merged:
+        merged.save_all(plan, union.cells.items())
+    return plan.notes
+
+
+class _Union:
+    def __init__(self, first: Stored) -> None:
+        self.first = first
+        self.datasets: list[DatasetCase] = []
+        self.methods: list[MethodCase] = []
+        self.cells: dict[Cell, Outcome] = {}
+        self.mixed: dict[str, None] = {}  # the methods that were run with more than one code
+        self._dataset_sources: list[Path] = []
+        self._cell_sources: dict[Cell, tuple[Path, str]] = {}  # with the method's fingerprint
+
+    def add(self, record: Stored) -> None:
+        if changes := differing_settings(
+            self.first.folder, self.first.plan, record.folder, record.plan
+        ):
+            raise InputError(f"These results can't be compared: {'; '.join(changes)}.")
+        datasets = [self._place_dataset(case, record) for case in record.plan.datasets]
+        methods = [self._place_method(case, record) for case in record.plan.methods]
+        for (d, m, replicate), outcome in record.cells.items():
+            source = record.folder, record.plan.methods[m].fingerprint
+            self._place_cell(Cell(datasets[d], methods[m], replicate), outcome, source)
+
+    def _place_dataset(self, case: DatasetCase, record: Stored) -> int:
+        for position, known in enumerate(self.datasets):
+            source = self._dataset_sources[position]
+            if source != record.folder and have_same_samples(known, case):
+                known.replicates = max(known.replicates, case.replicates)
+                return position
+        for known, source in zip(self.datasets, self._dataset_sources, strict=True):
+            if known.key == case.key or known.label == case.label:
+                proven = known.samples and case.samples
+                raise InputError(
+                    f"The data of {case.label} in {source} and in {record.folder} "
+                    f"{'differ' if proven else 'differ, or are from too old a version to tell'}. "
+                    "Run both on the same table, with the same splits and version."
+                )
+        self.datasets.append(case.model_copy())
+        self._dataset_sources.append(record.folder)
+        return len(self.datasets) - 1
+
+    def _place_method(self, case: MethodCase, record: Stored) -> int:
+        for position, known in enumerate(self.methods):
+            if known.key == case.key:
+                if known.fingerprint != case.fingerprint:
+                    self.mixed[known.label] = None
+                    known.fingerprint = digest(known.fingerprint, case.fingerprint)
+                return position
+        taken = any(known.label == case.label for known in self.methods)
+        label = f"{case.label} ({record.folder})" if taken else case.label
+        self.methods.append(case.model_copy(update={"label": label}))
+        return len(self.methods) - 1
+
+    def _place_cell(self, cell: Cell, outcome: Outcome, source: tuple[Path, str]) -> None:
+        if (known := self.cells.get(cell)) is None:
+            self.cells[cell], self._cell_sources[cell] = outcome, source
+            return
+        earlier = self._cell_sources[cell]
+        if clash := _clash(known, outcome, same_code=earlier[1] == source[1]):
+            raise InputError(
+                f"Cells conflict: replicate {cell.replicate} of {self.methods[cell.method].label} "
+                f"on {self.datasets[cell.dataset].label} has {clash[0]} in {earlier[0]} and "
+                f"{clash[1]} in {source[0]}. Give each version its own name, or see bench compare."
+            )
+        if known.status != "ok" and outcome.status == "ok":
+            self.cells[cell], self._cell_sources[cell] = outcome, source
+        elif known.status == "ok":
+            scored = {name: value for name, value in known.scores.items() if value is not None}
+            self.cells[cell] = replace(known, scores=known.scores | outcome.scores | scored)
+
+
+def _clash(first: Outcome, second: Outcome, same_code: bool) -> tuple[str, str] | None:
+    """Return what two runs of a cell disagree on. As on resuming, a success mends a failure."""
+    if (first.status == "ok") != (second.status == "ok"):
+        excused = same_code or "timeout" in (first.status, second.status)
+        return None if excused else (f"the status {first.status}", second.status)
+    for name, ours in first.scores.items():
+        theirs = second.scores.get(name)
+        if ours is None or theirs is None:
+            continue
+        if not math.isclose(ours, theirs, rel_tol=TOLERANCE, abs_tol=1e-9):
+            return f"{name} {ours:.6g}", f"{theirs:.6g}"
+    return None
+
+
+def _joined_plan(union: _Union, records: Sequence[Stored], command: str) -> Plan:
+    plans = [record.plan for record in records]
+    metrics = _joined_metrics(records)
+    versions = {
+        digest(plan.core_fingerprint, *sorted(m.name + m.fingerprint for m in plan.metrics))
+        for plan in plans
+    }
+    notes = [f"Merged from {', '.join(str(record.folder) for record in records)}."]
+    if union.mixed:
+        notes.append(
+            f"These were run with different code in different records: {', '.join(union.mixed)}."
+        )
+    if len(versions) > 1:
+        notes.append("The records differ in their metrics, or in the version that ran them.")
+    notes += [
+        f"{record.aside:,} cells of {record.folder} are not in its latest study, and are left out."
+        for record in records
+        if record.aside
+    ]
+    limits = [plan.timeout for plan in plans]
+    return plans[0].model_copy(
+        update={
+            "name": "merged",
+            "title": " + ".join(_distinct(plan.title for plan in plans)),
+            "description": " ".join(_distinct(plan.description for plan in plans)),
+            "timeout": None if None in limits else max(filter(None, limits)),
+            "datasets": union.datasets,
+            "methods": union.methods,
+            "metrics": metrics,
+            "chose_metrics": all(plan.chose_metrics for plan in plans),
+            "published": list({s.method: s for plan in plans for s in plan.published}.values()),
+            "plugins": _distinct(plugin for plan in plans for plugin in plan.plugins),
+            # A mixture must never pass for the work of one version when a run resumes it.
+            "core_fingerprint": digest(*sorted(versions))
+            if len(versions) > 1
+            else plans[0].core_fingerprint,
+            "command": command,
+            "notes": notes,
+        }
+    )
+
+
+def _joined_metrics(records: Sequence[Stored]) -> list[MetricCase]:
+    """Return all metrics, with those that every record has first, since the first one ranks."""
+    found: dict[str, MetricCase] = {}
+    for record in records:
+        for metric in record.plan.metrics:
+            if found.setdefault(metric.name, metric).better != metric.better:
+                raise InputError(
+                    f"The metric {metric.name} means something else in {record.folder}."
+                )
+    names = [{metric.name for metric in record.plan.metrics} for record in records]
+    return sorted(found.values(), key=lambda m: not all(m.name in each for each in names))
+
+
+def _distinct(texts: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(filter(None, texts)))

@@ -1,0 +1,32 @@
+"""A record in memory, for setting it against others."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench_core.store.outcome import Outcome
+from bench_core.store.record import Record
+from bench_core.studies.plan import Cell, Plan
+
+
+@dataclass(frozen=True)
+class Stored:
+    folder: Path
+    plan: Plan
+    machine: str
+    cells: dict[Cell, Outcome]
+    aside: int  # cells of earlier studies, which the latest doesn't ask for
+
+    @classmethod
+    def read(cls, folder: Path) -> "Stored":
+        with Record.for_reading(folder) as record:
+            cells = dict(record.outcomes())
+            return cls(folder, record.plan, record.home, cells, record.count_outside(record.plan))
+
+
+def differing_settings(here: Path, first: Plan, there: Path, second: Plan) -> list[str]:
+    ours, theirs = vars(first.settings), vars(second.settings)
+    return [
+        f"{name} is {ours[name]} in {here} and {theirs[name]} in {there}"
+        for name in ours
+        if ours[name] != theirs[name]
+    ]
