@@ -139,7 +139,6 @@ def core_fingerprint() -> str:
     """Hash the core's code that a cell's result depends on."""
     core = Path(__file__).parents[1]
     single = [
-        "linalg.py",
         "studies/splits.py",
         "studies/scaling.py",
         "running/cell.py",
