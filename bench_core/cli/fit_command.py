@@ -59,7 +59,7 @@ def fit_file(
     run = CellRun(registry.methods[case.name], case, part, study.settings, seeds)
     try:
         with Meter("tuning fits", quiet_seconds=1) as meter, redirect_stdout(sys.stderr):
-            estimate = run.fit(meter.show)
+            estimate = np.asarray(run.fit(meter.show))
     except InputError:
         raise
     except Exception as error:
@@ -75,7 +75,7 @@ def fit_file(
         run.outcome,
         curve,
         run.ridge,
-        run.own_graph,
+        None if run.own_graph is None else np.asarray(run.own_graph),
     )
     for sentence in fit.findings():
         say(sentence)

@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import pinvh
+from scipy.sparse import issparse
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bench_core.errors import InputError
 from bench_core.estimation.validation import check_finite, check_precomputed, check_varies
-from bench_core.linalg import Matrix, gaussian_loss, invert, scatter
+from bench_core.linalg import Covariance, Matrix, StructuredCovariance, factorize, row_scores
 from bench_core.parameters import parameters_of
 
 
@@ -20,10 +21,10 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
 
     A subclass annotates the parameters of `__init__`, calls `check_input` first thing in `fit`,
     and sets `covariance_` and `location_`. For tuning it may define `grid(X)` and
-    `path(X, candidates)`, which mean what they mean in `Method`.
+    `path(X, candidates)`, which mean what they mean in `Method`. For `covariance_` it may set a
+    `linalg.StructuredCovariance` or a SciPy sparse matrix, which `estimate_` then holds.
     """
 
-    covariance_: Matrix
     location_: Matrix
     # The parameters that were set. A study tunes only the others, and a value alone can't tell
     # k=10 from a default of 10.
@@ -74,6 +75,41 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         return data
 
     @property
+    def covariance_(self) -> Matrix:
+        """The estimate as an array. A structured one is written out on first use."""
+        if "covariance_" not in (state := vars(self)):
+            raise AttributeError(f"{type(self).__name__} has no covariance_ before it is fitted.")
+        held: Covariance = state["covariance_"]
+        if not isinstance(held, StructuredCovariance):
+            return held
+        if "_written_out" not in state:
+            self._written_out = held.toarray()
+        return self._written_out
+
+    @covariance_.setter
+    def covariance_(self, estimate: Any) -> None:
+        self.__dict__.pop("_written_out", None)
+        self.__dict__["covariance_"] = (
+            StructuredCovariance(estimate) if issparse(estimate) else estimate
+        )
+
+    @covariance_.deleter
+    def covariance_(self) -> None:
+        self.__dict__.pop("_written_out", None)
+        del self.__dict__["covariance_"]
+
+    @property
+    def estimate_(self) -> Covariance:
+        """The estimate as it is held: an array, or a `linalg.StructuredCovariance`."""
+        held, written = vars(self).get("covariance_"), vars(self).get("_written_out")
+        # A subclass may have changed the array in place.
+        if isinstance(held, StructuredCovariance) and (
+            written is None or np.array_equal(written, held.toarray())
+        ):
+            return held
+        return self.covariance_
+
+    @property
     def precision_(self) -> Matrix:
         """The inverse of `covariance_`, computed at each access."""
         return self.get_precision()
@@ -81,15 +117,30 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
     def get_precision(self) -> Matrix:
         """Return the inverse of `covariance_`, or its pseudo-inverse if it is singular."""
         check_is_fitted(self)
-        inverted = invert(self.covariance_)
-        return inverted[0] if inverted else np.asarray(pinvh(self.covariance_))
+        factorized = factorize(self.estimate_)
+        return factorized.inverse() if factorized else np.asarray(pinvh(self.covariance_))
+
+    def mahalanobis(self, X: ArrayLike) -> Matrix:
+        """Return each row's squared Mahalanobis distance from `location_`."""
+        check_is_fitted(self)
+        if (factorized := factorize(self.estimate_)) is None:
+            return np.asarray(super().mahalanobis(X))
+        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        return factorized.distances(rows - self.location_)
 
     def score(self, X_test: ArrayLike, y: Any = None) -> float:
         """Return the mean Gaussian log-likelihood of the rows; −inf unless positive definite."""
         check_is_fitted(self)
         rows = validate_data(self, X_test, dtype=np.float64, reset=False)
-        loss = gaussian_loss(self.covariance_, scatter(rows - self.location_))
-        return -float(loss + rows.shape[1] * np.log(2 * np.pi)) / 2
+        scores = row_scores(self.estimate_, rows - self.location_, np.ones(rows.shape[1]))
+        if scores is None:
+            return -np.inf
+        return -float(np.mean(scores.gaussian + scores.cells * np.log(2 * np.pi))) / 2
+
+
+def held_estimate(fitted: Any) -> Any:
+    """Return any fitted estimator's covariance, without writing out a structured one."""
+    return fitted.estimate_ if isinstance(fitted, CovarianceEstimator) else fitted.covariance_
 
 
 def given_parameters(estimator: Any) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from pydantic import Field
 from sklearn.base import clone
 
 from bench_core.errors import InputError
-from bench_core.estimation.base import CovarianceEstimator
+from bench_core.estimation.base import CovarianceEstimator, held_estimate
 from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Tuner
@@ -78,6 +78,6 @@ class CovarianceCV(CovarianceEstimator):
         self.best_index_, self.best_params_ = tuned.best, tuned.choice
         self.best_score_ = float(self.cv_results_["mean_test_score"][tuned.best])
         self.best_estimator_ = clone(self.estimator).set_params(**self.best_params_).fit(X)
-        self.covariance_ = check_estimate(self.best_estimator_.covariance_, self.n_features_in_)
+        self.covariance_ = check_estimate(held_estimate(self.best_estimator_), self.n_features_in_)
         self.location_ = np.asarray(getattr(self.best_estimator_, "location_", data.mean(axis=0)))
         return self

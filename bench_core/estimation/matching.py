@@ -8,30 +8,33 @@ from scipy.sparse import issparse
 from sklearn.base import clone
 
 from bench_core.errors import InputError
-from bench_core.estimation.base import CovarianceEstimator
+from bench_core.estimation.base import CovarianceEstimator, held_estimate
 from bench_core.estimation.grids import Candidate, Search
 from bench_core.estimation.tuning import TuningWarning
 from bench_core.estimation.validation import check_estimate
-from bench_core.linalg import Matrix, count_edges, invert
+from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, invert
+from bench_core.linalg.factorized import SMALL
 
 SparseIn = Literal["covariance", "precision"]
 NEEDS_ONE_PARAMETER = "edges=N needs a method with exactly one parameter left to tune."
 
 
-def graph_weights(estimate: Matrix, sparse_in: SparseIn) -> Matrix:
+def graph_weights(estimate: Covariance, sparse_in: SparseIn) -> Matrix:
     """Return the correlations, or the partial correlations, that make up a method's graph."""
-    inverted = invert(estimate) if sparse_in == "precision" else None
-    return _scaled(estimate) if inverted is None else _partial_correlations(inverted[0])
+    matrix = np.asarray(estimate)
+    inverted = invert(matrix) if sparse_in == "precision" else None
+    return _scaled(matrix) if inverted is None else _partial_correlations(inverted[0])
 
 
-def own_graph(fitted: Any, sparse_in: SparseIn) -> Matrix | None:
+def own_graph(fitted: Any, sparse_in: SparseIn) -> Covariance | None:
     """Return the graph of an estimator that knows it better than its covariance tells.
 
     That is its `graph_`, or else the partial correlations of its own `precision_`: a solver's
     covariance inverts that only to its tolerance, which would blur the zeros.
     """
     if (graph := getattr(fitted, "graph_", None)) is not None:
-        return _square(graph)
+        is_large = issparse(graph) and graph.shape[0] > SMALL
+        return StructuredCovariance((graph + graph.T) / 2) if is_large else _square(graph)
     if (inner := getattr(fitted, "best_estimator_", None)) is not None:
         return own_graph(inner, sparse_in)
     only_inverts = getattr(type(fitted), "precision_", None) is CovarianceEstimator.precision_
@@ -74,7 +77,7 @@ def match_edges(
     def excess(value: Any) -> int:
         if value not in counts:
             fitted = clone(estimator).set_params(**{name: value}).fit(X.copy())
-            estimate = check_estimate(fitted.covariance_, X.shape[1])
+            estimate = check_estimate(held_estimate(fitted), X.shape[1])
             own = own_graph(fitted, sparse_in)
             counts[value] = count_edges(graph_weights(estimate, sparse_in) if own is None else own)
         return counts[value] - target

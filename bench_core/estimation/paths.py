@@ -8,16 +8,17 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from bench_core.estimation.base import held_estimate
 from bench_core.estimation.grids import Candidate, Grid
 from bench_core.estimation.validation import check_estimate
-from bench_core.linalg import Matrix
+from bench_core.linalg import Covariance, Matrix
 
 
 @dataclass(frozen=True)
 class Step:
     """One candidate's outcome: an estimate, or the error that took its place."""
 
-    estimate: Matrix | None
+    estimate: Covariance | None
     error: Exception | None = None
     converged: bool = True
 
@@ -70,4 +71,4 @@ def _estimates(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> It
     if path := own_path(estimator):
         yield from path(X, candidates)
     else:
-        yield from (clone(estimator).set_params(**c).fit(X).covariance_ for c in candidates)
+        yield from (held_estimate(clone(estimator).set_params(**c).fit(X)) for c in candidates)

@@ -4,9 +4,16 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy.linalg import blas
 
-from bench_core.linalg import Matrix, cholesky, inner, scatter
+from bench_core.linalg import (
+    Covariance,
+    Matrix,
+    StructuredCovariance,
+    factorize,
+    inner,
+    scatter,
+    squared_distance_to_rows,
+)
 
 Scoring: TypeAlias = Literal["frobenius", "likelihood"]
 
@@ -19,18 +26,19 @@ class HeldOut:
         self.deviation = np.sqrt(np.mean((train - location) ** 2, axis=0))
         self.rows = test - location
 
-    def loss(self, estimate: Matrix, scoring: Scoring) -> float:
+    def loss(self, estimate: Covariance, scoring: Scoring) -> float:
         """Score an estimate, given in the data's units. Lower is better."""
         if scoring == "frobenius":
+            if isinstance(estimate, StructuredCovariance):
+                scaled = estimate.rescale(1 / self.deviation)
+                return squared_distance_to_rows(scaled, self.rows / self.deviation)
             difference = estimate * self._unscale
             difference -= self._covariance
             return inner(difference, difference)
-        factor = cholesky(estimate)
-        if factor is None:
+        if (factorized := factorize(estimate)) is None:
             return np.inf
-        whitened = blas.dtrsm(1.0, factor, self._root.T, lower=1).T
-        log_det = 2 * float(np.log(factor.diagonal() / self.deviation).sum())
-        return log_det + inner(whitened, whitened)
+        log_det = factorized.logdet - 2 * float(np.log(self.deviation).sum())
+        return log_det + float(factorized.distances(self._root).sum())
 
     @cached_property
     def _unscale(self) -> Matrix:

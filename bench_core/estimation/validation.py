@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import issparse
 
 from bench_core.errors import InputError
-from bench_core.linalg import Matrix, find_asymmetry
+from bench_core.linalg import Covariance, Matrix, StructuredCovariance, find_asymmetry
+from bench_core.linalg.factorized import SMALL
 
 Names = Sequence[str] | None
 
@@ -75,8 +77,16 @@ def check_precomputed(matrix: Matrix, names: Names = None) -> Matrix:
     return symmetric
 
 
-def check_estimate(estimate: Any, p: int) -> Matrix:
-    """Return what a method produced as a symmetric p × p matrix, or say what is wrong with it."""
+def check_estimate(estimate: Any, p: int) -> Covariance:
+    """Return what a method produced as a symmetric p × p matrix, or say what is wrong with it.
+
+    A large one that is sparse or structured is not written out.
+    """
+    if p > SMALL and getattr(estimate, "shape", None) == (p, p):
+        if isinstance(estimate, StructuredCovariance):
+            return estimate
+        if issparse(estimate):
+            return StructuredCovariance(estimate)
     matrix = np.asarray(estimate.toarray() if hasattr(estimate, "toarray") else estimate)
     if matrix.dtype.kind not in "fiu":
         what = f"{matrix.dtype} values" if matrix.ndim else type(estimate).__name__

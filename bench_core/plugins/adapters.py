@@ -1,6 +1,7 @@
 """One interface to a registered method or dataset, whatever form its author gave it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self
@@ -9,12 +10,12 @@ import numpy as np
 from sklearn.base import clone
 
 from bench_core.errors import InputError, unknown
-from bench_core.estimation.base import given_parameters
+from bench_core.estimation.base import given_parameters, held_estimate
 from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, Grid
 from bench_core.estimation.paths import own_grid, own_path
 from bench_core.estimation.validation import check_finite, check_varies
-from bench_core.linalg import Matrix, cholesky, find_asymmetry
+from bench_core.linalg import Covariance, Matrix, StructuredCovariance, find_asymmetry, is_definite
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.contract import Dataset, Method, Sample
 from bench_core.plugins.functions import estimator_parameters
@@ -115,8 +116,8 @@ class Configured:
 
 
 def _covariance(fitted: Any) -> Any:
-    if hasattr(fitted, "covariance_"):
-        return fitted.covariance_
+    with suppress(AttributeError):
+        return held_estimate(fitted)
     if hasattr(fitted, "get_covariance"):
         return fitted.get_covariance()
     raise InputError(
@@ -137,15 +138,13 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
     p = X.shape[1]
     given = getattr(sample.X, "columns", None) if sample.names is None else sample.names
     names = [f"V{i + 1}" for i in range(p)] if given is None else [str(name) for name in given]
-    truth = None if sample.truth is None else _frozen(sample.truth)
+    truth = None if sample.truth is None else _checked_truth(sample.truth, p)
     heldout = None if sample.heldout is None else _frozen(sample.heldout)
     groups = None if sample.groups is None else list(sample.groups)
     if len(names) != p or (groups is not None and len(groups) != p):
         raise InputError(f"names and groups need one entry for each of the {p} columns.")
     check_finite(X, names)
     check_varies(X, names)
-    if truth is not None:
-        _check_truth(truth, p)
     if heldout is not None:
         if heldout.ndim != 2 or heldout.shape[1] != p or not len(heldout):
             raise InputError(f"heldout needs rows of {p} columns, not the shape {heldout.shape}.")
@@ -159,11 +158,13 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
     return replace(sample, X=X, truth=truth, heldout=heldout, labels=labels, **columns)
 
 
-def _check_truth(truth: Matrix, p: int) -> None:
+def _checked_truth(given: Any, p: int) -> Covariance:
+    truth = given if isinstance(given, StructuredCovariance) else _frozen(given)
     if truth.shape != (p, p):
         raise InputError(f"The truth must have the shape ({p}, {p}), not {truth.shape}.")
-    if find_asymmetry(truth) or cholesky(truth) is None:
+    if (isinstance(truth, np.ndarray) and find_asymmetry(truth)) or not is_definite(truth):
         raise InputError("The truth must be symmetric and positive definite.")
+    return truth
 
 
 def _frozen(values: Any) -> Matrix:

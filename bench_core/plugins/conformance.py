@@ -162,7 +162,7 @@ def _verdicts(checks: Mapping[str, Callable[[], object]]) -> Verdicts:
 
 def _checked(estimate: Any, p: int, advice: str = "") -> Matrix:
     try:
-        return check_estimate(estimate, p)
+        return np.asarray(check_estimate(estimate, p))
     except ValueError as error:
         raise _Broken(f"{error} {advice}".strip()) from None
 

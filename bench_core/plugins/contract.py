@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.grids import Grid
-from bench_core.linalg import Matrix
+from bench_core.linalg import Covariance, Matrix
 from bench_core.parameters import parameters_of
 from bench_core.plugins.functions import FunctionEstimator
 
@@ -99,10 +99,12 @@ class Sample:
     row_names : what notes call each row, such as "line 7".
     expected : what the dataset's own description tells, so that the checks on its numbers needn't:
         any of "matrix", "codes", "wild", "serial", "dependent" and "copies".
+    missing : how NaN in X is filled in, from the training rows alone. Without it, NaN is refused.
+    n_samples : if it is given, X is the covariance or correlation matrix of that many rows.
     """
 
     X: Matrix
-    truth: Matrix | None = None
+    truth: Covariance | None = None
     _: KW_ONLY
     heldout: Matrix | None = None
     names: Sequence[str] | None = None
@@ -113,6 +115,8 @@ class Sample:
     relearn: Callable[[Any], Matrix] | None = None
     row_names: Sequence[str] | None = None
     expected: Sequence[str] = ()
+    missing: Literal["em", "mean"] | None = None
+    n_samples: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +151,8 @@ class Metric:
         in the precision, the partial correlations). It is skipped where one doesn't exist.
     better : which direction wins, or None if the metric only describes.
     percent : the score is a fraction, to be shown as a percentage.
+    raw : the function can take a `linalg.StructuredCovariance` for any matrix, and NaN in
+        `heldout`. Otherwise it gets arrays, and only the held-out rows that are complete.
     """
 
     name: str
@@ -154,6 +160,7 @@ class Metric:
     _: KW_ONLY
     better: Literal["lower", "higher"] | None = "lower"
     percent: bool = False
+    raw: bool = False
     description: str = ""
 
     def __post_init__(self) -> None:

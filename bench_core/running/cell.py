@@ -19,7 +19,7 @@ from bench_core.estimation.matching import graph_weights, match_edges, own_graph
 from bench_core.estimation.paths import walk
 from bench_core.estimation.tuning import Tuned, Tuner
 from bench_core.estimation.validation import check_estimate
-from bench_core.linalg import Matrix, cholesky, count_edges
+from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, is_definite
 from bench_core.parameters import parameters_of
 from bench_core.plugins import clock
 from bench_core.plugins.adapters import Configured, folds_argument, seed_argument
@@ -54,9 +54,9 @@ class CellRun:
             self.outcome.say("Columns that are constant in the training rows were left out.")
         self.tuned: Tuned | None = None
         self.ridge = 0.0
-        self.own_graph: Matrix | None = None  # where the estimate alone doesn't tell the edges
+        self.own_graph: Covariance | None = None  # where the estimate doesn't tell the edges
 
-    def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Matrix:
+    def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Covariance:
         """Tune and fit, and return the estimate."""
         # For methods that draw from the global generators.
         random.seed(self.method_seed)
@@ -71,11 +71,10 @@ class CellRun:
         self.outcome.converged = not any(issubclass(w.category, ConvergenceWarning) for w in caught)
         if not self.outcome.converged and "did not converge" not in self.outcome.message:
             self.outcome.say("The fit did not converge.")
-        estimate = check_estimate(final.covariance_, X.shape[1]).copy()
-        estimate.flags.writeable = False
+        estimate = _frozen(check_estimate(final.covariance_, X.shape[1]))
         self.ridge = getattr(final, "ridge_", 0.0)
         self.own_graph = self._own_graph(final)
-        self.outcome.definite = cholesky(estimate) is not None
+        self.outcome.definite = is_definite(estimate)
         return estimate
 
     def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
@@ -84,10 +83,10 @@ class CellRun:
         if self.settings.paths:
             self.outcome.path = list(self._score_path(metrics))
         if keep_matrices and p <= LARGEST_KEPT_MATRIX:
-            matrices = (m for m in (estimate, self.own_graph) if m is not None)
+            matrices = (np.asarray(m) for m in (estimate, self.own_graph) if m is not None)
             self.outcome.estimate = pack_matrix(*(self._full_width(m, p) for m in matrices))
             if self.sample.truth is not None:
-                self.outcome.truth = pack_matrix(self.sample.truth)
+                self.outcome.truth = pack_matrix(np.asarray(self.sample.truth))
         return self.outcome
 
     def _full_width(self, matrix: Matrix, p: int) -> Matrix:
@@ -110,7 +109,7 @@ class CellRun:
         return self.tuned.choice
 
     def _score(
-        self, estimate: Matrix, graph: Matrix, metrics: Sequence[Metric]
+        self, estimate: Covariance, graph: Covariance, metrics: Sequence[Metric]
     ) -> dict[str, float | None]:
         """Return each metric's value: None if it failed, and no entry if it doesn't apply."""
         sample = self.sample
@@ -124,6 +123,8 @@ class CellRun:
         scores: dict[str, float | None] = {}
         for metric in metrics:
             asked = {n: inputs[n] for n in parameters_of(metric.score).names if n in inputs}
+            if not metric.raw:
+                asked = {name: _plain(name, value) for name, value in asked.items()}
             if any(value is None for value in asked.values()):
                 continue
             try:
@@ -139,15 +140,13 @@ class CellRun:
                 self.outcome.details += traceback.format_exc()
         return scores
 
-    def _own_graph(self, fitted: Configured) -> Matrix | None:
+    def _own_graph(self, fitted: Configured) -> Covariance | None:
         graph = own_graph(fitted, self.case.sparse_in)
-        if graph is not None:
-            if len(graph) != self.sample.X.shape[1]:
-                raise ValueError(f"The estimator's graph has the shape {graph.shape}, not p × p.")
-            graph.flags.writeable = False
-        return graph
+        if graph is not None and len(graph) != self.sample.X.shape[1]:
+            raise ValueError(f"The estimator's graph has the shape {graph.shape}, not p × p.")
+        return None if graph is None else _frozen(graph)
 
-    def _graph(self, estimate: Matrix, own: Matrix | None) -> Matrix:
+    def _graph(self, estimate: Covariance, own: Covariance | None) -> Covariance:
         if own is not None:
             return own
         if self.case.sparse_in == "covariance":
@@ -164,8 +163,7 @@ class CellRun:
                     continue
                 if not step.converged:
                     self.outcome.say("Some fits along the path did not converge.")
-                estimate = step.estimate.copy()
-                estimate.flags.writeable = False
+                estimate = _frozen(step.estimate)
                 own = None
                 if self.own_graph is not None:  # a path yields covariances alone
                     own = self._own_graph(clone(self.estimator).set_params(**candidate).fit(X))
@@ -191,6 +189,23 @@ class CellRun:
             self.outcome.say(str(warning.message))
 
 
+def _frozen(matrix: Covariance) -> Covariance:
+    """Return a copy that neither the method nor a metric can change."""
+    if isinstance(matrix, StructuredCovariance):
+        return matrix  # it holds copies of its parts
+    frozen = matrix.copy()
+    frozen.flags.writeable = False
+    return frozen
+
+
+def _plain(name: str, value: Any) -> Any:
+    """Return a metric's input as an array without gaps, or None if nothing is left of it."""
+    if name == "heldout" and value is not None and np.isnan(value).any():
+        complete = value[~np.isnan(value).any(axis=1)]
+        return complete if len(complete) else None
+    return value.toarray() if isinstance(value, StructuredCovariance) else value
+
+
 def describe(error: BaseException) -> str:
     if isinstance(error, SystemExit):
         return f"It called exit({error.code!r})."
@@ -202,7 +217,7 @@ def _arguments(method: Method, case: MethodCase, sample: Sample, seed: int) -> d
     params = own_params(case)
     if case.oracle and sample.truth is not None:
         params |= {name: count_edges(sample.truth) for name in params if params[name] == ORACLE}
-        params |= {name: derive(sample.truth) for name, derive in method.oracle.items()}
+        params |= {name: derive(np.asarray(sample.truth)) for name, derive in method.oracle.items()}
     for name in (name for name, value in case.params.items() if value == GROUPS):
         params[name] = 1.0 - np.equal.outer(*[np.array(sample.groups, dtype=object)] * 2)
     return seed_argument(method, seed) | params

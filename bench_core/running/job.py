@@ -6,6 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bench_core.errors import InputError
 from bench_core.plugins.adapters import load_sample
 from bench_core.plugins.registry import Origin, Registry, Shelf
@@ -85,7 +87,7 @@ class JobRunner:
                 self._splitters[index] = Splitter(sample, supply.options)
             part = self._splitters[index].part(seed, case.seed_key, replicate)
         for array in (part.sample.X, part.sample.truth, part.sample.heldout):
-            if array is not None:
+            if isinstance(array, np.ndarray):
                 array.flags.writeable = False
         return part
 

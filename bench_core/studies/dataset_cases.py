@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bench_core.errors import InputError, UnavailableError, unknown
-from bench_core.linalg import count_edges
+from bench_core.linalg import StructuredCovariance, count_edges
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.adapters import UNSEEDED, load_sample
 from bench_core.plugins.contract import Sample
@@ -208,7 +208,10 @@ class DatasetResolver:
 
 
 def _digest(sample: Sample, precision: type[np.floating[Any]]) -> str:
-    arrays = (sample.X, sample.truth, sample.heldout)
+    truth = sample.truth
+    if isinstance(truth, StructuredCovariance):
+        truth = truth @ np.cos(np.arange(len(truth)))  # which any change of an entry changes
+    arrays = (sample.X, truth, sample.heldout)
     parts = (b"" if a is None else a.astype(precision, copy=False).data for a in arrays)
     return digest(*parts, to_json([sample.X.shape, sample.groups]))
 

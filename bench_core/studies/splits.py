@@ -85,7 +85,7 @@ class Splitter:
             X=X[train],
             heldout=None if test is None else X[test],
             in_time_order=self.in_time,
-            row_names=None if named is None else [named[row] for row in train],
+            row_names=None if named is None else [named[row] for row in train.tolist()],
             labels={},
             relearn=None,
         )

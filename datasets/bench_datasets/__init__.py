@@ -3,14 +3,25 @@
 from bench_datasets.catalogue import real_table
 from bench_datasets.cells import cytometry
 from bench_datasets.countries import migration
-from bench_datasets.designs import cliques, hubs, independent, moving_average
+from bench_datasets.designs import (
+    autoregressive,
+    cliques,
+    factor,
+    hubs,
+    independent,
+    moving_average,
+    sparse_precision,
+)
 
 __all__ = [
+    "autoregressive",
     "cliques",
     "cytometry",
+    "factor",
     "hubs",
     "independent",
     "migration",
     "moving_average",
     "real_table",
+    "sparse_precision",
 ]

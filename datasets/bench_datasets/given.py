@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from bench_core import InputError, Sample, linalg
-from bench_datasets.sampling import BUNDLED, DegreesOfFreedom, Size, complete, draw
+from bench_datasets.patterns import complete
+from bench_datasets.sampling import BUNDLED, DegreesOfFreedom, Drawing, Missing, MissingShare, Size
 
 
 def file(
@@ -36,20 +37,26 @@ def file(
 
 
 def matrix(
-    rng: np.random.Generator, path: Path, *, n: Size = 100, df: DegreesOfFreedom = None
+    rng: np.random.Generator,
+    path: Path,
+    *,
+    n: Size = 100,
+    df: DegreesOfFreedom = None,
+    shuffle: bool = False,
+    missing_share: MissingShare = 0.0,
+    missing: Missing = "em",
 ) -> Sample:
     """Rows drawn from the covariance matrix in a file."""
     table = file(path)
     truth = np.asarray(table.X, dtype=float)
     if truth.shape[0] != truth.shape[1]:
         raise InputError(f"{path} must hold a square matrix, not {truth.shape}.")
-    deviation = np.sqrt(np.abs(truth.diagonal()))
-    if (np.abs(truth - truth.T) > 1e-6 * np.outer(deviation, deviation)).any():
+    if linalg.find_asymmetry(truth):
         raise InputError(f"The matrix in {path} is not symmetric. Give both triangles.")
     truth = (truth + truth.T) / 2
     if linalg.cholesky(truth) is None:
         raise InputError(f"The matrix in {path} is not positive definite, so it has no samples.")
-    return draw(rng, truth, n, df=df, names=table.names)
+    return Drawing(n, df, 1.0, shuffle, missing_share, missing).draw(rng, truth, table.names)
 
 
 def paper_truth(
@@ -58,9 +65,12 @@ def paper_truth(
     p: Literal[20, 30, 50, 100, 200] = 20,
     n: Size = 100,
     df: DegreesOfFreedom = None,
+    shuffle: bool = False,
+    missing_share: MissingShare = 0.0,
+    missing: Missing = "em",
 ) -> Sample:
     """Rows drawn from the fixed matrices behind Xu and Lange's Tables 1 to 3."""
     entries = np.loadtxt(BUNDLED / "truths" / f"p{p}.csv", delimiter=",", skiprows=1, dtype=int)
     upper = np.zeros((p, p))
     upper[entries[:, 0], entries[:, 1]] = entries[:, 2]
-    return draw(rng, complete(upper), n, df=df)
+    return Drawing(n, df, 1.0, shuffle, missing_share, missing).draw(rng, complete(upper))

@@ -1,7 +1,18 @@
 """Registers the built-in datasets."""
 
 from bench_core import Dataset, hookimpl
-from bench_datasets import cliques, cytometry, given, hubs, independent, migration, moving_average
+from bench_datasets import (
+    autoregressive,
+    cliques,
+    cytometry,
+    factor,
+    given,
+    hubs,
+    independent,
+    migration,
+    moving_average,
+    sparse_precision,
+)
 from bench_datasets.catalogue import CATALOGUE
 
 
@@ -12,6 +23,9 @@ def covbench_datasets() -> list[Dataset]:
         Dataset("moving-average", moving_average),
         Dataset("cliques", cliques),
         Dataset("hubs", hubs),
+        Dataset("factor", factor),
+        Dataset("autoregressive", autoregressive),
+        Dataset("sparse-precision", sparse_precision),
         Dataset("migration", migration),
         Dataset("cytometry", cytometry),
         *(Dataset(t.name, t.load, description=f"{t.about} ({t.field}).") for t in CATALOGUE),

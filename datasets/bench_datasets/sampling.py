@@ -1,14 +1,18 @@
 """Completing a pattern to a covariance matrix, and drawing rows from it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
+from scipy.linalg import cholesky_banded
+from scipy.sparse import dia_array
 
-from bench_core import InputError, Sample
+from bench_core import InputError, Sample, linalg
+from bench_datasets.patterns import bands, complete
 
 Matrix: TypeAlias = NDArray[np.float64]
 Count: TypeAlias = Annotated[int, Field(ge=1)]
@@ -16,38 +20,67 @@ Size: TypeAlias = Annotated[int, Field(ge=2)]
 Condition: TypeAlias = Annotated[float, Field(gt=1, le=1e10)] | None
 DegreesOfFreedom: TypeAlias = Annotated[float, Field(gt=2)] | None
 VarianceRatio: TypeAlias = Annotated[float, Field(ge=1, le=1e24)]
+MissingShare: TypeAlias = Annotated[float, Field(ge=0, le=0.9)]
+Missing: TypeAlias = Literal["em", "mean"]
 
 BUNDLED = Path(__file__).parent / "data"
 
 
-def complete(upper: Matrix, condition: float | None = None) -> Matrix:
-    """Mirror a strict upper triangle, and add the constant diagonal that gives the condition
-    number: p unless another is asked for."""
-    pattern = upper + upper.T
-    condition = condition or len(pattern)
-    smallest, largest = np.linalg.eigvalsh(pattern)[[0, -1]]
-    np.fill_diagonal(pattern, (largest - condition * smallest) / (condition - 1))
-    return pattern
+@dataclass(frozen=True)
+class Drawing:
+    """How rows are drawn from a truth. docs/datasets.md describes each field."""
+
+    n: int
+    df: float | None = None
+    variance_ratio: float = 1.0
+    shuffle: bool = False
+    missing_share: float = 0.0
+    missing: Missing = "em"
+
+    def draw(
+        self, rng: np.random.Generator, truth: linalg.Covariance, names: Sequence[str] | None = None
+    ) -> Sample:
+        """Draw n rows to fit on and n more to score on. A structured truth must be banded."""
+        n, p, ratio = self.n, len(truth), self.variance_ratio
+        if ratio != 1:
+            truth = linalg.rescale(
+                truth, rng.permutation(np.geomspace(ratio**-0.25, ratio**0.25, p))
+            )
+        rows = _correlate(rng.standard_normal((2 * n, p)), truth)
+        if self.df is not None:  # df − 2, not df, keeps the covariance
+            rows *= np.sqrt((self.df - 2) / rng.chisquare(self.df, size=(2 * n, 1)))
+        if self.shuffle:
+            order = rng.permutation(p)
+            rows, names = (
+                rows.take(order, axis=1),
+                None if names is None else [names[i] for i in order],
+            )
+            if isinstance(truth, linalg.StructuredCovariance):
+                truth = truth.take(order)
+            else:
+                truth = truth[np.ix_(order, order)]
+        if not self.missing_share:
+            return Sample(rows[:n], truth, heldout=rows[n:], names=names)
+        rows[:n][_gaps(rng, n, p, self.missing_share)] = np.nan
+        return Sample(rows[:n], truth, heldout=rows[n:], names=names, missing=self.missing)
 
 
-def draw(
-    rng: np.random.Generator,
-    truth: Matrix,
-    n: int,
-    *,
-    df: float | None = None,
-    variance_ratio: float = 1.0,
-    names: Sequence[str] | None = None,
-) -> Sample:
-    """Draw n rows to fit on and n more to score on: Gaussian, or Student's t with `df`."""
-    p = len(truth)
-    if variance_ratio != 1:
-        deviation = rng.permutation(np.geomspace(variance_ratio**-0.25, variance_ratio**0.25, p))
-        truth = truth * np.outer(deviation, deviation)
-    rows = rng.standard_normal((2 * n, p)) @ np.linalg.cholesky(truth).T
-    if df is not None:  # df − 2, not df, keeps the covariance
-        rows *= np.sqrt((df - 2) / rng.chisquare(df, size=(2 * n, 1)))
-    return Sample(rows[:n], truth, heldout=rows[n:], names=names)
+def _correlate(noise: Matrix, truth: linalg.Covariance) -> Matrix:
+    if not isinstance(truth, linalg.StructuredCovariance):
+        return np.asarray(noise @ np.linalg.cholesky(truth).T)
+    factor = cholesky_banded(bands(truth.sparse), lower=True)
+    return np.ascontiguousarray(
+        (dia_array((factor, -np.arange(len(factor))), truth.shape) @ noise.T).T
+    )
+
+
+def _gaps(rng: np.random.Generator, n: int, p: int, share: float) -> NDArray[np.bool_]:
+    """Mark cells at random, but for two of each column and one of each row."""
+    chances = rng.random((n, p))
+    missing = chances < share
+    missing[np.argpartition(chances, -2, axis=0)[-2:], np.arange(p)] = False
+    missing[np.arange(n), chances.argmax(axis=1)] = False
+    return missing
 
 
 def simulate_like(rng: np.random.Generator, real: Sample, k: int | None, n: int | None) -> Sample:
@@ -61,10 +94,7 @@ def simulate_like(rng: np.random.Generator, real: Sample, k: int | None, n: int 
     kept = np.argsort(-np.abs(correlation[i, j]), kind="stable")[:k]
     upper = np.zeros((p, p))
     upper[i[kept], j[kept]] = correlation[i[kept], j[kept]]
-    sample = draw(rng, complete(upper), n or 100, names=real.names)
-    return Sample(
-        sample.X, sample.truth, heldout=sample.heldout, names=real.names, groups=real.groups
-    )
+    return replace(Drawing(n or 100).draw(rng, complete(upper), real.names), groups=real.groups)
 
 
 def real_or_simulated(

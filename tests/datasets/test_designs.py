@@ -3,7 +3,15 @@ import pytest
 from scipy.stats import kurtosis
 
 from bench_core import InputError
-from bench_datasets import cliques, hubs, independent, moving_average
+from bench_datasets import (
+    autoregressive,
+    cliques,
+    factor,
+    hubs,
+    independent,
+    moving_average,
+    sparse_precision,
+)
 from bench_datasets.given import matrix, paper_truth
 from tests.helpers import covariance, edges
 
@@ -101,3 +109,57 @@ def test_a_direct_call_is_checked_too(design, wrong):
 def test_numpy_numbers_serve_as_parameters():
     sample = cliques(rng(), p=np.int64(6), n=np.int32(9), df=np.float32(5))
     np.testing.assert_array_equal(sample.X, cliques(rng(), p=6, n=9, df=5).X)
+
+
+NEWER = [factor, autoregressive, sparse_precision]
+RELEASED = [2.715687611353, 3.624012432734, -6.697990527158, -0.472195457969]
+
+
+@pytest.mark.parametrize(("design", "fingerprint"), list(zip(DESIGNS, RELEASED, strict=True)))
+def test_a_seed_gives_the_released_sample(design, fingerprint):
+    sample = design(rng(), p=23, n=7, df=5, variance_ratio=3)
+    assert np.cos(np.arange(23)) @ sample.heldout[-1] == pytest.approx(fingerprint, abs=1e-11)
+
+
+@pytest.mark.parametrize("design", [*DESIGNS, *NEWER, paper_truth])
+def test_shuffle_reorders_the_rows_and_the_truth_alike(design):
+    plain, shuffled = design(rng(), p=20), design(rng(), p=20, shuffle=True)
+    order = [plain.X[0].tolist().index(value) for value in shuffled.X[0]]
+    assert order != sorted(order)
+    np.testing.assert_array_equal(shuffled.truth, plain.truth[np.ix_(order, order)])
+    np.testing.assert_array_equal(shuffled.heldout, plain.heldout[:, order])
+
+
+def test_the_designs_that_are_not_sparse():
+    np.testing.assert_allclose(autoregressive(rng(), p=4, rho=-0.5).truth[1], [-0.5, 1, -0.5, 0.25])
+    precision = cliques(rng(), p=9, size=3, condition=4).truth
+    sample = sparse_precision(rng(), p=9, pattern="cliques", size=3, condition=4)
+    np.testing.assert_allclose(sample.truth @ precision, np.eye(9), atol=1e-12)
+    truth = factor(
+        rng(), p=9, factors=2, strength=0.8, residual="cliques", size=3, condition=4
+    ).truth
+    assert np.linalg.matrix_rank(truth - precision, tol=1e-9) == 2
+    assert np.trace(precision) / np.trace(truth) == pytest.approx(0.2)
+    with pytest.raises(InputError, match="density is no parameter of hubs"):
+        factor(rng(), density=0.1)
+
+
+@pytest.mark.parametrize("design", [moving_average, cliques, hubs])
+def test_a_large_design_is_the_same_without_being_written_out(design, monkeypatch):
+    options = {"p": 203, "n": 4, "variance_ratio": 9, "shuffle": True}
+    dense = design(rng(), **options)
+    monkeypatch.setattr("bench_datasets.patterns.LARGEST_DENSE", 100)
+    sparse = design(rng(), **options)
+    assert sparse.truth.sparse.nnz == np.count_nonzero(dense.truth)
+    np.testing.assert_allclose(sparse.truth, dense.truth, rtol=1e-12)
+    np.testing.assert_allclose(sparse.X, dense.X, atol=1e-10)
+
+
+def test_a_share_of_the_training_cells_goes_missing():
+    whole, sample = hubs(rng()), hubs(rng(), missing_share=0.25)
+    gaps = np.isnan(sample.X)
+    assert gaps.mean() == pytest.approx(0.25, abs=0.02)
+    np.testing.assert_array_equal(sample.X[~gaps], whole.X[~gaps])
+    np.testing.assert_array_equal(sample.heldout, whole.heldout)
+    assert (whole.missing, sample.missing) == (None, "em")
+    assert np.isfinite(hubs(rng(), n=3, missing_share=0.9).X).sum(axis=0).min() == 2
