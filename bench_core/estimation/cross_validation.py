@@ -30,7 +30,7 @@ class CovarianceCV(CovarianceEstimator):
     cv : a number of shuffled `Folds`, a scikit-learn splitter, or (train, test) index pairs.
     scoring : "likelihood" for the Gaussian loss f, which rules out estimates that are not
         positive definite, or "frobenius" for the squared distance to the held-out covariance.
-    grid_size : the number of values in a `Span`, before any extension. From 100 variables on,
+    grid_size : the number of values in a `Span`, before any extension. From 40 variables on,
         a grid of one span ends early once the held-out loss has clearly turned upward.
     random_state : seeds the shuffle when `cv` is a number.
     n_jobs : the processes that share the folds; -1 for one a core. The result is the same.

@@ -23,7 +23,7 @@ Report = Callable[[int, int], None]
 Splits = Sequence[tuple[Rows, Rows]]
 
 # A curve may rise and fall again, so small problems, where it costs little, get their whole grid.
-FEWEST_COLUMNS_TO_STOP = 100
+FEWEST_COLUMNS_TO_STOP = 40
 RISE = 0.1  # a curve has turned once it has given back this share of its fall
 
 

@@ -10,10 +10,12 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
+from scipy import sparse
 from scipy.linalg import lapack
 from sklearn.exceptions import ConvergenceWarning
 
 from bench_core import CovarianceEstimator, InputError, linalg
+from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.types import Matrix, Solution
 
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
@@ -22,16 +24,23 @@ Count: TypeAlias = Annotated[int, Field(ge=1)]
 Ridge: TypeAlias = NonNegative | Literal["auto"]
 Precomputed: TypeAlias = Literal["precomputed"] | None
 
+NEARLY_SINGULAR = 0.1  # a margin for `Working.ridge`
+
 
 @dataclass(frozen=True)
 class Working:
     """The data on the scale that a solver works on. A path forms it once."""
 
-    matrix: Matrix
+    scatter: Scatter
     unit: Matrix  # what each variable was divided by
     location: Matrix
     rows: Matrix | None  # centred and scaled; None if the covariance was precomputed
     n_samples: int | None
+
+    @property
+    def matrix(self) -> Matrix:
+        """The working matrix, which is formed on first use if the table is wide."""
+        return self.scatter.matrix
 
     @cached_property
     def _rank(self) -> int:
@@ -49,17 +58,22 @@ class Working:
             raise InputError("With covariance='precomputed', this method also needs n_samples.")
         return self.n_samples
 
-    def ridge(self, given: Ridge, rule: Callable[[int, int], float]) -> float:
-        """Return the given ridge, or for "auto" `rule(n, p)` if rows are scarce and else 0."""
+    def ridge(self, given: Ridge, rule: Callable[[int, int], float], margin: float = 0.0) -> float:
+        """Return the given ridge, or for "auto" `rule(n, p)` if rows are scarce and else 0.
+
+        An eigenvalue of the correlation matrix below `margin` times the rule calls for it too.
+        """
         if given != "auto":
             return float(given)
-        p = len(self.matrix)
-        n = self.n_samples
+        p, n, variances = len(self.unit), self.n_samples, self.scatter.variances
         if n is None or n >= 2 * p:
-            if self._rank == p:
+            floor = margin * rule(n, p) if n else 0.0
+            if self._rank == p and (
+                not floor or linalg.cholesky(self.matrix - np.diag(floor * variances)) is not None
+            ):
                 return 0.0
             n = n or self._rank + 1
-        return float(self.matrix.diagonal().mean()) * min(1.0, rule(n, p))
+        return float(variances.mean()) * min(1.0, rule(n, p))
 
     def with_ridge(self, ridge: float) -> Matrix:
         if not ridge:
@@ -69,6 +83,8 @@ class Working:
         return ridged
 
     def scale_back(self, sigma: Matrix) -> Matrix:
+        if sparse.issparse(sigma):
+            sigma = sparse.csr_array(sigma).toarray()
         return sigma.copy() if self._scale is None else sigma * self._scale
 
 
@@ -114,14 +130,18 @@ class WorkingScaleCovariance(CovarianceEstimator):
         p = data.shape[1]
         location = np.zeros(p) if precomputed or self.assume_centered else data.mean(axis=0)
         rows = None if precomputed else data - location
-        matrix = data if rows is None else linalg.scatter(rows)
         n = getattr(self, "n_samples", None) if rows is None else len(rows)
-        if not self.standardize:
-            return Working(matrix, np.ones(p), location, rows, n)
-        unit = np.sqrt(matrix.diagonal())
-        matrix /= np.outer(unit, unit)
-        np.fill_diagonal(matrix, 1.0)
-        return Working(matrix, unit, location, None if rows is None else rows / unit, n)
+        unit = np.ones(p)
+        if self.standardize:
+            unit = np.sqrt(data.diagonal() if rows is None else np.square(rows).mean(axis=0))
+        if rows is None:
+            scatter = Scatter.of(data / np.outer(unit, unit))
+        else:
+            rows /= unit
+            scatter = Scatter.of_rows(rows)
+        if self.standardize:
+            scatter = scatter.with_unit_variances()
+        return Working(scatter, unit, location, rows, n)
 
     def _grid_scale(self, X: ArrayLike) -> Working:
         """Like `_working`, but leaving this estimator unfitted."""

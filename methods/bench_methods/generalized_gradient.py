@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from bench_core import InputError, Span, linalg
 from bench_methods.base import (
+    NEARLY_SINGULAR,
     Count,
     NonNegative,
     Positive,
@@ -33,8 +34,8 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
     weights : a symmetric p × p matrix of nonnegative weights; 1 by default. 0 leaves a pair
         unpenalised.
     ridge : added to the diagonal of the working matrix. A singular one needs it, or the
-        objective has no minimum. "auto" is 4√p / n^1.5, at most 1, when n < 2p or the matrix
-        is singular, and 0 otherwise.
+        objective has no minimum. "auto" is 4√p / n^1.5, at most 1, when n < 2p, the matrix
+        is singular, or α > 0 and an eigenvalue is below a tenth of that. Otherwise it is 0.
     correlation : hold the diagonal of the working matrix at 1.
     tol, max_iter : stop when no entry breaks the optimality conditions by more than `tol`.
     standardize, assume_centered, covariance, n_samples : see `bench_methods`.
@@ -114,4 +115,6 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
         return weights
 
     def _ridge(self, working: Working) -> float:
-        return working.ridge(self.ridge, lambda n, p: 4 * p**0.5 / n**1.5)
+        # Near a singular matrix, every change of sign leaves the cone and the search stalls.
+        margin = NEARLY_SINGULAR if self.alpha else 0.0
+        return working.ridge(self.ridge, lambda n, p: 4 * p**0.5 / n**1.5, margin)

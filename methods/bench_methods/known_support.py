@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from bench_core import linalg
+from bench_core import InputError
 from bench_methods.base import (
     Count,
     Precomputed,
@@ -13,6 +14,7 @@ from bench_methods.base import (
     WorkingScaleCovariance,
     check_pair_matrix,
 )
+from bench_methods.solvers.likelihood.components import Edges
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Solution
 
@@ -22,7 +24,8 @@ class KnownSupportCovariance(WorkingScaleCovariance):
 
     Parameters
     ----------
-    support : a symmetric p × p matrix, true where an entry is free; no edges by default.
+    support : a symmetric p × p matrix, dense or sparse, true where an entry is free; no
+        edges by default.
     ridge : added to the diagonal of the working matrix. "auto" adds none, unless the likelihood
         then has no maximum that can be found, in which case it adds 1/n.
     standardize, assume_centered, covariance, n_samples : see `bench_methods`.
@@ -46,16 +49,25 @@ class KnownSupportCovariance(WorkingScaleCovariance):
         self.n_samples = n_samples
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        p = len(working.matrix)
-        given = np.eye(p) if self.support is None else self.support
-        edges = check_pair_matrix("support", given, p) != 0
-        fallback = working.ridge(self.ridge, lambda n, p: 1 / n)
-        S = working.with_ridge(fallback)
-        self.ridge_ = fallback
-        solution = refit(S, edges, S)
-        if self.ridge == "auto" and fallback:
-            exact = refit(working.matrix, edges, solution.sigma, max_steps=30)
+        edges = _edges(self.support, len(working.unit))
+        self.ridge_ = working.ridge(self.ridge, lambda n, p: 1 / n)
+        S = working.scatter.plus(self.ridge_)
+        solution = refit(S, edges, (S.variances, S.take(edges.i, edges.j)))
+        if self.ridge == "auto" and self.ridge_:
+            exact = refit(working.scatter, edges, edges.entries(solution.sigma), max_steps=30)
             if exact.converged:
-                self.ridge_, S, solution = 0.0, working.matrix, exact
-        cost = linalg.gaussian_loss(solution.sigma, S)
-        return Solution(solution.sigma, [cost], solution.converged)
+                self.ridge_, solution = 0.0, exact
+        return solution
+
+
+def _edges(support: Any, p: int) -> Edges:
+    if support is None:
+        return Edges.of(sparse.eye_array(p))
+    if not sparse.issparse(support):
+        return Edges.of(check_pair_matrix("support", support, p))
+    if support.shape != (p, p):
+        raise InputError(f"support must have the shape ({p}, {p}), not {support.shape}.")
+    given = sparse.csr_array(support, dtype=float)
+    if not np.isfinite(given.data).all() or (given.data < 0).any() or (given != given.T).nnz:
+        raise InputError("support must be symmetric, finite and nonnegative.")
+    return Edges.of(given)

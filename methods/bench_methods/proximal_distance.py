@@ -18,7 +18,7 @@ from bench_methods.base import (
     Working,
     WorkingScaleCovariance,
 )
-from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.likelihood.components import Edges
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Matrix, Solution
 
@@ -36,7 +36,7 @@ class Iterate:
 def iterates(S: Matrix, k: int, rho: float, growth: float, correlation: bool) -> Iterator[Iterate]:
     """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective."""
     sigma = np.diag(S.diagonal())
-    loss = Point.diagonal(S.diagonal(), S).loss
+    loss = float(np.log(S.diagonal()).sum()) + len(S)
     projection = project(sigma, k, correlation)
     while True:
         cost = loss + rho / 2 * _squared_distance(sigma, projection)
@@ -160,7 +160,8 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         last, costs, converged = self._iterate(S, k)
         sigma = last.projection
         if self.refit:
-            fitted = refit(S, sigma != 0, sigma, unit_diagonal=self.correlation)
+            edges, sample = Edges.of(sigma), working.scatter.plus(self.ridge_)
+            fitted = refit(sample, edges, edges.entries(sigma), unit_diagonal=self.correlation)
             sigma, converged = fitted.sigma, converged and fitted.converged
         self.iterate_ = working.scale_back(last.sigma)
         return Solution(sigma, costs, converged)

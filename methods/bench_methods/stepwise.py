@@ -6,16 +6,28 @@ import numpy as np
 from pydantic import Field
 
 from bench_core import InputError, linalg
-from bench_methods.base import Count, Precomputed, Ridge, Working, WorkingScaleCovariance
-from bench_methods.solvers.stepwise.search import stepwise_likelihood
-from bench_methods.solvers.types import Solution
+from bench_methods.base import (
+    NEARLY_SINGULAR,
+    Count,
+    Precomputed,
+    Ridge,
+    Working,
+    WorkingScaleCovariance,
+)
+from bench_methods.solvers.likelihood.scatter import Scatter
+from bench_methods.solvers.stepwise.caution import needs_checking, safe_shrinkage, tail_weight
+from bench_methods.solvers.stepwise.search import Search
+from bench_methods.solvers.types import Matrix, Solution
+
+FOLD_EFFORT = 0.4  # the share of the rounds that a search gets when it only checks another
 
 
 class StepwiseCovariance(WorkingScaleCovariance):
     """Add, drop and shrink edges by what the likelihood says of each, given all the others.
 
     The share of pairs that are edges, and their typical size, are estimated along the way. So
-    there is nothing to cross-validate, and no `grid`.
+    there is no `grid`. Heavy tails count as fewer rows. A graph that is doubtful or dense is
+    checked on held-out rows, and shrunk toward the diagonal as far as they demand.
 
     Parameters
     ----------
@@ -23,17 +35,19 @@ class StepwiseCovariance(WorkingScaleCovariance):
         between 0.15, where most edges are in doubt, and 0.5, where they are clear. Doubtful
         edges are shrunk hard, so they do an estimate little harm. For a graph to read, use 0.5.
     ridge : added to the diagonal of the working matrix. "auto" is 2.5 / n^1.5 when n < 2p or the
-        matrix is singular, and 0 otherwise. It is small because the search adds its own
-        correction to each variance, which grows with the variable's edges.
-    max_iter : the most scoring steps in the final fit, on the edges that the search has chosen.
+        matrix is nearly singular, and 0 otherwise. It is small because the search adds its own
+        correction to each variance. In a sparse fit it falls further for a variable that the
+        others nearly explain.
+    max_iter : the most Newton steps in the final fit, on the edges that the search has chosen.
     standardize, assume_centered, covariance, n_samples : see `bench_methods`. A precomputed
-        covariance needs `n_samples`.
+        covariance needs `n_samples`, and has no rows to check tails or predictions on.
 
     Attributes
     ----------
     covariance_, location_, n_iter_, costs_, converged_ : see `bench_methods`. The last three
         describe the final fit, since the search changes its objective with every round.
-    ridge_ : the ridge that was used.
+    ridge_ : the ridge that the search began with.
+    shrinkage_ : how far, from 0 to 1, the fit was moved toward the diagonal.
     """
 
     def __init__(
@@ -56,19 +70,36 @@ class StepwiseCovariance(WorkingScaleCovariance):
         self.n_samples = n_samples
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        freedom = max(1, working.n - (not self.assume_centered))
-        self.ridge_ = working.ridge(self.ridge, lambda n, p: 2.5 / n**1.5)
+        n = working.n
+        self.ridge_ = working.ridge(self.ridge, lambda n, p: 2.5 / n**1.5, NEARLY_SINGULAR)
         # One prior serves every pair only on the correlation scale.
-        variances = working.matrix.diagonal()
-        scale = np.outer(np.sqrt(variances), np.sqrt(variances))
-        sample = working.with_ridge(self.ridge_) / scale
-        if linalg.cholesky(sample) is None:
+        variances = working.scatter.variances
+        unit, ridge = np.sqrt(variances), self.ridge_ / variances
+        sample = working.scatter.divided(unit)
+        if not self.ridge_ and linalg.cholesky(sample.matrix) is None:
             raise InputError(
                 "The sample covariance is singular, so the likelihood may have no maximum. "
                 "Set ridge to 'auto' or to a positive number, such as 0.1."
             )
-        threshold = None if self.threshold == "auto" else float(self.threshold)
-        fitted = stepwise_likelihood(sample, freedom, threshold, int(self.max_iter))
+        rows = None if working.rows is None else working.rows / unit
+        search = self._search(sample, rows, n, ridge)
+        costs, converged = search.finish(int(self.max_iter))
+
+        def search_on(part: Matrix) -> Search:
+            part_ridge = np.full(part.shape[1], max(ridge.mean(), 2.5 / n**1.5))
+            return self._search(Scatter.of_rows(part), part, len(part), part_ridge, FOLD_EFFORT)
+
+        self.shrinkage_ = 0.0
+        if rows is not None and needs_checking(search, rows):
+            self.shrinkage_ = safe_shrinkage(rows, search_on, not self.assume_centered)
         shift = float(np.log(variances).sum())
-        costs = [cost + shift for cost in fitted.costs or []]
-        return Solution(fitted.sigma * scale, costs, fitted.converged)
+        costs = [cost + shift for cost in costs]
+        return Solution(search.estimate(unit, self.shrinkage_), costs, converged)
+
+    def _search(
+        self, sample: Scatter, rows: Matrix | None, n: int, ridge: Matrix, effort: float = 1.0
+    ) -> Search:
+        freedom = (n - (not self.assume_centered)) / (1.0 if rows is None else tail_weight(rows))
+        search = Search(sample, max(1, freedom), ridge, adapt_ridge=self.ridge == "auto")
+        search.run(None if self.threshold == "auto" else float(self.threshold), effort)
+        return search

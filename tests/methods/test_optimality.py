@@ -17,6 +17,7 @@ from bench_methods import (
     SoftThresholdCovariance,
     baselines,
 )
+from bench_methods.graphical_lasso import GraphicalLassoCovariance
 from tests.helpers import correlated_rows, covariance, edges, gradient, on_correlation_scale
 
 SHAPES = [(60, 10), (12, 30), (50, 110)]
@@ -162,3 +163,34 @@ def test_the_graphical_lasso_survives_an_indefinite_early_sweep(seed, alpha):
     edges = np.triu(np.abs(precision) > 1e-9, 1)
     np.testing.assert_allclose(slope[edges], alpha * np.sign(precision[edges]), atol=1e-4)
     assert np.abs(slope).max() < alpha + 1e-4
+
+
+def smooth_spectra(n, p):
+    """Rows of which one component holds 99%, as in spectroscopy."""
+    waves = np.cos(np.outer(np.arange(12), np.linspace(0, np.pi, p)))
+    return np.random.default_rng(0).standard_normal((n, 12)) * 0.1 ** np.arange(12) @ waves
+
+
+@pytest.mark.parametrize("alpha", [0.1, 0.03, 0.005])
+def test_the_graphical_lasso_is_optimal_and_exactly_sparse_on_smooth_spectra(alpha):
+    X = smooth_spectra(30, 40)
+    fit = GraphicalLassoCovariance(alpha).fit(X)
+    sigma, theta = on_correlation_scale(fit.covariance_, X), fit.precision_
+    slope = np.corrcoef(X, rowvar=False) - sigma
+    assert 0 < edges(theta) < 40 * 39 / 2
+    assert lasso_violation(slope, theta, alpha * (1 - np.eye(40))).max() <= 1.01e-4
+    np.testing.assert_allclose(theta @ fit.covariance_, np.eye(40), atol=1e-8)
+
+
+def test_the_graphical_lasso_without_a_penalty_needs_a_definite_sample():
+    X = correlated_rows(0, 30, 5)
+    np.testing.assert_allclose(GraphicalLassoCovariance(0).fit(X).covariance_, covariance(X))
+    with pytest.raises(InputError, match="alpha must be positive"):
+        GraphicalLassoCovariance(0).fit(X[:4])
+
+
+def test_generalized_gradient_converges_on_a_long_table_that_is_nearly_singular():
+    X = smooth_spectra(100, 20) + 0.003 * np.random.default_rng(1).standard_normal((100, 20))
+    fit = GeneralizedGradientCovariance(0.5).fit(X)
+    assert fit.converged_
+    assert fit.ridge_ == pytest.approx(4 * 20**0.5 / 100**1.5)

@@ -7,7 +7,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
 from bench_core import InputError
+from bench_datasets import hubs, independent
+from bench_methods import KnownSupportCovariance
 from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.likelihood.scatter import Scatter
+from bench_methods.solvers.stepwise.caution import tail_weight
 from bench_methods.solvers.stepwise.evidence import EdgePrior, Evidence
 from bench_methods.solvers.stepwise.fit import ShrunkenLikelihood
 from bench_methods.stepwise import StepwiseCovariance
@@ -36,7 +40,7 @@ def test_evidence_is_a_scoring_step_in_a_pair_and_its_variances():
     sigma = banded(p) + np.diag(np.arange(p) / 4)
     sample, omega = scatter(draw(sigma, n)), np.linalg.inv(sigma)
     pairs = np.tri(p, k=-1, dtype=bool)
-    evidence = Evidence.at(Point.at(sigma, sample), pairs, n)
+    evidence = Evidence.at(Point.at(sigma, Scatter.of(sample)), *pairs.nonzero(), n)
     for index, (i, j) in enumerate(np.argwhere(pairs)):
         directions = np.zeros((3, p, p))
         directions[0, i, j] = directions[0, j, i] = directions[1, i, i] = directions[2, j, j] = 1
@@ -86,7 +90,7 @@ def test_the_shrunken_fit_agrees_with_a_general_optimiser():
         return loss + np.sum(weights * build(x) ** 2) / 2
 
     expected = optimize.minimize(cost, [1] * 4 + [0] * 3, method="SLSQP", tol=1e-13)
-    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(4), sample), 100)
+    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(4), Scatter.of(sample)), 100)
     np.testing.assert_allclose(fitted.sigma, build(expected.x), atol=1e-4)
     assert fitted.costs[-1] == pytest.approx(expected.fun)
 
@@ -96,7 +100,7 @@ def test_the_shrunken_fit_is_stationary_on_its_support(p):
     sample = scatter(draw(banded(p), 400))
     weights = np.triu(np.random.default_rng(1).uniform(-2, 1, (p, p)).clip(0), 1)
     weights += weights.T
-    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(p), sample), 100)
+    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(p), Scatter.of(sample)), 100)
     omega = np.linalg.inv(fitted.sigma)
     gradient = omega - omega @ sample @ omega + weights * fitted.sigma
     free = weights + np.eye(p) > 0
@@ -108,7 +112,8 @@ def test_the_shrunken_fit_is_stationary_on_its_support(p):
 
 def test_dropping_an_edge_that_definiteness_needed_keeps_the_others():
     sigma = 0.9 + 0.1 * np.eye(3)
-    point = ShrunkenLikelihood.on(banded(3) - np.eye(3)).enter(sigma, sigma)
+    kept, dropped = sigma * (banded(3) != 0), np.array([0.9, 0, 0.9])
+    point = ShrunkenLikelihood.on(banded(3) - np.eye(3)).enter(kept, dropped, Scatter.of(sigma))
     assert (point.sigma[0, 1], point.sigma[0, 2]) == (0.9, 0)
     assert np.linalg.eigvalsh(point.sigma)[0] > 0
 
@@ -191,7 +196,10 @@ def test_without_a_ridge_standardizing_makes_no_difference():
 def test_a_precomputed_covariance_needs_and_uses_its_row_count():
     X = draw(banded(12), 20)
     fitted = StepwiseCovariance(covariance="precomputed", n_samples=20).fit(scatter(X))
-    np.testing.assert_allclose(fitted.covariance_, StepwiseCovariance().fit(X).covariance_)
+    checked = StepwiseCovariance().fit(X)  # only rows can be held out
+    share, diagonal = checked.shrinkage_, np.diag(X.var(axis=0) * (1 + checked.ridge_))
+    expected = (1 - share) * fitted.covariance_ + share * diagonal
+    np.testing.assert_allclose(checked.covariance_, expected)
     with pytest.raises(InputError, match="n_samples"):
         StepwiseCovariance(covariance="precomputed").fit(scatter(X))
 
@@ -210,3 +218,45 @@ def test_a_fit_that_is_cut_short_warns():
 
 def test_it_is_a_scikit_learn_estimator():
     check_estimator(StepwiseCovariance(), on_skip=None)
+
+
+def gain_over_the_diagonal(estimate, X, truth):
+    """Return the expected fall in held-out loss, for each variable."""
+    return (entropy_loss(np.diag(X.var(axis=0)), truth) - entropy_loss(estimate, truth)) / len(
+        truth
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_heavy_tails_give_neither_a_dense_graph_nor_bad_predictions(seed):
+    sample = independent(np.random.default_rng(seed), p=60, n=60, df=3)
+    estimate, truth = StepwiseCovariance().fit(sample.X).covariance_, np.asarray(sample.truth)
+    assert np.count_nonzero(np.triu(estimate, 1)) < 3 * np.count_nonzero(np.triu(truth, 1))
+    assert gain_over_the_diagonal(estimate, sample.X, truth) > -0.03
+
+
+def test_a_dense_truth_gets_few_edges_and_still_predicts_better_than_the_diagonal():
+    loadings = np.random.default_rng(0).standard_normal((60, 3))
+    truth = loadings @ loadings.T + np.eye(60)
+    X = draw(truth, 50)
+    estimate = StepwiseCovariance().fit(X).covariance_
+    assert np.count_nonzero(np.triu(estimate, 1)) <= 50 * 60 / 10
+    assert gain_over_the_diagonal(estimate, X, truth) > 0
+
+
+def test_the_tail_weight_is_the_kurtosis_of_the_rows_scale():
+    X = draw(banded(30), 4000)
+    assert tail_weight(X) == 1
+    scale = np.resize([1.0, 1.0, 1.0, 3.0], (4000, 1))
+    expected = np.mean(scale**4) / np.mean(scale**2) ** 2
+    assert tail_weight(X * scale) == pytest.approx(expected, rel=0.05)
+
+
+def test_nearly_singular_blocks_are_fitted_about_as_well_as_on_the_known_support():
+    sample = hubs(np.random.default_rng(0), p=100, condition=5000)
+    truth = np.asarray(sample.truth)
+    found, known = (
+        entropy_loss(truth, method.fit(sample.X).covariance_)
+        for method in (StepwiseCovariance(), KnownSupportCovariance(truth != 0))
+    )
+    assert found < 2 * known

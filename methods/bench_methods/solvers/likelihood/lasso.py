@@ -4,7 +4,10 @@ import numpy as np
 
 from bench_core import linalg
 from bench_methods.solvers.entrywise.rules import soft
-from bench_methods.solvers.likelihood.loss import Point, Support, newton_step
+from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.likelihood.newton import newton_system
+from bench_methods.solvers.likelihood.scatter import Scatter
+from bench_methods.solvers.likelihood.support import Support
 from bench_methods.solvers.types import Matrix, Solution
 
 MEMORY = 5  # a gradient step must improve on the worst of this many objectives
@@ -28,7 +31,7 @@ def covariance_lasso(
     # On the correlation scale, one step length and one tolerance suit every entry.
     variances = np.ones(len(sample)) if unit_diagonal else sample.diagonal()
     scale = np.sqrt(np.outer(variances, variances))
-    problem = _Problem(sample / scale, penalty * scale, unit_diagonal)
+    problem = _Problem(Scatter.of(sample / scale), penalty * scale, unit_diagonal)
     point = problem.first_point(None if start is None else start / scale)
     costs = [problem.cost(point)]
     length, settled = 0.5, False
@@ -55,7 +58,7 @@ def covariance_lasso(
 
 
 class _Problem:
-    def __init__(self, sample: Matrix, penalty: Matrix, unit_diagonal: bool) -> None:
+    def __init__(self, sample: Scatter, penalty: Matrix, unit_diagonal: bool) -> None:
         self.sample, self.penalty, self.unit_diagonal = sample, penalty, unit_diagonal
 
     def first_point(self, start: Matrix | None) -> Point:
@@ -100,12 +103,12 @@ class _Problem:
         """Take a Newton step with the signs held, stopping entries at zero."""
         free = (point.sigma != 0) | (self.penalty == 0)
         np.fill_diagonal(free, not self.unit_diagonal)
-        support = Support(free)
+        support = Support.of(free)
         if not len(support.flat):
             return None
         values, penalty = support.take(point.sigma), support.take(self.penalty)
         gradient = support.take(point.gradient) + penalty * np.sign(values)
-        step = newton_step(point, support, gradient, accuracy, max_steps)
+        step = newton_system(point, support).step(gradient, accuracy, max_steps)
         cost = self.cost(point)
         for halvings in range(12):
             moved = values + step / 2**halvings

@@ -1,11 +1,13 @@
 """What the likelihood says about each pair, and how far to believe it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit
 
 from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.likelihood.support import Indices
 from bench_methods.solvers.types import Mask, Matrix
 
 FIRST_SPREAD = 0.1  # a moderate correlation, about 0.3, with the weight of one observed edge
@@ -23,17 +25,24 @@ class Evidence:
     variance: Matrix
 
     @classmethod
-    def at(cls, point: Point, pairs: Mask, n: int) -> "Evidence":
+    def at(cls, point: Point, i: Indices, j: Indices, n: float) -> "Evidence":
         """Take one scoring step in each pair and its two variances, with all else held."""
-        omega, gradient = point.precision, point.gradient
-        product = np.outer(omega.diagonal(), omega.diagonal())[pairs]
-        cross = np.outer(omega.diagonal(), gradient.diagonal())
-        coupling = omega[pairs]
+        omega, gradient, flat = point.precision, point.gradient, i * len(point.sigma) + j
+        omega_i, omega_j, coupling = omega.diagonal()[i], omega.diagonal()[j], omega.take(flat)
+        product, square = omega_i * omega_j, coupling**2
+        cross = omega_i * gradient.diagonal()[j] + omega_j * gradient.diagonal()[i]
         # The step is −BGB, where G and B⁻¹ are the pair's 2 × 2 blocks of the gradient and of Ω.
-        pull = (product + coupling**2) * gradient[pairs] - coupling * (cross + cross.T)[pairs]
-        denominator = (product - coupling**2) ** 2
-        estimate = point.sigma[pairs] - pull / denominator
-        return cls(estimate, (product + coupling**2) / (n * denominator))
+        pull = (product + square) * gradient.take(flat) - coupling * cross
+        denominator = (product - square) ** 2
+        estimate = point.sigma.take(flat) - pull / denominator
+        return cls(estimate, (product + square) / (n * denominator))
+
+    @cached_property
+    def statistic(self) -> Matrix:
+        return self.estimate**2 / self.variance
+
+    def __getitem__(self, pairs: Indices | Mask) -> "Evidence":
+        return Evidence(self.estimate[pairs], self.variance[pairs])
 
 
 @dataclass(frozen=True)
@@ -50,8 +59,8 @@ class EdgePrior:
 
     def probability(self, evidence: Evidence) -> Matrix:
         """Return each pair's posterior probability of being an edge."""
-        statistic = evidence.estimate**2 / evidence.variance
-        log_factor = statistic * self.signal(evidence) - np.log1p(self.spread / evidence.variance)
+        log_factor = evidence.statistic * self.signal(evidence)
+        log_factor -= np.log1p(self.spread / evidence.variance)
         probability: Matrix = expit(logit(self.density) + log_factor / 2)
         return probability
 
@@ -66,11 +75,16 @@ class EdgePrior:
         leeway: Matrix = probability * self.spread / (1 + doubt)
         return leeway
 
-    def updated(self, evidence: Evidence, p: int, n: int) -> "EdgePrior":
-        """Take an EM step toward the prior under which the estimates are most likely."""
-        probability, signal = self.probability(evidence), self.signal(evidence)
+    def updated(
+        self, evidence: Evidence, p: int, n: float, counts: Matrix | float = 1.0
+    ) -> "EdgePrior":
+        """Take an EM step toward the prior under which the estimates are most likely.
+
+        Each estimate stands for `counts` pairs.
+        """
+        probability, signal = counts * self.probability(evidence), self.signal(evidence)
         squares = (signal * evidence.estimate) ** 2 + signal * evidence.variance
         edges = float(probability.sum()) + 1
         spread = (float((probability * squares).sum()) + FIRST_SPREAD) / edges
         # Edges smaller than the noise look like absent pairs, and would leave the density free.
-        return EdgePrior(edges / (len(probability) + p), max(spread, 1 / n))
+        return EdgePrior(edges / (p * (p + 1) / 2), max(spread, 1 / n))

@@ -1,0 +1,132 @@
+"""Newton and Fisher scoring steps on a support.
+
+The Hessian of f maps V to the symmetric part of ΩVK, with K = 2ΩSΩ − Ω. Fisher scoring puts
+K = Ω. It costs the same for each step but converges only linearly.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bench_core import linalg
+from bench_methods.solvers.likelihood.loss import Point
+from bench_methods.solvers.likelihood.preconditioning import is_thin, local_inverse
+from bench_methods.solvers.likelihood.support import Operator, Support
+from bench_methods.solvers.types import Mask, Matrix
+
+DIRECT_UNKNOWNS = 200  # past this, building the system costs more than conjugate gradients
+MAX_CG_STEPS = 250
+SINGLE_PRECISION_INFLATION = 100  # below this, an inexact step loses nothing in single precision
+SIGN_PASSES = 4
+
+
+class System:
+    """The equations sym(ΩVK) + weights·V = −gradient, for a step V on the support."""
+
+    def __init__(
+        self,
+        support: Support,
+        sigma: Matrix,
+        omega: Matrix,
+        curvature: Matrix | None = None,
+        weights: Matrix | None = None,
+    ) -> None:
+        self.support, self.sigma, self.omega, self.weights = support, sigma, omega, weights
+        self.curvature = omega if curvature is None else curvature
+        inflation = (omega.diagonal() * sigma.diagonal()).max()
+        # Weights come from a search for edges, where rounding could tip a borderline one.
+        is_mild = weights is None and inflation < SINGLE_PRECISION_INFLATION
+        self.dtype: type[np.floating[Any]] = np.float32 if is_mild else np.float64
+
+    def step(self, gradient: Matrix, accuracy: float, max_steps: int = MAX_CG_STEPS) -> Matrix:
+        """Solve to the relative `accuracy`. The result is always a descent direction."""
+        step = self.direct_step(gradient) if len(self.support.upper) <= DIRECT_UNKNOWNS else None
+        return self.iterative_step(gradient, accuracy, max_steps) if step is None else step
+
+    def direct_step(self, gradient: Matrix) -> Matrix | None:
+        """Solve exactly, with Fisher's information blended in where f is not convex."""
+        support, upper = self.support, self.support.upper
+        hessian = support.pair_products(self.omega, self.curvature)
+        if self.weights is not None:
+            hessian.ravel()[:: len(upper) + 1] += 2 * self.weights[upper]
+        _, solution, failed = lapack.dposv(hessian.T, -2 * gradient[upper], lower=1)
+        if failed:
+            # The Hessian plus the information is never indefinite, so the last blend succeeds.
+            fisher = support.pair_products(self.omega, self.omega)
+            for damping in (0.001, 0.01, 0.1, 0.4, 2):
+                blend = hessian + damping * fisher
+                _, solution, failed = lapack.dposv(blend.T, -2 * gradient[upper], lower=1)
+                if not failed:
+                    break
+        return None if failed else support.spread(solution)
+
+    def iterative_step(
+        self, gradient: Matrix, accuracy: float, max_steps: int, free: Mask | bool = True
+    ) -> Matrix:
+        """Solve for the `free` entries by conjugate gradients.
+
+        SciPy's can't stop at negative curvature, which f has away from its minima.
+        """
+        step = np.zeros_like(gradient)
+        residual = -gradient * free
+        direction = self._precondition(residual) * free
+        size = linalg.inner(residual, direction)
+        target = accuracy**2 * size
+        for count in range(max_steps):
+            image = self.apply(direction) * free
+            curvature = linalg.inner(direction, image)
+            if curvature <= 0:
+                return step if count else direction
+            step += size / curvature * direction
+            residual -= size / curvature * image
+            scaled = self._precondition(residual) * free
+            size, previous = linalg.inner(residual, scaled), size
+            if size <= target:
+                break
+            direction = scaled + size / previous * direction
+        return step
+
+    def signed_step(
+        self, gradient: Matrix, values: Matrix, signs: Matrix, accuracy: float, max_steps: int
+    ) -> Matrix:
+        """Solve, but stop at zero the entries that would leave their nonzero `signs`.
+
+        Merely clipping them ruins an ill-conditioned step, so the others are solved for again.
+        """
+        step, free = self.step(gradient, accuracy, max_steps), np.ones(len(values), dtype=bool)
+        plain = step.copy()
+        for _ in range(SIGN_PASSES):
+            crossing = (values + step) * signs < 0
+            if not crossing.any():
+                break
+            free &= ~crossing
+            step[crossing] = -values[crossing]
+            step += self.iterative_step(gradient + self.apply(step), 0.2, max_steps, free)
+        return step if linalg.inner(gradient, step) < 0 else plain
+
+    def apply(self, values: Matrix) -> Matrix:
+        image = self._sandwich(values)
+        return image if self.weights is None else image + self.weights * values
+
+    @cached_property
+    def _sandwich(self) -> Operator:
+        left = self.omega.astype(self.dtype, copy=False)
+        is_fisher = self.curvature is self.omega
+        right = left if is_fisher else self.curvature.astype(self.dtype, copy=False)
+        return self.support.sandwich(left, right)
+
+    @cached_property
+    def _precondition(self) -> Operator:
+        if self.weights is not None or is_thin(self.support):
+            return local_inverse(self.support, self.sigma, self.omega, self.weights)
+        # V ↦ ΣVΣ inverts the information exactly on cliques, and nearly on dense clusters.
+        sigma = self.sigma.astype(self.dtype, copy=False)
+        return self.support.sandwich(sigma, sigma)
+
+
+def newton_system(point: Point, support: Support, weights: Matrix | None = None) -> System:
+    curvature = -2 * point.gradient
+    curvature += point.precision
+    return System(support, point.sigma, point.precision, curvature, weights)

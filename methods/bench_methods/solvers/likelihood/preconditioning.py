@@ -1,0 +1,66 @@
+"""An approximate inverse of Fisher's information, for supports with long chains.
+
+Along a chain the information is a smooth kernel, so each unknown is nearly explained by a few
+earlier ones nearby. Those regressions make a sparse triangular root of the inverse: the
+factorised sparse approximate inverse of Kolotilina and Yeremin (1993).
+"""
+
+import numpy as np
+from scipy import sparse
+
+from bench_methods.solvers.likelihood.support import Indices, Operator, Support
+from bench_methods.solvers.types import Matrix
+
+NEIGHBOURS = 8
+MOST_MEAN_DEGREE = 4
+MOST_DEGREE = 30  # the search for neighbours grows with its square
+
+
+def is_thin(support: Support) -> bool:
+    """Whether the support is large, and more like chains and trees than like clusters."""
+    if not support.is_sparse:
+        return False
+    degrees = np.bincount(support.rows[support.rows != support.columns], minlength=support.size)
+    return bool(degrees.mean() <= MOST_MEAN_DEGREE and degrees.max() <= MOST_DEGREE)
+
+
+def local_inverse(
+    support: Support, sigma: Matrix, omega: Matrix, weights: Matrix | None
+) -> Operator:
+    """Return the preconditioner. Unless the support is thin, it is just the diagonal's inverse."""
+    i, j = support.rows[support.upper], support.columns[support.upper]
+    count = len(i)
+    near = _neighbours(support, sigma) if is_thin(support) else np.arange(count)[:, None]
+    present, diagonal = near >= 0, np.arange(near.shape[1])
+    a, b, c, d = i[near][:, :, None], j[near][:, :, None], i[near][:, None], j[near][:, None]
+    systems = omega[a, c] * omega[b, d] + omega[a, d] * omega[b, c]
+    systems *= present[:, :, None] & present[:, None]
+    systems[:, diagonal, diagonal] *= 1 + 1e-10  # against rounding in nearly singular ones
+    systems[:, diagonal, diagonal] += ~present
+    if weights is not None:
+        systems[:, diagonal, diagonal] += weights[support.upper][near]
+    first = np.broadcast_to((diagonal == 0)[:, None] * 1.0, (*near.shape, 1))
+    rows = np.linalg.solve(systems, first)[:, :, 0]
+    rows /= np.sqrt(np.abs(rows[:, :1]))
+    root = sparse.csr_array((rows[present], (present.nonzero()[0], near[present])), (count, count))
+    transposed = root.T
+    return lambda residual: support.spread(transposed @ (root @ residual[support.upper]))
+
+
+def _neighbours(support: Support, sigma: Matrix) -> Indices:
+    """List each unknown, then the earlier ones most strongly linked to it, padded with −1."""
+    i, j = support.rows[support.upper], support.columns[support.upper]
+    count, deviation = len(i), np.sqrt(sigma.diagonal())
+    strength = np.abs(support.take(sigma)) / (deviation[support.rows] * deviation[support.columns])
+    links = support.compressed(strength + 1e-3)
+    ends = sparse.csr_array((np.ones(2 * count), (np.tile(np.arange(count), 2), np.r_[i, j])))
+    reach = ends @ links + ends
+    closeness = sparse.tril(reach @ links @ reach.T, k=-1, format="coo")
+    order = np.lexsort((-closeness.data, closeness.row))
+    rows, columns = closeness.row[order], closeness.col[order]
+    rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    near = np.full((count, NEIGHBOURS + 1), -1)
+    near[:, 0] = np.arange(count)
+    kept = rank < NEIGHBOURS
+    near[rows[kept], rank[kept] + 1] = columns[kept]
+    return near

@@ -1,0 +1,116 @@
+"""The free entries of a sparse symmetric matrix, and products that are wanted only there."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from bench_core import linalg
+from bench_methods.solvers.types import Mask, Matrix
+
+Indices: TypeAlias = NDArray[np.intp]
+Operator: TypeAlias = Callable[[Matrix], Matrix]
+
+# Within these, sparse products and factors are quicker than dense ones.
+FEWEST_SPARSE_VARIABLES = 250
+MOST_SPARSE_DENSITY = 0.04
+STRIP = 64  # rows of a product that are formed at a time, so that they stay in the cache
+
+
+class Support:
+    """Some entries of a symmetric matrix, both triangles, as a vector in row-major order."""
+
+    def __init__(self, size: int, flat: Indices) -> None:
+        self.size, self.flat = size, flat
+        self.rows, self.columns = np.divmod(flat, size)
+
+    @classmethod
+    def of(cls, mask: Mask) -> "Support":
+        return cls(len(mask), np.flatnonzero(mask))
+
+    @property
+    def density(self) -> float:
+        return len(self.flat) / self.size**2
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.size >= FEWEST_SPARSE_VARIABLES and self.density < MOST_SPARSE_DENSITY
+
+    @cached_property
+    def upper(self) -> Indices:
+        """Where the entries i ≤ j are: one for each unknown."""
+        return np.flatnonzero(self.rows <= self.columns)
+
+    @cached_property
+    def mirror(self) -> Indices:
+        """Where each entry's transpose is."""
+        keys = self.columns.astype(np.min_scalar_type(self.size))  # short keys sort by radix
+        return np.argsort(keys, kind="stable")
+
+    def take(self, matrix: Matrix) -> Matrix:
+        """Return the entries of a matrix's symmetric part."""
+        return self._symmetric(matrix.take(self.flat))
+
+    def replace(self, matrix: Matrix, values: Matrix) -> Matrix:
+        """Return a copy of `matrix` with these values on the support."""
+        replaced = matrix.copy()
+        replaced.ravel()[self.flat] = values
+        return replaced
+
+    def compressed(self, values: Matrix) -> Any:
+        starts = np.searchsorted(self.rows, np.arange(self.size + 1))
+        return sparse.csr_array((values, self.columns, starts), shape=(self.size, self.size))
+
+    def spread(self, unknowns: Matrix) -> Matrix:
+        """Return Σ x_r E_r, with E = e_i e_jᵀ + e_j e_iᵀ for each unknown."""
+        values = np.zeros(len(self.flat))
+        values[self.upper] = unknowns
+        return values + values[self.mirror]
+
+    def pair_products(self, a: Matrix, b: Matrix) -> Matrix:
+        """Return the symmetric matrix of tr(E_r a E_s b), over the unknowns."""
+        i, j = self.rows[self.upper], self.columns[self.upper]
+        # Whole rows are the quickest to gather, so the columns go first.
+        a_i, a_j, b_i, b_j = a.take(i, 1), a.take(j, 1), b.take(i, 1), b.take(j, 1)
+        products: Matrix = a_i[i] * b_j[j]
+        products += a_j[i] * b_i[j]
+        products += products.copy() if a is b else a_j[j] * b_i[i] + a_i[j] * b_j[i]
+        return products
+
+    def sandwich(self, left: Matrix, right: Matrix) -> Operator:
+        """Return the map from V to the symmetric part of left·V·right, both on the support."""
+        if self.is_sparse:
+            return self._sparse_sandwich(left, right)
+        middle = np.zeros((self.size, self.size), right.dtype)
+
+        def apply(values: Matrix) -> Matrix:
+            middle.ravel()[self.flat] = values
+            return self.take(linalg.multiply(left, linalg.multiply(middle, right)))
+
+        return apply
+
+    def _sparse_sandwich(self, left: Matrix, right: Matrix) -> Operator:
+        """Form, for each strip of rows, only the columns in which it has entries."""
+        middle = self.compressed(np.zeros(len(self.flat), right.dtype))
+        strips = []
+        for first in range(0, self.size, STRIP):
+            entries = slice(*np.searchsorted(self.rows, [first, first + STRIP]))
+            wanted, where = np.unique(self.columns[entries], return_inverse=True)
+            factor = np.ascontiguousarray(left[first : first + STRIP].T)
+            strips.append((factor, wanted, entries, (where, self.rows[entries] - first)))
+
+        def apply(values: Matrix) -> Matrix:
+            middle.data[:] = values
+            product = np.empty(len(values))
+            for factor, wanted, entries, where in strips:
+                product[entries] = linalg.multiply(right[wanted], middle @ factor)[where]
+            return self._symmetric(product)
+
+        return apply
+
+    def _symmetric(self, values: Matrix) -> Matrix:
+        both: Matrix = np.multiply(values + values.take(self.mirror), 0.5, dtype=float)
+        return both

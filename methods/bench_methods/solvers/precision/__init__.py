@@ -1,0 +1,1 @@
+"""Estimates whose inverse is sparse."""
