@@ -1,5 +1,6 @@
 """The base class of covariance estimators."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -11,8 +12,23 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bench_core.errors import InputError
-from bench_core.estimation.validation import check_finite, check_precomputed, check_varies
-from bench_core.linalg import Covariance, Matrix, StructuredCovariance, factorize, row_scores
+from bench_core.estimation.validation import (
+    IndefiniteWarning,
+    check_finite,
+    check_no_dates,
+    check_observed,
+    check_precomputed,
+    check_varies,
+)
+from bench_core.linalg import (
+    Covariance,
+    Matrix,
+    StructuredCovariance,
+    difference,
+    factorize,
+    is_definite,
+    row_scores,
+)
 from bench_core.parameters import parameters_of
 
 
@@ -58,21 +74,45 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         self, X: ArrayLike, *, assume_centered: bool = False, precomputed: bool = False
     ) -> Matrix:
         """Check the estimator's parameters and X, and return X as an array of floats."""
-        self.check_parameters(self.get_params(deep=False))
-        data: Matrix = validate_data(
-            self,
-            X,
-            dtype=np.float64,
-            order="C",
-            ensure_all_finite=False,
-            ensure_min_samples=1 if precomputed else 2,
-        )
+        data = self._check_rows(X, fewest=1 if precomputed else 2)
         names = getattr(self, "feature_names_in_", None)
-        check_finite(data, names)
         if precomputed:
             return check_precomputed(data, names)
-        check_varies(data, names, assume_centered=assume_centered)
+        if self._takes_gaps():
+            check_observed(data, names)
+        remedy = "Leave it out, or fit bench_core.TolerantCovariance(estimator), which allows it."
+        check_varies(data, names, assume_centered=assume_centered, remedy=remedy)
         return data
+
+    def _check_rows(self, X: ArrayLike, fewest: int) -> Matrix:
+        self.check_parameters(self.get_params(deep=False))
+        check_no_dates(X)
+        data: Matrix = validate_data(
+            self, X, dtype=np.float64, order="C", ensure_all_finite=False, ensure_min_samples=fewest
+        )
+        check_finite(data, getattr(self, "feature_names_in_", None), allow_gaps=self._takes_gaps())
+        return data
+
+    def _takes_gaps(self) -> bool:
+        return False
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._takes_gaps()
+        return tags
+
+    def _warn_if_indefinite(self) -> None:
+        """A matrix that is only singular is still a covariance, and passes."""
+        estimate = self.estimate_
+        margin = 1e-8 * np.abs(estimate.diagonal()) + np.finfo(float).tiny
+        if not is_definite(difference(estimate, StructuredCovariance(-margin))):
+            warnings.warn(
+                f"The estimate of {type(self).__name__} is indefinite: it gives some combination "
+                "of the variables a negative variance. Let CovarianceCV tune it by likelihood, or "
+                "use a method that keeps its estimate positive definite.",
+                IndefiniteWarning,
+                stacklevel=3,
+            )
 
     @property
     def covariance_(self) -> Matrix:
@@ -131,7 +171,13 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
     def score(self, X_test: ArrayLike, y: Any = None) -> float:
         """Return the mean Gaussian log-likelihood of the rows; −inf unless positive definite."""
         check_is_fitted(self)
-        rows = validate_data(self, X_test, dtype=np.float64, reset=False)
+        rows = validate_data(
+            self,
+            X_test,
+            dtype=np.float64,
+            reset=False,
+            ensure_all_finite="allow-nan" if self._takes_gaps() else True,
+        )
         scores = row_scores(self.estimate_, rows - self.location_, np.ones(rows.shape[1]))
         if scores is None:
             return -np.inf

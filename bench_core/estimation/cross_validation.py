@@ -11,6 +11,7 @@ from sklearn.base import clone
 from bench_core.errors import InputError
 from bench_core.estimation.base import CovarianceEstimator, held_estimate
 from bench_core.estimation.folds import Folds, check_enough_rows
+from bench_core.estimation.missing import Completer, Missing
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Tuner
 from bench_core.estimation.validation import check_estimate
@@ -29,11 +30,14 @@ class CovarianceCV(CovarianceEstimator):
         estimator's own `grid(X)`.
     cv : a number of shuffled `Folds`, a scikit-learn splitter, or (train, test) index pairs.
     scoring : "likelihood" for the Gaussian loss f, which rules out estimates that are not
-        positive definite, or "frobenius" for the squared distance to the held-out covariance.
+        positive definite; "student" for Student's t, which one wild row can't sway; or
+        "frobenius" for the squared distance to the held-out covariance.
     grid_size : the number of values in a `Span`, before any extension. From 40 variables on,
         a grid of one span ends early once the held-out loss has clearly turned upward.
     random_state : seeds the shuffle when `cv` is a number.
     n_jobs : the processes that share the folds; -1 for one a core. The result is the same.
+    missing : "em" or "mean" to allow NaN. Each fold's training rows are completed from themselves,
+        and its held-out rows are scored on their observed cells.
 
     Attributes
     ----------
@@ -43,6 +47,10 @@ class CovarianceCV(CovarianceEstimator):
         `split<i>_test_score`, `mean_test_score`, `std_test_score`, `rank_test_score`, `n_failed`
         and `n_unconverged`. As everywhere in scikit-learn, a score is minus the loss.
     """
+
+    # For pickles that lack them.
+    n_jobs: int | None = None
+    missing: Missing | None = None
 
     def __init__(
         self,
@@ -54,6 +62,7 @@ class CovarianceCV(CovarianceEstimator):
         grid_size: Annotated[int, Field(ge=2)] = 20,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        missing: Missing | None = None,
     ) -> None:
         self.estimator = estimator
         self.grid = grid
@@ -62,6 +71,7 @@ class CovarianceCV(CovarianceEstimator):
         self.grid_size = grid_size
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.missing = missing
 
     def fit(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> Self:
         """Tune on the folds of X, then fit on all of it. `y` and `groups` go to the splitter."""
@@ -73,7 +83,12 @@ class CovarianceCV(CovarianceEstimator):
             check_enough_rows(len(data), int(self.cv))
         splits = Folds.of(self.cv, data, y, groups, random_state=self.random_state)
         tuner = Tuner(self.estimator, self.grid, self.scoring, int(self.grid_size), self.n_jobs)
-        tuned = tuner.tune(data, splits, getattr(self, "feature_names_in_", None))
+        complete = Completer(self.missing, centered)
+        tuned = tuner.tune(
+            data, splits, getattr(self, "feature_names_in_", None), complete=complete
+        )
+        if np.isnan(data).any():
+            X = data = complete(data)
         self.cv_results_ = tuned.table()
         self.best_index_, self.best_params_ = tuned.best, tuned.choice
         self.best_score_ = float(self.cv_results_["mean_test_score"][tuned.best])
@@ -81,3 +96,6 @@ class CovarianceCV(CovarianceEstimator):
         self.covariance_ = check_estimate(held_estimate(self.best_estimator_), self.n_features_in_)
         self.location_ = np.asarray(getattr(self.best_estimator_, "location_", data.mean(axis=0)))
         return self
+
+    def _takes_gaps(self) -> bool:
+        return self.missing is not None

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bench_core.estimation.base import held_estimate
 from bench_core.estimation.grids import Candidate, Grid
-from bench_core.estimation.validation import check_estimate
+from bench_core.estimation.validation import IndefiniteWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix
 
 
@@ -62,7 +62,7 @@ def walk(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator
                 converged = not any(issubclass(w.category, ConvergenceWarning) for w in caught)
                 step = Step(estimate, converged=converged)
         for other in caught:
-            if not issubclass(other.category, ConvergenceWarning):
+            if not issubclass(other.category, ConvergenceWarning | IndefiniteWarning):
                 warnings.warn(other.message, stacklevel=2)
         yield step
 

@@ -1,44 +1,92 @@
 """Scoring an estimate on the rows that were held out."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from bench_core.linalg import (
-    Covariance,
-    Matrix,
-    StructuredCovariance,
-    factorize,
-    inner,
-    scatter,
-    squared_distance_to_rows,
-)
+from bench_core import linalg
+from bench_core.linalg import Covariance, Matrix
 
-Scoring: TypeAlias = Literal["frobenius", "likelihood"]
+Scoring: TypeAlias = Literal["frobenius", "likelihood", "student"]
+
+# A row dominates if it has this share of all rows' squared distances, and lies this many times
+# as far as the others do, or should. With few rows, the share alone comes about by chance.
+DOMINANT_SHARE = 0.25
+DOMINANT_RATIO = 25
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The held-out rows' squared distances for each cell: their sum, and the largest."""
+
+    count: int
+    total: float
+    largest: float
+    row: int
+
+
+def dominant_row(spreads: Sequence[Spread]) -> int | None:
+    """Return the row that outweighs the others in some held-out parts, if one does."""
+    if not spreads:
+        return None
+    top = max(spreads, key=lambda spread: spread.largest)
+    total, count = sum(s.total for s in spreads), sum(s.count for s in spreads)
+    usual = max(1.0, (total - top.largest) / max(1, count - 1))
+    dominates = count > 1 and top.largest > max(DOMINANT_SHARE * total, DOMINANT_RATIO * usual)
+    return top.row if dominates else None
 
 
 class HeldOut:
-    """Held-out rows, centred and scaled by the training part's values."""
+    """Held-out rows, centred and scaled by the training part's values. They may have gaps."""
 
     def __init__(self, train: Matrix, test: Matrix, *, assume_centered: bool = False) -> None:
         location = 0.0 if assume_centered else train.mean(axis=0)
         self.deviation = np.sqrt(np.mean((train - location) ** 2, axis=0))
         self.rows = test - location
+        self.has_gaps = bool(np.isnan(test).any())
 
     def loss(self, estimate: Covariance, scoring: Scoring) -> float:
         """Score an estimate, given in the data's units. Lower is better."""
+        return self.score(estimate, scoring)[0]
+
+    def score(self, estimate: Covariance, scoring: Scoring) -> tuple[float, Spread | None]:
+        """Return the loss, and how it is spread over the rows where one of them could sway it."""
         if scoring == "frobenius":
-            if isinstance(estimate, StructuredCovariance):
-                scaled = estimate.rescale(1 / self.deviation)
-                return squared_distance_to_rows(scaled, self.rows / self.deviation)
-            difference = estimate * self._unscale
-            difference -= self._covariance
-            return inner(difference, difference)
-        if (factorized := factorize(estimate)) is None:
-            return np.inf
+            return self._frobenius(estimate), self._plain_spread
+        if scoring == "student" or self.has_gaps:
+            scores = linalg.row_scores(estimate, self.rows, self.deviation)
+            if scores is None:
+                return np.inf, None
+            if scoring == "student":
+                return float(scores.student.mean()), None
+            return float(scores.gaussian.mean()), self._spread(scores.distances)
+        if (factorized := linalg.factorize(estimate)) is None:
+            return np.inf, None
+        apart, condensed = self._condensed
+        distances = factorized.distances(condensed)
         log_det = factorized.logdet - 2 * float(np.log(self.deviation).sum())
-        return log_det + float(factorized.distances(self._root).sum())
+        return log_det + float(distances.sum()) / len(self.rows), self._spread(distances, apart)
+
+    def _frobenius(self, estimate: Covariance) -> float:
+        if self.has_gaps or isinstance(estimate, linalg.StructuredCovariance):
+            scaled = linalg.rescale(estimate, 1 / self.deviation)
+            return linalg.squared_distance_to_rows(scaled, self.rows / self.deviation)
+        difference = estimate * self._unscale
+        difference -= self._covariance
+        return linalg.inner(difference, difference)
+
+    def _spread(self, distances: Matrix, rows: Sequence[int] | None = None) -> Spread:
+        """`rows` tells whose the first distances are, if the others are condensed."""
+        rows = range(len(distances)) if rows is None else rows
+        top, p = int(distances[: len(rows)].argmax()), len(self.deviation)
+        return Spread(len(self.rows), distances.sum() / p, distances[top] / p, rows[top])
+
+    @cached_property
+    def _plain_spread(self) -> Spread:
+        return self._spread(np.nansum((self.rows / self.deviation) ** 2, axis=1))
 
     @cached_property
     def _unscale(self) -> Matrix:
@@ -46,11 +94,18 @@ class HeldOut:
 
     @cached_property
     def _covariance(self) -> Matrix:
-        return scatter(self.rows / self.deviation)
+        return linalg.scatter(self.rows / self.deviation)
 
     @cached_property
-    def _root(self) -> Matrix:
-        """At most p rows whose cross-product is the held-out covariance."""
+    def _condensed(self) -> tuple[Sequence[int], Matrix]:
+        """Few rows with the cross-product of all, led by those that could dominate.
+
+        Under no matrix does a row have more of the squared distances than its leverage.
+        """
         n, p = self.rows.shape
-        rows = np.linalg.qr(self.rows, mode="r") if n > p else self.rows
-        return np.ascontiguousarray(rows / np.sqrt(n))
+        if n <= 4 * p:
+            return range(n), np.ascontiguousarray(self.rows)
+        leverage = np.sum(np.linalg.qr(self.rows)[0] ** 2, axis=1)
+        apart = leverage >= min(DOMINANT_SHARE, leverage.max())
+        rest = np.linalg.qr(self.rows[~apart], mode="r")
+        return np.flatnonzero(apart).tolist(), np.vstack([self.rows[apart], rest])

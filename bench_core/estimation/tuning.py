@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.grids import Candidate, Grid, Search, Span, widen
 from bench_core.estimation.paths import own_grid, walk
-from bench_core.estimation.scoring import HeldOut, Scoring
+from bench_core.estimation.scoring import HeldOut, Scoring, Spread, dominant_row
 from bench_core.estimation.units import Rows
 from bench_core.estimation.validation import Names, check_varies
 from bench_core.linalg import Matrix
@@ -38,6 +38,18 @@ class Trial:
     loss: float
     error: Exception | None = None
     converged: bool = True
+    spread: Spread | None = None
+
+
+@dataclass(frozen=True)
+class Fold:
+    X: Matrix
+    train: Rows
+    test: Rows
+    completed: Matrix | None  # the training rows, if they had gaps
+
+    def training_rows(self) -> Matrix:
+        return self.X[self.train] if self.completed is None else self.completed.copy()
 
 
 @dataclass(frozen=True)
@@ -89,19 +101,33 @@ class Tuner:
     n_jobs: int | None = None
 
     def tune(
-        self, X: Matrix, splits: Splits, names: Names = None, report: Report = lambda *_: None
+        self,
+        X: Matrix,
+        splits: Splits,
+        names: Names = None,
+        report: Report = lambda *_: None,
+        *,
+        complete: Callable[[Matrix], Matrix] = lambda rows: rows,
+        row_names: Names = None,
     ) -> Tuned:
-        """Score the grid, going on along a span while its last value is the best."""
-        splits = self._usable(X, splits, names)
-        grid = self._grid(X, splits)
+        """Score the grid, going on along a span while its last value is the best.
+
+        `complete` fills the gaps of some rows of X, from those rows alone.
+        """
+        has_gaps = np.isnan(X).any()
+        folds = [
+            Fold(X, train, test, complete(X[train]) if has_gaps else None)
+            for train, test in self._usable(X, splits, names)
+        ]
+        grid = self._grid(complete(X), folds)
         search = Search(grid, self.grid_size)
         is_one_span = [type(axis) for axis in grid.values()] == [Span]
         may_stop = is_one_span and X.shape[1] >= FEWEST_COLUMNS_TO_STOP
         patience = max(3, self.grid_size // 7) if may_stop else 0
         candidates = search.candidates
-        trials: list[list[Trial]] = [[] for _ in splits]
+        trials: list[list[Trial]] = [[] for _ in folds]
         while True:
-            self._advance(X, splits, candidates, trials, patience, report)
+            self._advance(folds, candidates, trials, patience, report)
             scored = min(map(len, trials))
             tuned = Tuned(candidates[:scored], [fold[:scored] for fold in trials])
             if scored < len(candidates):
@@ -113,6 +139,7 @@ class Tuner:
             else:
                 break
         _report_trouble(tuned)
+        _report_dominant_row(tuned, row_names)
         for name in search.at_edge(tuned.choice):
             message = f"{name}={tuned.choice[name]:g} is at the edge of its grid."
             warnings.warn(message, TuningWarning, stacklevel=3)
@@ -120,17 +147,16 @@ class Tuner:
 
     def _advance(
         self,
-        X: Matrix,
-        splits: Splits,
+        folds: list[Fold],
         candidates: list[Candidate],
         trials: list[list[Trial]],
         patience: int,
         report: Report,
     ) -> None:
         """Take the folds that lag behind further along the candidates."""
-        scored, total = min(map(len, trials)), len(candidates) * len(splits)
+        scored, total = min(map(len, trials)), len(candidates) * len(folds)
         lagging = [fold for fold, done in enumerate(trials) if len(done) == scored]
-        tasks = [(X, splits[fold], candidates, trials[fold], patience) for fold in lagging]
+        tasks = [(folds[fold], candidates, trials[fold], patience) for fold in lagging]
         if self.n_jobs in (None, 1):
             for task in tasks:
                 self._walk(*task, lambda: report(sum(map(len, trials)), total))
@@ -147,42 +173,44 @@ class Tuner:
 
     def _walk(
         self,
-        X: Matrix,
-        split: tuple[Rows, Rows],
+        fold: Fold,
         candidates: list[Candidate],
         trials: list[Trial],
         patience: int,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         """Add to one fold's trials, until the candidates end or its curve has turned."""
-        rows = X[split[0]]
-        held_out = HeldOut(rows, X[split[1]], assume_centered=self._is_centered)
+        rows = fold.training_rows()
+        held_out = HeldOut(rows, fold.X[fold.test], assume_centered=self._is_centered)
         earliest_stop = len(trials) + patience
         for step in walk(self.estimator, rows, candidates[len(trials) :]):
-            loss = np.inf if step.estimate is None else held_out.loss(step.estimate, self.scoring)
-            trials.append(Trial(loss, step.error, step.converged))
+            loss, spread = np.inf, None
+            if step.estimate is not None:
+                loss, spread = held_out.score(step.estimate, self.scoring)
+            spread = spread and replace(spread, row=int(fold.test[spread.row]))
+            trials.append(Trial(loss, step.error, step.converged, spread))
             tick()
             if patience and len(trials) >= earliest_stop and _has_turned(trials, patience):
                 break
-        if not np.array_equal(rows, X[split[0]], equal_nan=True):
+        if not np.array_equal(rows, fold.training_rows()):
             raise ValueError("The method changed its input. Work on a copy of X.")
 
     def _walk_elsewhere(self, *task: Any) -> tuple[list[Trial], list[Any]]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             self._walk(*task)
-        return task[3], [warning.message for warning in caught]
+        return task[2], [warning.message for warning in caught]
 
     @property
     def _is_centered(self) -> bool:
         return bool(getattr(self.estimator, "assume_centered", False))
 
-    def _grid(self, X: Matrix, splits: Splits) -> Grid:
+    def _grid(self, X: Matrix, folds: list[Fold]) -> Grid:
         propose = partial(own_grid, self.estimator) if self.grid is None else self.grid
         grid: Grid = propose(X) if callable(propose) else propose
         if callable(propose) and any(isinstance(axis, Span) for axis in grid.values()):
             # Fewer rows give larger correlations, and the sparsest estimate must stay on offer.
-            grid = widen(grid, [propose(X[train]) for train, _ in splits])
+            grid = widen(grid, [propose(fold.training_rows()) for fold in folds])
         if not grid:
             raise InputError(
                 f"{type(self.estimator).__name__} has nothing to tune. Pass a grid, such as "
@@ -218,6 +246,18 @@ def _has_turned(trials: list[Trial], patience: int) -> bool:
         return False
     first = losses[np.isfinite(losses)][0]
     return bool(latest[-1] - losses.min() > RISE * (first - losses.min()))
+
+
+def _report_dominant_row(tuned: Tuned, row_names: Names) -> None:
+    spreads = [spread for fold in tuned.trials if (spread := fold[tuned.best].spread)]
+    if (row := dominant_row(spreads)) is not None:
+        name = f"row {row}, counting from 0" if row_names is None else row_names[row]
+        warnings.warn(
+            f"One row ({name}) dominates the held-out score, and so sways the tuning. Check it, "
+            "or use student scoring.",
+            TuningWarning,
+            stacklevel=4,
+        )
 
 
 def _report_trouble(tuned: Tuned) -> None:

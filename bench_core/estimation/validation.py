@@ -1,5 +1,7 @@
 """Checks on what goes into an estimator and on what comes out."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,24 +10,53 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from bench_core.errors import InputError
-from bench_core.linalg import Covariance, Matrix, StructuredCovariance, find_asymmetry
+from bench_core.linalg import Covariance, Matrix, StructuredCovariance, eigen, find_asymmetry, gram
 from bench_core.linalg.factorized import SMALL
 
 Names = Sequence[str] | None
+
+LARGEST_REPAIR = 0.1  # of any correlation
+PRECOMPUTED_REMEDY = (
+    "Pass a covariance matrix, or leave out covariance='precomputed' to pass rows of data."
+)
+
+
+class IndefiniteWarning(UserWarning):
+    """A matrix gives some combination of the variables a negative variance."""
 
 
 def column_name(index: int | np.integer[Any], names: Names) -> str:
     return f"column {index} (counting from 0)" if names is None else f"column {names[int(index)]!r}"
 
 
-def check_finite(X: Matrix, names: Names = None) -> None:
-    bad = ~np.isfinite(X)
+def check_no_dates(X: Any) -> None:
+    """Refuse a data frame's dates, which some libraries would turn into counts of days."""
+    for name, kind in zip(getattr(X, "columns", ()), getattr(X, "dtypes", ()), strict=False):
+        if re.match("date|time(?!delta)|period", str(kind), re.IGNORECASE):
+            raise InputError(
+                f"The column {name!r} holds dates or times, which are no variable. Leave it out."
+            )
+
+
+def check_observed(X: Matrix, names: Names = None) -> None:
+    for column in np.flatnonzero(np.isnan(X).all(axis=0)):
+        raise InputError(f"The {column_name(column, names)} has no values. Leave it out.")
+
+
+def check_finite(X: Matrix, names: Names = None, *, allow_gaps: bool = False) -> None:
+    bad = np.isinf(X) if allow_gaps else ~np.isfinite(X)
     if bad.any():
         row, column = np.argwhere(bad)[0]
         kind = "NaN" if np.isnan(X[row, column]) else "infinity"
         raise InputError(
             f"The data contain {kind} in {column_name(column, names)}, row {row} (counting from "
-            f"0); {bad.sum()} of {bad.size} values are not finite. Drop or fill them first."
+            f"0); {bad.sum()} of {bad.size} values are not finite. Drop or fill them first"
+            + (
+                ", or model them: bench_core.TolerantCovariance(estimator), or missing='em' in "
+                "CovarianceCV or a Sample."
+                if kind == "NaN"
+                else "."
+            )
         )
 
 
@@ -41,12 +72,14 @@ def _extent(X: Matrix, assume_centered: bool) -> tuple[Matrix, Matrix]:
     return magnitude if assume_centered else high / 2 - low / 2, magnitude
 
 
-def check_varies(X: Matrix, names: Names = None, *, assume_centered: bool = False) -> None:
+def check_varies(
+    X: Matrix, names: Names = None, *, assume_centered: bool = False, remedy: str = "Leave it out."
+) -> None:
     """Refuse a column without variance, or one whose variance can't be represented."""
     spread, magnitude = _extent(X, assume_centered)
     for column in np.flatnonzero(constant_columns(X, assume_centered=assume_centered)):
         raise InputError(
-            f"The {column_name(column, names)} is constant, so it has no variance. Leave it out."
+            f"The {column_name(column, names)} is constant, so it has no variance. {remedy}"
         )
     for column in np.flatnonzero((magnitude > 1e150) | (spread < 1e-150)):
         raise InputError(
@@ -54,9 +87,10 @@ def check_varies(X: Matrix, names: Names = None, *, assume_centered: bool = Fals
         )
 
 
-def check_precomputed(matrix: Matrix, names: Names = None) -> Matrix:
-    """Return a precomputed covariance matrix, made exactly symmetric."""
-    remedy = "Pass a covariance matrix, or leave out covariance='precomputed' to pass rows of data."
+def check_precomputed(
+    matrix: Matrix, names: Names = None, remedy: str = PRECOMPUTED_REMEDY
+) -> Matrix:
+    """Return a precomputed covariance matrix, exactly symmetric and with small faults mended."""
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"A precomputed matrix must be square, not {matrix.shape}. {remedy}")
     for column in np.flatnonzero(matrix.diagonal() <= 0):
@@ -67,14 +101,50 @@ def check_precomputed(matrix: Matrix, names: Names = None) -> Matrix:
     if mismatch := _asymmetry(matrix):
         raise InputError(f"The precomputed matrix is not symmetric: {mismatch}. {remedy}")
     symmetric: Matrix = (matrix + matrix.T) / 2
-    deviation = np.sqrt(matrix.diagonal())
-    smallest = np.linalg.eigvalsh(symmetric / np.outer(deviation, deviation))[0]
-    if smallest < -1e-6 * len(matrix):
-        raise InputError(
-            "The precomputed matrix is not positive semidefinite: as a correlation matrix it has "
-            f"the eigenvalue {smallest:.3g}. {remedy}"
+    scale = np.outer(*[np.sqrt(matrix.diagonal())] * 2)
+    correlation = symmetric / scale
+    if np.linalg.eigvalsh(correlation)[0] >= -1e-9 * len(matrix):
+        return symmetric
+    # A negative eigenvalue shows how large the errors are. Made 0, it would claim a dependence.
+    values, vectors = eigen(correlation)
+    mended = with_eigenvalues(vectors, np.abs(values))
+    change = np.abs(mended - correlation).max()
+    fault = (
+        "The precomputed matrix is not positive semidefinite: as a correlation matrix it has the "
+        f"eigenvalue {values[0]:.3g}."
+    )
+    if change > LARGEST_REPAIR:
+        raise InputError(f"{fault} {_contradiction(correlation, vectors[:, 0], names)}")
+    if values[0] < -1e-6 * len(matrix):
+        warnings.warn(
+            f"{fault} Rounding or pairwise deletion can do that. It was repaired, which moved no "
+            f"correlation by more than {change:.2g}.",
+            IndefiniteWarning,
+            stacklevel=2,
         )
-    return symmetric
+    return np.asarray(mended * scale)
+
+
+def with_eigenvalues(vectors: Matrix, values: Matrix) -> Matrix:
+    """Return the correlations of the matrix that has these eigenvectors and eigenvalues."""
+    root = vectors * np.sqrt(values)
+    return gram(root / np.linalg.norm(root, axis=1, keepdims=True).clip(1e-150))
+
+
+def _contradiction(correlation: Matrix, direction: Matrix, names: Names) -> str:
+    """Say which entries keep a matrix from being a covariance."""
+    i, j = np.unravel_index(np.abs(correlation).argmax(), correlation.shape)
+    if abs(correlation[i, j]) > 1 + 1e-6:
+        return (
+            f"It gives {column_name(i, names)} and {column_name(j, names)} the correlation "
+            f"{correlation[i, j]:.3g}. Check that entry and their variances."
+        )
+    involved = [column_name(k, names) for k in np.sort(np.argsort(-np.abs(direction))[:3])]
+    return (
+        f"Its correlations contradict each other, most of all those of {', '.join(involved)}. "
+        "Look for a mistyped entry. If pairwise deletion made the matrix, fit the rows "
+        "themselves, with missing='em'."
+    )
 
 
 def check_estimate(estimate: Any, p: int) -> Covariance:

@@ -105,6 +105,8 @@ class WorkingScaleCovariance(CovarianceEstimator):
             self.costs_ = [float(cost) for cost in solution.costs]
             self.n_iter_ = len(self.costs_)
             self.converged_ = solution.converged
+        else:  # the iterative solvers keep their estimates definite
+            self._warn_if_indefinite()
         return self
 
     def path(self, X: ArrayLike, candidates: Sequence[Mapping[str, Any]]) -> Iterator[Matrix]:

@@ -96,7 +96,7 @@ def test_a_fold_with_a_constant_column_is_left_out_by_name():
     [
         (CovarianceCV(SoftThresholdCovariance()), 4, "Too few rows for 5-fold"),
         (CovarianceCV(SoftThresholdCovariance(), cv=1), 40, "at least 2 folds"),
-        (CovarianceCV(SoftThresholdCovariance(), scoring="mse"), 40, "'frobenius' or 'likelihood'"),
+        (CovarianceCV(SoftThresholdCovariance(), scoring="mse"), 40, "'likelihood' or 'student'"),
         (CovarianceCV(SoftThresholdCovariance(), grid={"treshold": [1]}), 40, "mean 'threshold'"),
         (CovarianceCV(SoftThresholdCovariance(), grid={"threshold": []}), 40, "is empty"),
         (CovarianceCV(SoftThresholdCovariance(), grid={"threshold": [0]}), 6, "Frobenius"),

@@ -1,0 +1,46 @@
+"""Tuning without held-out rows, for a covariance matrix that came without its table."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.matching import SparseIn, graph_weights, own_graph
+from bench_core.estimation.paths import walk
+from bench_core.linalg import Matrix, count_edges, gaussian_loss, scatter
+
+PATIENCE = 5  # denser graphs without a gain; the densest can fit a singular matrix without bound
+
+
+def choose_by_ebic(
+    estimator: Any, X: Matrix, search: Search, sparse_in: SparseIn
+) -> Candidate | None:
+    """Return the candidate with the lowest extended BIC, as the metric `ebic` defines it.
+
+    It counts edges, so it returns None for a method that is not tuned by how many it keeps.
+    """
+    if len(search.values) != 1:
+        return None
+    (n, p), candidates = X.shape, search.exhaust()
+    sample, pairs = scatter(X - X.mean(axis=0)), math.comb(p, 2)
+    best, lowest, counts, since_best = None, np.inf, set(), set()
+    for candidate, step in zip(candidates, walk(estimator, X, candidates), strict=False):
+        if step.estimate is None:
+            continue
+        graph = step.estimate
+        if sparse_in == "precision":  # a path yields covariances alone
+            own = own_graph(clone(estimator).set_params(**candidate).fit(X), sparse_in)
+            graph = graph_weights(graph, sparse_in) if own is None else own
+        k = count_edges(graph)
+        supports = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
+        ebic = n * gaussian_loss(step.estimate, sample) + k * math.log(n) + supports
+        counts.add(k)
+        if ebic < lowest - 1e-9 * abs(ebic):
+            best, lowest, since_best = candidate, ebic, {k}
+        elif np.isfinite(ebic):
+            since_best.add(k)
+        if n <= 2 * p and len(since_best) > PATIENCE:
+            break
+    return best if counts - {0, pairs} else None

@@ -1,0 +1,108 @@
+"""Completing rows that have missing cells, so that any method can be fitted to them.
+
+EM gives the covariance that the complete rows are expected to have. Conditional means alone vary
+too little to have it, so the completed rows are the nearest ones that do.
+"""
+
+import warnings
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Literal, TypeAlias
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from bench_core.estimation.moments import rows_with_covariance
+from bench_core.linalg import Matrix, row_scores, scatter
+from bench_core.linalg.gaps import Gaps
+
+Missing: TypeAlias = Literal["em", "mean"]
+
+TOLERANCE = 0.003  # on the change of any correlation in one step, in standard errors
+MOST_STEPS = 1000
+TRIAL_STEPS = 10  # at each shrinkage on the way down, which starts from the last
+SHRINKAGES = [0.9, 0.7, 0.5, 0.35, 0.2, *np.geomspace(0.1, 1e-7, 13)]
+EVERY = 5  # one row in this many judges the shrinkage
+
+
+class Completer:
+    """Returns as many rows as it is given, without NaN, and does each table only once.
+
+    Every column must vary where it is observed.
+    """
+
+    def __init__(self, missing: Missing | None, assume_centered: bool = False) -> None:
+        self.missing, self.assume_centered = missing, assume_centered
+        self._done: dict[bytes, tuple[Matrix, bool]] = {}
+
+    def __call__(self, X: Matrix) -> Matrix:
+        if self.missing is None or not np.isnan(X).any():
+            return X
+        if (key := sha256(np.ascontiguousarray(X).data).digest()) not in self._done:
+            self._done[key] = _complete(X, self.missing, self.assume_centered)
+        rows, has_settled = self._done[key]
+        if not has_settled:
+            message = "EM did not converge: some columns are seldom observed together."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return rows.copy()
+
+
+def _complete(X: Matrix, missing: Missing, assume_centered: bool) -> tuple[Matrix, bool]:
+    gaps = np.isnan(X)
+    location = np.zeros(X.shape[1]) if assume_centered else np.nanmean(X, axis=0)
+    if missing == "mean":
+        return np.where(gaps, location, X), True
+    deviation = np.sqrt(np.nanmean((X - location) ** 2, axis=0))
+    Z = (X - location) / deviation
+    shrinkage, start = _choose_shrinkage(Z, assume_centered)
+    model = _iterate(Z, Gaps(gaps), start, shrinkage, MOST_STEPS)
+    rows = rows_with_covariance(model.expected, model.rows, centered=not assume_centered)
+    return np.asarray((rows + model.mean) * deviation + location), model.has_settled
+
+
+@dataclass(frozen=True)
+class _Model:
+    mean: Matrix
+    expected: Matrix  # the covariance that the complete rows are expected to have
+    rows: Matrix  # centred, with conditional means in their gaps
+    knows_mean: bool
+    has_settled: bool = False
+
+    def covariance(self, shrinkage: float) -> Matrix:
+        return (1 - shrinkage) * self.expected + shrinkage * np.eye(len(self.mean))
+
+
+def _iterate(Z: Matrix, gaps: Gaps, model: _Model, shrinkage: float, steps: int) -> _Model:
+    for _ in range(steps):
+        precision = np.linalg.inv(model.covariance(shrinkage))
+        conditioned = gaps.condition(precision, Z - model.mean)
+        shift = conditioned.rows.mean(axis=0) * (not model.knows_mean)
+        rows, spread = conditioned.rows - shift, conditioned.spread / len(Z)
+        expected = scatter(rows) + (spread + spread.T) / 2
+        has_settled = np.abs(expected - model.expected).max() < TOLERANCE / np.sqrt(len(Z))
+        model = _Model(model.mean + shift, expected, rows, model.knows_mean, has_settled)
+        if has_settled:
+            break
+    return model
+
+
+def _choose_shrinkage(Z: Matrix, knows_mean: bool) -> tuple[float, _Model]:
+    """Shrink less and less, while rows that EM has not seen are predicted better.
+
+    Their filled cells can't be the judge: those agree with whatever model filled them.
+    """
+    n, p = Z.shape
+    is_judge = np.arange(n) % EVERY == EVERY // 2
+    seen, gaps = Z[~is_judge], Gaps(np.isnan(Z[~is_judge]))
+    best = _Model(np.zeros(p), np.eye(p), Z, knows_mean)
+    # With many complete pairs, shrinkage would bias more than a few judges can tell.
+    most = 2 * p / (n * np.mean(~np.isnan(Z)) ** 2)
+    ladder = [shrinkage for shrinkage in SHRINKAGES if shrinkage <= most] or SHRINKAGES[-1:]
+    chosen, lowest = ladder[0], np.inf
+    for shrinkage in ladder if is_judge.any() else []:
+        model = _iterate(seen, gaps, best, shrinkage, TRIAL_STEPS)
+        scores = row_scores(model.covariance(shrinkage), Z[is_judge] - model.mean, np.ones(p))
+        if scores is None or (loss := scores.student.mean()) >= lowest:
+            break
+        chosen, lowest, best = shrinkage, loss, model
+    return chosen, best
