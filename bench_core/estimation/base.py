@@ -61,6 +61,15 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         twin._given = self._given
         return twin
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a parameter that is younger than the pickle its default."""
+        super().__setstate__(state)
+        for owner in type(self).__mro__:
+            if issubclass(owner, CovarianceEstimator):
+                for name, default in parameters_of(owner).defaults.items():
+                    if not hasattr(self, name):
+                        setattr(self, name, default)
+
     def check_parameters(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """Return the values, once they agree with the annotations of `__init__`."""
         owner = type(self).__name__

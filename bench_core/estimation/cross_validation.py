@@ -48,10 +48,6 @@ class CovarianceCV(CovarianceEstimator):
         and `n_unconverged`. As everywhere in scikit-learn, a score is minus the loss.
     """
 
-    # For pickles that lack them.
-    n_jobs: int | None = None
-    missing: Missing | None = None
-
     def __init__(
         self,
         estimator: Any,

@@ -26,13 +26,14 @@ class Gaps:
     def __init__(self, missing: NDArray[np.bool_]) -> None:
         self.missing = missing
         self._batches: list[tuple[Positions, Positions, Positions]] = []
-        counts = missing.sum(axis=1)
+        counts, packed = missing.sum(axis=1), np.ascontiguousarray(np.packbits(missing, axis=1))
+        keys = packed.view(np.dtype((np.void, packed.shape[1]))).ravel()
         for count in np.unique(counts[counts > 0]):
             alike = np.flatnonzero(counts == count)
             for rows in np.array_split(alike, min(len(alike), 1 + len(alike) * count**2 // BLOCK)):
-                columns = np.nonzero(missing[rows])[1].reshape(-1, count)
-                patterns, pattern_of = np.unique(columns, axis=0, return_inverse=True)
-                self._batches.append((rows, patterns, pattern_of.ravel()))
+                _, first, pattern_of = np.unique(keys[rows], return_index=True, return_inverse=True)
+                patterns = np.nonzero(missing[rows[first]])[1].reshape(-1, count)
+                self._batches.append((rows, patterns, pattern_of))
 
     def condition(self, precision: Matrix, centered: Matrix) -> Conditioned:
         p = len(precision)

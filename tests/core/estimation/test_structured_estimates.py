@@ -66,3 +66,9 @@ def test_a_run_passes_the_structure_only_to_metrics_that_take_it():
         replicates=1,
     )
     assert frame[["plain", "asis", "fn_rate"]].values.tolist() == [[2, 0, 1]]
+
+
+def test_a_pickle_gets_the_defaults_of_parameters_that_it_lacks():
+    old = CovarianceCV(Shrunk(), grid={"weight": [0.5]})
+    del old.n_jobs, old.missing
+    assert pickle.loads(pickle.dumps(old)).fit(X).get_params()["missing"] is None
