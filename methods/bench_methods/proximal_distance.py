@@ -19,10 +19,13 @@ from bench_methods.base import (
     WorkingScaleCovariance,
 )
 from bench_methods.solvers.likelihood.components import Edges
+from bench_methods.solvers.likelihood.proximal import project, sylvester_solution
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Matrix, Solution
 
 MAX_HALVINGS = 40
+FEWEST_COLUMNS_FOR_ROUGH = 250  # from here on, steps that only choose edges use single precision
+MOST_COLUMNS_FOR_ALL_PAIRS = 500
 SETTLED = 0.001  # the support has settled when a step replaces no larger share of it
 
 
@@ -33,14 +36,16 @@ class Iterate:
     cost: float  # f(Σ) + (ρ/2)·dist(Σ, C)² at the ρ of its step
 
 
-def iterates(S: Matrix, k: int, rho: float, growth: float, correlation: bool) -> Iterator[Iterate]:
+def iterates(
+    S: Matrix, k: int, rho: float, growth: float, correlation: bool, rough: bool = False
+) -> Iterator[Iterate]:
     """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective."""
     sigma = np.diag(S.diagonal())
     loss = float(np.log(S.diagonal()).sum()) + len(S)
     projection = project(sigma, k, correlation)
     while True:
         cost = loss + rho / 2 * _squared_distance(sigma, projection)
-        step = sylvester_solution(sigma, projection, S, rho) - sigma
+        step = sylvester_solution(sigma, projection, S, rho, rough) - sigma
         for _ in range(MAX_HALVINGS):
             trial = sigma + step
             loss = linalg.gaussian_loss(trial, S)  # infinite unless positive definite
@@ -56,29 +61,6 @@ def iterates(S: Matrix, k: int, rho: float, growth: float, correlation: bool) ->
         del step  # at p = 5,000, each matrix held is 200 MB
         yield Iterate(sigma, projection, trial_cost)
         rho *= growth
-
-
-def sylvester_solution(sigma: Matrix, projection: Matrix, S: Matrix, rho: float) -> Matrix:
-    """Solve ρX + ΩXΩ = ρP + ΩSΩ. In the eigenbasis of Σ the equation is entrywise."""
-    if not linalg.count_edges(sigma):
-        damping = 1 + rho * np.outer(sigma.diagonal(), sigma.diagonal())
-        return projection + (S - projection) / damping
-    values, Q = linalg.eigen(sigma)
-    rotated = linalg.congruence(Q.T, S - projection)
-    rotated /= 1 + rho * np.outer(values, values)
-    return projection + linalg.congruence(Q, rotated)
-
-
-def project(sigma: Matrix, k: int, correlation: bool) -> Matrix:
-    """Keep the diagonal (or set it to 1) and the k off-diagonal pairs of largest magnitude."""
-    p = len(sigma)
-    projection = np.diag(np.ones(p) if correlation else sigma.diagonal())
-    if k:
-        lower = np.flatnonzero(np.tri(p, k=-1, dtype=bool))
-        largest = np.argpartition(np.abs(sigma.take(lower)), -k)[-k:]
-        i, j = np.divmod(lower[largest], p)
-        projection[i, j] = projection[j, i] = sigma[i, j]
-    return projection
 
 
 def _squared_distance(a: Matrix, b: Matrix) -> float:
@@ -147,10 +129,14 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         self.n_samples = n_samples
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
-        """Return edge counts from 0 to three for each variable, extensible to all pairs."""
-        p = np.shape(X)[1]
+        """Return edge counts from 0 to three for each variable, extensible to all pairs.
+
+        On a wide table, where a dense fit takes hours, they extend only to n·p/20.
+        """
+        n, p = np.shape(X)
         pairs = p * (p - 1) // 2
-        return {"k": Span(0, min(3 * p, pairs), limit=pairs, log=True, integer=True)}
+        limit = pairs if p <= MOST_COLUMNS_FOR_ALL_PAIRS else min(pairs, max(3 * p, n * p // 20))
+        return {"k": Span(0, min(3 * p, pairs), limit=limit, log=True, integer=True)}
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         p = len(working.matrix)
@@ -170,7 +156,8 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         """Return the last iterate, all costs, and whether a stopping rule was met."""
         last = Iterate(np.diag(S.diagonal()), project(S, 0, self.correlation), np.inf)
         costs: list[float] = []
-        steps = iterates(S, k, self.rho, self.growth, self.correlation)
+        rough = self.refit and len(S) >= FEWEST_COLUMNS_FOR_ROUGH
+        steps = iterates(S, k, self.rho, self.growth, self.correlation, rough)
         for current in islice(steps, int(self.max_iter)):
             # The floor of 1 keeps the rule meaningful where the objective is near zero.
             level = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from bench_core import linalg
-from bench_methods.solvers.likelihood.support import STRIP, Indices
+from bench_methods.solvers.likelihood.support import Indices
 from bench_methods.solvers.types import Mask, Matrix
 
-CORE_SIZE = 64  # what is left is inverted whole once it is this small,
+STRIP = 128  # right-hand sides that are solved for at a time, so that they stay in the cache
+CORE_SIZE = 100  # what is left is inverted whole once it is this small,
 CORE_DENSITY = 0.1  # or this full
 # An inverse decays along a chain into subnormal numbers, which slow a product many times over.
 # This much in every entry of the identity holds it above them, and is far below rounding.
@@ -60,12 +61,14 @@ class Elimination:
             first, log_det = span.stop, log_det + float(np.log(pivots).sum())
         return cls(order, levels, core[0], log_det)
 
-    def solve(self, right: Matrix) -> Matrix:
-        """Return Σ⁻¹·right."""
+    def solve(self, right: Matrix, scale: Matrix | None = None) -> Matrix:
+        """Return Σ⁻¹·diag(scale)·right."""
         solution = np.empty(right.shape)
         for first in range(0, right.shape[1], STRIP):
-            strip = slice(first, first + STRIP)
-            solution[self.order, strip] = self._solve_ordered(right[self.order, strip])
+            strip = right[self.order, first : first + STRIP]
+            if scale is not None:
+                strip *= scale[self.order, None]
+            solution[self.order, first : first + STRIP] = self._solve_ordered(strip)
         return solution
 
     def inverse(self) -> Matrix:

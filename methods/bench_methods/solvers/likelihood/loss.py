@@ -13,6 +13,8 @@ from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.likelihood.support import Support
 from bench_methods.solvers.types import Matrix
 
+MOST_FACTORED_DEGREE = 12  # with more entries in the average row, a sparse factor fills in
+
 
 @dataclass
 class Point:
@@ -43,6 +45,9 @@ class Point:
         """Ω − ΩSΩ."""
         return self.precision - linalg.congruence(self.precision, self.sample.matrix)
 
+    def gradient_on(self, support: Support) -> Matrix:
+        return support.take(self.gradient)
+
     @cached_property
     def inflation(self) -> float:
         """The largest variance inflation factor: a cheap, unit-free gauge of conditioning."""
@@ -64,6 +69,7 @@ class SparsePoint(Point):
     """The same from a sparse factor, in O(p²) work. Its matrices are symmetric to rounding."""
 
     factor: Elimination
+    solved: Matrix  # Ω times the sample's base
 
     @classmethod
     def on(cls, support: Support, sigma: Matrix, sample: Scatter) -> "SparsePoint | None":
@@ -73,23 +79,31 @@ class SparsePoint(Point):
         factor = Elimination.of(edges + sparse.diags_array(sigma.diagonal(), format="csr"))
         if factor is None:
             return None
-        precision, base = factor.inverse(), sample.base
-        trace = linalg.inner(factor.solve(base) if sample.is_root else precision, base)
+        precision, solved = factor.inverse(), factor.solve(sample.base)
+        trace = linalg.inner(solved, sample.base) if sample.is_root else float(solved.trace())
         loss = factor.log_det + trace + float(sample.ridge @ precision.diagonal())
-        point = cls(sigma, sample, precision, loss, factor)
+        point = cls(sigma, sample, precision, loss, factor, solved)
         return point if point.inflation < 1e12 else None
 
     @cached_property
     def gradient(self) -> Matrix:
         if self.sample.is_root:
-            product = self.factor.solve(self.sample.ridge[:, None] * self.precision)
-            root = self.factor.solve(self.sample.base).T
+            product, root = self.factor.solve(self.precision, self.sample.ridge), self.solved.T
             blas.dgemm(1.0, root, root, 1.0, product.T, trans_a=True, overwrite_c=True)
         else:
-            product = self.factor.solve(self.factor.solve(self.sample.matrix).T)
+            product = self.factor.solve(self.solved.T + self.sample.ridge[:, None] * self.precision)
         return np.subtract(self.precision, product, out=product)
+
+    def gradient_on(self, support: Support) -> Matrix:
+        if not self.sample.is_root or "gradient" in vars(self):
+            return support.take(self.gradient)
+        omega, ridge = self.precision, self.sample.ridge
+        products = support.products(omega, ridge) + support.products(self.solved, 1.0)
+        return support.take(omega) - products
 
 
 def evaluate(support: Support, sigma: Matrix, sample: Scatter) -> Point | None:
     """Evaluate f, by the quicker route, at a matrix whose edges lie on the support."""
-    return SparsePoint.on(support, sigma, sample) if support.is_sparse else Point.at(sigma, sample)
+    if support.is_sparse and len(support.flat) <= MOST_FACTORED_DEGREE * support.size:
+        return SparsePoint.on(support, sigma, sample)
+    return Point.at(sigma, sample)

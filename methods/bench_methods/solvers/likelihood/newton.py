@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from bench_core import linalg
 from bench_methods.solvers.likelihood.loss import Point
-from bench_methods.solvers.likelihood.preconditioning import is_thin, local_inverse
+from bench_methods.solvers.likelihood.preconditioning import is_clustered, is_thin, local_inverse
 from bench_methods.solvers.likelihood.support import Operator, Support
 from bench_methods.solvers.types import Mask, Matrix
 
@@ -32,7 +32,10 @@ class System:
         omega: Matrix,
         curvature: Matrix | None = None,
         weights: Matrix | None = None,
+        *,
+        clustered: bool = False,
     ) -> None:
+        self.clustered = clustered  # known to be, in the sense of `is_clustered`
         self.support, self.sigma, self.omega, self.weights = support, sigma, omega, weights
         self.curvature = omega if curvature is None else curvature
         inflation = (omega.diagonal() * sigma.diagonal()).max()
@@ -119,11 +122,19 @@ class System:
 
     @cached_property
     def _precondition(self) -> Operator:
-        if self.weights is not None or is_thin(self.support):
-            return local_inverse(self.support, self.sigma, self.omega, self.weights)
-        # V ↦ ΣVΣ inverts the information exactly on cliques, and nearly on dense clusters.
-        sigma = self.sigma.astype(self.dtype, copy=False)
-        return self.support.sandwich(sigma, sigma)
+        support = self.support
+        if is_thin(support):
+            return local_inverse(support, self.sigma, self.omega, self.weights)
+        if self.clustered or (self.weights is None and is_clustered(support, self.sigma)):
+            # V ↦ ΣVΣ inverts the information exactly on cliques, and nearly on dense clusters.
+            sigma = self.sigma.astype(self.dtype, copy=False)
+            return support.sandwich(sigma, sigma)
+        diagonal = self.omega.diagonal()
+        information = diagonal[support.rows] * diagonal[support.columns]
+        information += support.take(self.omega) ** 2 * (support.rows != support.columns)
+        if self.weights is not None:
+            information += self.weights
+        return lambda residual: residual / information
 
 
 def newton_system(point: Point, support: Support, weights: Matrix | None = None) -> System:

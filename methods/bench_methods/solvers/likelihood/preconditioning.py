@@ -1,4 +1,4 @@
-"""An approximate inverse of Fisher's information, for supports with long chains.
+"""Which approximate inverse of Fisher's information suits a support, and one for long chains.
 
 Along a chain the information is a smooth kernel, so each unknown is nearly explained by a few
 earlier ones nearby. Those regressions make a sparse triangular root of the inverse: the
@@ -11,6 +11,8 @@ from scipy import sparse
 from bench_methods.solvers.likelihood.support import Indices, Operator, Support
 from bench_methods.solvers.types import Matrix
 
+FULL = 0.6
+LARGE_EIGENVALUE = 5
 NEIGHBOURS = 8
 MOST_MEAN_DEGREE = 4
 MOST_DEGREE = 30  # the search for neighbours grows with its square
@@ -24,13 +26,25 @@ def is_thin(support: Support) -> bool:
     return bool(degrees.mean() <= MOST_MEAN_DEGREE and degrees.max() <= MOST_DEGREE)
 
 
+def is_clustered(support: Support, sigma: Matrix) -> bool:
+    """Whether the support is nearly full, or Σ has a large eigenvalue on the correlation scale."""
+    if support.density > FULL:
+        return True
+    scale = sigma.diagonal() ** -0.5
+    values = sigma.take(support.flat) * scale[support.rows] * scale[support.columns]
+    vector = sigma[np.bincount(support.rows, values**2).argmax()] * scale
+    for _ in range(2):  # steps of the power method, from the longest row
+        vector = np.einsum("ij,j", sigma, vector * scale / np.linalg.norm(vector)) * scale
+    return bool(np.linalg.norm(vector) > LARGE_EIGENVALUE)
+
+
 def local_inverse(
     support: Support, sigma: Matrix, omega: Matrix, weights: Matrix | None
 ) -> Operator:
-    """Return the preconditioner. Unless the support is thin, it is just the diagonal's inverse."""
+    """Return the preconditioner for a thin support."""
     i, j = support.rows[support.upper], support.columns[support.upper]
     count = len(i)
-    near = _neighbours(support, sigma) if is_thin(support) else np.arange(count)[:, None]
+    near = _neighbours(support, sigma)
     present, diagonal = near >= 0, np.arange(near.shape[1])
     a, b, c, d = i[near][:, :, None], j[near][:, :, None], i[near][:, None], j[near][:, None]
     systems = omega[a, c] * omega[b, d] + omega[a, d] * omega[b, c]

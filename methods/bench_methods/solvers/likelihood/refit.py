@@ -65,7 +65,7 @@ def _feasible_start(support: Support, sample: Scatter, guess: Matrix) -> Point:
 
 def _newton(point: Point, support: Support, tol: float, max_steps: int) -> tuple[Point, bool]:
     for _ in range(max_steps):
-        gradient = support.take(point.gradient)
+        gradient = point.gradient_on(support)
         largest = float(np.abs(gradient).max())
         if largest <= max(tol, point.gradient_noise):
             # Where f is unbounded the iterates run into a singular matrix, and noise is all.

@@ -17,7 +17,7 @@ Operator: TypeAlias = Callable[[Matrix], Matrix]
 # Within these, sparse products and factors are quicker than dense ones.
 FEWEST_SPARSE_VARIABLES = 250
 MOST_SPARSE_DENSITY = 0.04
-STRIP = 64  # rows of a product that are formed at a time, so that they stay in the cache
+STRIP = 32  # rows of a product that are formed at a time, so that they stay in the cache
 
 
 class Support:
@@ -93,23 +93,36 @@ class Support:
         return apply
 
     def _sparse_sandwich(self, left: Matrix, right: Matrix) -> Operator:
-        """Form, for each strip of rows, only the columns in which it has entries."""
         middle = self.compressed(np.zeros(len(self.flat), right.dtype))
-        strips = []
-        for first in range(0, self.size, STRIP):
-            entries = slice(*np.searchsorted(self.rows, [first, first + STRIP]))
-            wanted, where = np.unique(self.columns[entries], return_inverse=True)
-            factor = np.ascontiguousarray(left[first : first + STRIP].T)
-            strips.append((factor, wanted, entries, (where, self.rows[entries] - first)))
 
         def apply(values: Matrix) -> Matrix:
             middle.data[:] = values
-            product = np.empty(len(values))
-            for factor, wanted, entries, where in strips:
-                product[entries] = linalg.multiply(right[wanted], middle @ factor)[where]
-            return self._symmetric(product)
+            return self._sampled(right, lambda rows: middle @ np.ascontiguousarray(left[rows].T))
 
         return apply
+
+    def products(self, a: Matrix, weights: Matrix | float) -> Matrix:
+        """Return the entries of a·diag(weights)·aᵀ."""
+        return self._sampled(a, lambda rows: (a[rows] * weights).T)
+
+    def _sampled(self, left: Matrix, columns: Callable[[slice], Matrix]) -> Matrix:
+        """Multiply by each strip of `columns` only the rows of `left` that it has entries in."""
+        product = np.empty(len(self.flat))
+        for strip, wanted, entries, where in self._strips:
+            product[entries] = linalg.multiply(left[wanted], columns(strip))[where]
+        return self._symmetric(product)
+
+    @cached_property
+    def _strips(self) -> list[tuple[slice, Indices, slice, tuple[Indices, Indices]]]:
+        strips = []
+        # Where a strip wants many of the rows anyway, taller ones copy them less often.
+        height = STRIP * int(np.clip(len(self.flat) / self.size / 4, 1, 8))
+        for first in range(0, self.size, height):
+            entries = slice(*np.searchsorted(self.rows, [first, first + height]))
+            wanted, places = np.unique(self.columns[entries], return_inverse=True)
+            where = (places, self.rows[entries] - first)
+            strips.append((slice(first, first + height), wanted, entries, where))
+        return strips
 
     def _symmetric(self, values: Matrix) -> Matrix:
         both: Matrix = np.multiply(values + values.take(self.mirror), 0.5, dtype=float)

@@ -61,7 +61,7 @@ def _minimise(
         signs = np.sign(np.where(values == 0, -gradient, values)) * (support.take(penalty) > 0)
         accuracy = min(0.2, max(violation**0.5, 0.3 * tol / violation))
         # The Hessian is Fisher's information, with Σ and Θ in each other's place.
-        step = System(support, theta, sigma).signed_step(
+        step = System(support, theta, sigma, clustered=True).signed_step(
             gradient, values, signs, accuracy, CG_STEPS
         )
         for halvings in range(MAX_HALVINGS):

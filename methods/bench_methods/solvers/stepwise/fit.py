@@ -49,7 +49,7 @@ class ShrunkenLikelihood:
     def improve(self, point: Point, newton: bool = False) -> tuple[Point, float]:
         """Take a Fisher scoring step. Also return the fall in cost that the full step promised."""
         support, values = self.support, self.support.take(point.sigma)
-        gradient = support.take(point.gradient) + self.weights * values
+        gradient = point.gradient_on(support) + self.weights * values
         if newton:
             system = newton_system(point, support, self.weights)
         else:

@@ -62,13 +62,19 @@ def _within(block: Block, point: Point, n: float, cut: float) -> Iterator[Found]
     yield members[block.i], members[block.j], present.estimate, present.variance
     is_absent = np.tri(size, k=-1, dtype=bool)
     is_absent[block.i, block.j] = is_absent[block.j, block.i] = False
+    scale, least = point.precision.diagonal() ** -0.5, cut / np.sqrt(n)
+    leverage = least + 2 * np.abs(point.gradient.diagonal() * scale**2).max()
     for strip in _strips(size):
-        rows, columns = np.arange(strip.start, strip.stop), np.arange(strip.stop)
-        with np.errstate(divide="ignore", invalid="ignore"):  # on the diagonal
-            evidence = Evidence.at(point, rows[:, None], columns, n)
-            passed = (evidence.statistic > cut**2) & is_absent[strip, : strip.stop]
-        i, j = _strongest(evidence.statistic, passed)
-        yield members[rows[i]], members[j], evidence.estimate[i, j], evidence.variance[i, j]
+        # A cheap bound rules out most pairs: none can pass the cut unless this exceeds `least`.
+        bound = np.abs(point.precision[strip, : strip.stop]) * leverage
+        bound += np.abs(point.gradient[strip, : strip.stop])
+        bound *= scale[: strip.stop]
+        passed = (bound > least / scale[strip, None]) & is_absent[strip, : strip.stop]
+        i, j = np.divmod(np.flatnonzero(passed), strip.stop)
+        evidence = Evidence.at(point, i + strip.start, j, n)
+        kept = _strongest(evidence.statistic, evidence.statistic > cut**2, len(bound))
+        evidence = evidence[kept]
+        yield members[strip][i[kept]], members[j[kept]], evidence.estimate, evidence.variance
 
 
 def _between(fits: Fits, sample: Scatter, omega: Matrix, n: float, cut: float) -> Iterator[Found]:
@@ -94,7 +100,7 @@ def _between(fits: Fits, sample: Scatter, omega: Matrix, n: float, cut: float) -
         strength = np.abs(scores)
         passed = (strength > cut / np.sqrt(n)) & (owner[strip, None] != owner[: strip.stop])
         passed[:, strip] &= np.tri(len(passed), k=-1, dtype=bool)
-        i, j = _strongest(strength, passed)
+        i, j = np.divmod(_strongest(strength, passed, len(passed)), strip.stop)
         product = omega[strip][i] * omega[j]
         yield i + strip.start, j, scores[i, j] / np.sqrt(product), 1 / (n * product)
 
@@ -104,11 +110,11 @@ def _strips(size: int, fewest: int = 1) -> Iterator[slice]:
     return (slice(first, min(first + height, size)) for first in range(0, size, height))
 
 
-def _strongest(strength: Matrix, passed: Mask) -> tuple[Indices, Indices]:
-    flat, most = np.flatnonzero(passed), MOST_NEIGHBOURS * len(passed)
+def _strongest(strength: Matrix, passed: Mask, rows: int) -> Indices:
+    flat, most = np.flatnonzero(passed), MOST_NEIGHBOURS * rows
     if len(flat) > most:
         flat = flat[np.argpartition(strength.take(flat), -most)[-most:]]
-    return np.divmod(flat, passed.shape[1])
+    return flat
 
 
 def _screened_out(omega: Matrix, n: float, cut: float) -> tuple[Evidence, Matrix]:
