@@ -35,6 +35,7 @@ def run(
     scheduler: str | None = None,
     plugins: Sequence[PathLike] = (),
     out: PathLike | None = None,
+    rerun: Sequence[str | Method] = (),
 ) -> pd.DataFrame:
     """Run a study, and return the rows of its `results.csv`.
 
@@ -47,7 +48,7 @@ def run(
     def names(given: Any) -> list[Any] | None:
         if given is None:
             return None
-        items = list(given) if isinstance(given, list | tuple) else [given]
+        items = _listed(given)
         for item in items:
             if hasattr(item, "fit") or callable(item):
                 raise InputError("Wrap it in a Method, Dataset or Metric: Method('name', fit).")
@@ -60,7 +61,9 @@ def run(
     entries = {"methods": names(methods), "datasets": names(datasets), "metrics": names(metrics)}
     settings = {"replicates": replicates, "seed": seed, "scoring": scoring, "timeout": timeout}
     overrides = {**entries, **{key: _plain(value) for key, value in settings.items()}}
-    prepared = prepare(_plain(study), overrides, [Path(p) for p in names(plugins) or []], inline)
+    again = [getattr(it, "name", it) for it in _listed(rerun)]
+    files = [Path(p) for p in names(plugins) or []]
+    prepared = prepare(_plain(study), overrides, files, inline, rerun=again)
     for note in prepared.plan.notes:
         warnings.warn(note, stacklevel=2)
     with tempfile.TemporaryDirectory(prefix="covbench-") as scratch:
@@ -85,6 +88,10 @@ def _frame(record: Record) -> pd.DataFrame:
     frame = pd.DataFrame(export.rows(record), columns=export.header(record))
     numeric = ["tune_seconds", "fit_seconds", *(metric.name for metric in record.plan.metrics)]
     return frame.astype(dict.fromkeys(numeric, float))
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _plain(value: Any) -> Any:

@@ -90,6 +90,9 @@ def run(
     out: Annotated[
         Path | None, _option(metavar="DIR", help="Where results go. Default: results/STUDY.")
     ] = None,
+    rerun: Annotated[
+        list[str] | None, _option(metavar="METHOD", help="Run its cells again, even if stored.")
+    ] = None,
     dry_run: Annotated[
         bool, _option("--dry-run", help="List what would run and what is done, and stop.")
     ] = False,
@@ -115,7 +118,9 @@ def run(
     overrides = {"methods": method or None, "datasets": dataset or None, "metrics": metric or None}
     settings = {"replicates": replicates, "seed": seed, "timeout": timeout}
     given = {**overrides, **settings, "scoring": scoring and scoring.value}
-    raise typer.Exit(run_study(study, given, plugin or [], out, jobs, scheduler, dry_run))
+    raise typer.Exit(
+        run_study(study, given, plugin or [], out, jobs, scheduler, dry_run, rerun or [])
+    )
 
 
 @app.command()

@@ -89,6 +89,9 @@ def fit_file(
 
 
 def _single_case(study: Study, registry: Registry) -> MethodCase:
+    registry.import_method(study.methods[0].name, Path.cwd())
+    for note in registry.notes:
+        say(note, to=sys.stderr)
     case, *others = method_cases.resolve(study.methods[0], registry)
     if others:
         raise InputError("bench fit fits one method. Give one value for each of its parameters.")

@@ -22,7 +22,8 @@ def list_registered(what: str | None, plugins: Sequence[Path]) -> None:
     registry = Registry(plugins)
     sections = {
         "methods": (
-            (m.name, m.description, _method_settings(m)) for m in registry.methods.items.values()
+            (name, m.description, _method_settings(registry.methods[name]))
+            for name, m in registry.methods.items.items()
         ),
         "datasets": (
             (d.name, d.description, ", ".join(_settings(parameters_of(d.load), {})))
@@ -42,6 +43,8 @@ def list_registered(what: str | None, plugins: Sequence[Path]) -> None:
             say(name, indent=2)
             for line in filter(None, lines):
                 say(line, indent=6)
+    for note in registry.notes:
+        say(note)
     if registry.broken:
         print("\nPlugins that failed to load")
         for plugin, reason in registry.broken.items():
@@ -62,6 +65,7 @@ def new_plugin(kind: str, name: str) -> None:
 
 def check_plugin(name: str, plugins: Sequence[Path]) -> ExitStatus:
     registry = Registry(plugins)
+    registry.import_method(name, Path.cwd())
     checkers: list[Callable[[Any], Verdicts]] = [check_method, check_dataset, check_metric]
     found = [(s, c) for s, c in zip(registry.shelves, checkers, strict=True) if name in s.items]
     if not found:

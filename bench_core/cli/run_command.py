@@ -25,6 +25,7 @@ def run_study(
     jobs: int | None,
     scheduler: str | None,
     dry_run: bool,
+    rerun: Sequence[str],
 ) -> ExitStatus:
     try:
         # Imported here, so that Ctrl-C during the imports gets the same answer.
@@ -32,7 +33,7 @@ def run_study(
         from bench_core.running.runner import count_workers, execute, prepare
 
         command = shlex.join(["bench", *sys.argv[1:]])
-        prepared = prepare(study, overrides, plugins, command=command)
+        prepared = prepare(study, overrides, plugins, command=command, rerun=rerun)
         suffix = [f"{k}-{overrides[k]}" for k in ("seed", "scoring") if overrides[k] is not None]
         out = out or Path("results", "-".join([prepared.plan.name, *suffix]))
         _introduce(prepared)
@@ -97,8 +98,9 @@ def _list_cells(prepared: "Prepared", out: Path) -> None:
     with Record.for_reading(out) if Record.exists(out) else nullcontext() as record:
         if record is not None:
             record.check_settings(plan)
+        outdated = set() if record is None else prepared.outdated(record)[0]
         for d, m in plan.pairs():
-            done = 0 if record is None else record.count_done_of(plan, d, m)
+            done = 0 if record is None or (d, m) in outdated else record.count_done_of(plan, d, m)
             left = plan.datasets[d].replicates - done
             texts = plan.datasets[d].label, plan.methods[m].label, f"{done:,}", f"{left:,}"
             rows.append([Entry(text) for text in texts])

@@ -57,13 +57,16 @@ def folds_argument(method: Method, folds: Folds) -> dict[str, Folds]:
 class Configured:
     """A method with some parameters fixed, which cross-validation can treat as an estimator."""
 
-    def __init__(self, method: Method, params: Mapping[str, Any]) -> None:
-        self.method, self.params = method, dict(params)
+    def __init__(
+        self, method: Method, params: Mapping[str, Any], listed: Grid | None = None
+    ) -> None:
+        """`listed` has values to tune over, in place of the method's own for those parameters."""
+        self.method, self.params, self.listed = method, dict(params), dict(listed or {})
         default = getattr(method.prototype, "assume_centered", False)
         self.assume_centered = bool(self.params.get("assume_centered", default))
 
     def __sklearn_clone__(self) -> "Configured":
-        return Configured(self.method, self.params)
+        return Configured(self.method, self.params, self.listed)
 
     def set_params(self, **params: Any) -> Self:
         self.params.update(params)
@@ -94,7 +97,11 @@ class Configured:
                 raise InputError(
                     unknown(f"{self.method.name} grid parameter", name, parameters.names)
                 )
-        return {name: axis for name, axis in grid.items() if name not in self.params}
+        return {
+            name: axis
+            for name, axis in (dict(grid) | self.listed).items()
+            if name not in self.params
+        }
 
     def tuned_names(self) -> list[str] | None:
         """Name the parameters left to tune, or return None if that takes the real data."""

@@ -29,3 +29,7 @@ def covbench_datasets() -> "Iterable[Dataset]":
 def covbench_metrics() -> "Iterable[Metric]":
     """Return the metrics that this plugin adds."""
     raise NotImplementedError
+
+
+def name_for(kind: type) -> str:
+    return f"{PROJECT}_{kind.__name__.lower()}s"

@@ -1,16 +1,20 @@
-"""Calling R functions through one long-lived Rscript for each process."""
+"""Calling R functions through long-lived Rscript processes.
+
+Each function has an R of its own, since `source()` and `library()` change all of one. Requests and
+replies are files, which R reads alike on every system, and whatever R prints can't corrupt them.
+"""
 
 import atexit
-import os
 import shutil
 import struct
 import subprocess
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +23,10 @@ from bench_core.errors import InputError
 from bench_core.plugins import clock
 
 _NULL, _TEXT, _LOGICAL, _NUMERIC = range(4)  # the tags that r_server.R knows
+_DONE = b"covbench: answered"
+READ_EVENT = "covbench.read"  # the audit event for a file that R has read
 _watchers: list[list[Path]] = []
+_sessions: dict[str, "_Session"] = {}  # by their code
 
 
 class RError(RuntimeError):
@@ -45,7 +52,14 @@ class RFunction:
         self._code = source
 
     def __call__(self, X: NDArray[Any], **params: Any) -> NDArray[np.float64]:
-        return _session.call(self._code, X, params)
+        # R's seed follows NumPy's global one, which the runner sets for each cell.
+        seed = int(np.random.randint(2**31 - 1))  # noqa: NPY002
+        named = (part for pair in params.items() for part in pair)
+        request = b"".join(map(_encode, ["call", seed, X, len(params), *named]))
+        if self._code not in _sessions:
+            with clock.stopped():
+                _Session(self._code).define()
+        return _sessions[self._code].ask(request)
 
 
 @contextmanager
@@ -58,77 +72,76 @@ def watch_scripts() -> Iterator[list[Path]]:
         _watchers.pop()
 
 
+@atexit.register
+def close_sessions() -> None:
+    for session in list(_sessions.values()):
+        session.close()
+
+
 class _Session:
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._defined: dict[str, int] = {}
-
-    def call(self, code: str, X: NDArray[Any], params: dict[str, Any]) -> NDArray[np.float64]:
-        # R's seed follows NumPy's global one, which the runner sets for each cell.
-        seed = int(np.random.randint(2**31 - 1))  # noqa: NPY002
-        arguments = [X, len(params), *(part for pair in params.items() for part in pair)]
-        encoded = b"".join(map(_encode, arguments))
-        if code not in self._defined:
-            with clock.stopped():
-                if self._process is None:
-                    self._start()
-                number = len(self._defined) + 1
-                self._request(_encode("define") + _encode(number) + _encode(code))
-                self._defined[code] = number
-        return self._request(b"".join(map(_encode, ["call", self._defined[code], seed])) + encoded)
-
-    def close(self) -> None:
-        if self._process is not None:
-            self._process.kill()
-            self._process.wait()
-            with suppress(BrokenPipeError):
-                self._requests.close()
-            self._replies.close()
-        self._process, self._defined = None, {}
-
-    def _start(self) -> None:
+    def __init__(self, code: str) -> None:
         if (rscript := shutil.which("Rscript")) is None:
             raise InputError("This method needs R, but Rscript is not on the PATH. Install R.")
-        # Pipes of our own, so that whatever the R code prints can't corrupt a reply.
-        (their_in, our_out), (our_in, their_out) = os.pipe(), os.pipe()
+        self._code, self._folder = code, tempfile.TemporaryDirectory(prefix="covbench-r-")
+        self._request, self._reply = (Path(self._folder.name, n) for n in ("request", "reply"))
         server = Path(__file__).with_name("r_server.R")
         self._process = subprocess.Popen(
-            [rscript, str(server), str(their_in), str(their_out)],
-            stdin=subprocess.DEVNULL,
-            stdout=sys.__stderr__,
-            pass_fds=(their_in, their_out),
+            [rscript, server, self._request, self._reply, _DONE.decode()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
         )
-        os.close(their_in)
-        os.close(their_out)
-        self._requests, self._replies = os.fdopen(our_out, "wb"), os.fdopen(our_in, "rb")
+        _sessions[code] = self
 
-    def _request(self, message: bytes) -> NDArray[np.float64]:
+    def define(self) -> None:
         try:
-            self._requests.write(message)
-            self._requests.flush()
-            error, warning = self._read_text(), self._read_text()
-            rows, columns = struct.unpack("=2i", self._read(8))
-            values = np.frombuffer(self._read(8 * rows * columns))
-        except (BrokenPipeError, EOFError):
-            self.close()
-            raise RError("R ended before it answered.") from None
-        except BaseException:  # an interruption would leave the pipes out of step
+            self.ask(_encode("define") + _encode(self._code))
+        except RError:
             self.close()
             raise
+
+    def ask(self, request: bytes) -> NDArray[np.float64]:
+        try:
+            self._request.write_bytes(request)
+            self._wait_for_answer()
+        except BaseException:  # an interruption would leave us out of step
+            self.close()
+            raise
+        with self._reply.open("rb") as reply:
+            error, warning, files = (_read_text(reply) for _ in range(3))
+            shape = struct.unpack("=2i", reply.read(8))
+            values = np.frombuffer(reply.read())
+        for file in files.splitlines():
+            sys.audit(READ_EVENT, file)
         if error:
             raise RError(error)
         if warning:
-            warnings.warn(f"R: {warning}", stacklevel=4)
-        return values.reshape((rows, columns), order="F").copy()
+            warnings.warn(f"R: {warning}", stacklevel=3)
+        return values.reshape(shape, order="F").copy()
 
-    def _read(self, size: int) -> bytes:
-        data = self._replies.read(size)
-        if len(data) < size:
-            raise EOFError
-        return data
+    def close(self) -> None:
+        _sessions.pop(self._code, None)
+        with suppress(OSError), self._process:
+            self._process.kill()
+        self._folder.cleanup()
 
-    def _read_text(self) -> str:
-        return self._read(struct.unpack("=i", self._read(4))[0]).decode(errors="replace")
+    def _wait_for_answer(self) -> None:
+        orders, printed = self._process.stdin, self._process.stdout
+        assert orders is not None
+        assert printed is not None
+        with suppress(OSError):
+            orders.write(b"go\n")
+            orders.flush()
+        for line in printed:
+            text, done, _ = line.partition(_DONE)
+            print(text.decode(errors="replace"), end="", file=sys.__stderr__)
+            if done:
+                return
+        raise RError("R ended before it answered.")
+
+
+def _read_text(reply: IO[bytes]) -> str:
+    return reply.read(struct.unpack("=i", reply.read(4))[0]).decode(errors="replace")
 
 
 def _encode(value: Any) -> bytes:
@@ -143,7 +156,3 @@ def _encode(value: Any) -> bytes:
     tag = _LOGICAL if array.dtype.kind == "b" else _NUMERIC
     header = struct.pack(f"={2 + array.ndim}i", tag, array.ndim, *array.shape)
     return header + array.astype(float).tobytes(order="F")
-
-
-_session = _Session()
-atexit.register(_session.close)

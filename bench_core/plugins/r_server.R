@@ -1,15 +1,37 @@
-# Answers the requests of r_bridge.py, until their pipe closes.
+# Answers the requests of r_bridge.py, one for each line of the standard input.
 local({
-  pipes <- paste0("/dev/fd/", commandArgs(trailingOnly = TRUE))
-  requests <- file(pipes[1], "rb", raw = TRUE)
-  replies <- file(pipes[2], "wb", raw = TRUE)
-  functions <- list()
+  given <- commandArgs(trailingOnly = TRUE)  # the two files, and what to say when done
+  orders <- file("stdin", "r")
+  requests <- replies <- defined <- NULL
+
+  # What R reads is part of the method: source(), read.csv() and readRDS() all open a connection.
+  read <- reported <- character()
+  note <- function(path, mode) {
+    if (is.character(path) && length(path) == 1 && !grepl("[wa]", mode) && file.exists(path)) {
+      read <<- union(read, normalizePath(path, "/"))
+    }
+  }
+  for (opener in c("file", "gzfile")) {
+    tracer <- bquote(.(note)(description, open))
+    suppressMessages(trace(opener, tracer, print = FALSE, where = baseenv()))
+  }
+
+  # A package counts by its description, which holds its version.
+  newly_read <- function() {
+    elsewhere <- paste0(normalizePath(c(.libPaths(), R.home(), tempdir()), "/"), "/")
+    for (folder in elsewhere) read <<- read[!startsWith(read, folder)]
+    packages <- setdiff(loadedNamespaces(), c(reported, "base"))
+    folders <- vapply(packages, function(name) getNamespaceInfo(name, "path"), "")
+    files <- c(read, file.path(folders, "Meta", "package.rds"))
+    reported <<- c(reported, packages)
+    read <<- character()
+    files
+  }
 
   read_integers <- function(count) readBin(requests, "integer", count)
 
   read_value <- function() {
     tag <- read_integers(1)
-    if (length(tag) == 0) quit(save = "no")
     if (tag == 0) return(NULL)
     size <- read_integers(1)
     if (tag == 1) {
@@ -24,8 +46,8 @@ local({
     values
   }
 
-  write_text <- function(text) {
-    bytes <- charToRaw(enc2utf8(paste(unique(text), collapse = "; ")))
+  write_text <- function(text, between = "; ") {
+    bytes <- charToRaw(enc2utf8(paste(unique(text), collapse = between)))
     writeBin(length(bytes), replies)
     writeBin(bytes, replies)
   }
@@ -42,23 +64,27 @@ local({
         invokeRestart("muffleWarning")
       }
     )
-    flush(stdout())
+    replies <<- file(given[2], "wb")
     write_text(failure)
     write_text(warned)
+    write_text(newly_read(), "\n")
     writeBin(dim(result), replies)
     writeBin(as.double(result), replies)
-    flush(replies)
+    close(replies)
+    flush(stdout())
+    sink(type = "message")
+    cat(given[3], "\n", sep = "", file = stderr())
+    flush(stderr())
   }
 
-  repeat {
-    action <- read_value()
-    number <- read_value()
-    if (action == "define") {
+  while (length(readLines(orders, 1))) {
+    requests <- file(given[1], "rb")
+    if (read_value() == "define") {
       code <- read_value()
+      close(requests)
       answer(function() {
-        defined <- eval(parse(text = code), new.env(parent = globalenv()))
+        defined <<- eval(parse(text = code), new.env(parent = globalenv()))
         if (!is.function(defined)) stop("the code must end with a function")
-        functions[[number]] <<- defined
         matrix(0, 0, 0)
       })
     } else {
@@ -69,8 +95,9 @@ local({
         name <- read_value()
         params[name] <- list(read_value())
       }
+      close(requests)
       answer(function() {
-        result <- do.call(functions[[number]], c(list(quote(X)), params))
+        result <- do.call(defined, c(list(quote(X)), params))
         if (isS4(result) || is.data.frame(result)) result <- as.matrix(result)
         if (!is.matrix(result) || !is.numeric(result)) {
           stop("the function must return a numeric matrix, not a ", class(result)[1])

@@ -2,28 +2,35 @@
 
 import sys
 import traceback
-from collections.abc import Callable, Iterable
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass
-from functools import partial
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import FrameType
 from typing import Any, Generic, TypeVar
 
-import cloudpickle
 import pluggy
 
 from bench_core.errors import InputError, unknown
 from bench_core.plugins import hooks, r_bridge
 from bench_core.plugins.contract import Dataset, Method, Metric
-from bench_core.plugins.reserved import gives_way
+from bench_core.plugins.homes import Home, settle, visiting
+from bench_core.plugins.modules import Versions, module_files
+from bench_core.plugins.providers import (
+    Dotted,
+    Inline,
+    Installed,
+    Opened,
+    PluginFile,
+    Provider,
+    providing_packages,
+)
+from bench_core.plugins.reserved import is_reserved
 from bench_core.plugins.sources import (
-    Parcel,
     digest,
     digest_files,
-    import_file,
-    package_files,
-    users_module_files,
+    drop_young_bytecode,
+    files_in,
 )
 
 Item = TypeVar("Item", Method, Dataset, Metric)
@@ -31,24 +38,35 @@ Item = TypeVar("Item", Method, Dataset, Metric)
 
 @dataclass(frozen=True)
 class Origin:
-    plugin: str
-    fingerprint: str  # changes when the plugin's code does
+    provider: Provider
+    fingerprint: str  # of what is known before a cell runs; `running.loaded` sees to the rest
+    home: Home | None
+
+    @property
+    def plugin(self) -> str:
+        return self.provider.name
+
+    @property
+    def built_in(self) -> bool:
+        return self.provider.built_in
 
 
 class Shelf(Generic[Item]):
     """Everything registered of one kind."""
 
-    def __init__(self, kind: type[Item], broken: dict[str, str]) -> None:
+    def __init__(self, kind: type[Item], broken: dict[str, str], notes: list[str]) -> None:
         self.kind: type[Item] = kind
-        self.noun = kind.__name__.lower()
-        self.hook = f"covbench_{self.noun}s"
+        self.noun, self.hook = kind.__name__.lower(), hooks.name_for(kind)
         self.items: dict[str, Item] = {}
         self.origins: dict[str, Origin] = {}
-        self._broken = broken
+        self._broken, self._notes = broken, notes
 
     def __getitem__(self, name: str) -> Item:
+        """Return the item, and let its imports find its plugin's modules from here on."""
         if name not in self.items:
             raise InputError(unknown(self.noun, name, self.items) + self.excuses())
+        if not self.origins[name].built_in:
+            settle(self.origins[name].home)
         return self.items[name]
 
     def excuses(self) -> str:
@@ -56,13 +74,21 @@ class Shelf(Generic[Item]):
         return "".join(f" The plugin {p} failed to load: {why}" for p, why in self._broken.items())
 
     def add(self, item: Item, origin: Origin) -> None:
-        holder = self.origins.get(item.name)
-        if holder and not gives_way(self.noun, item.name, holder.plugin):
-            raise InputError(
-                f"The {self.noun} {item.name!r} comes from both {holder.plugin} "
-                f"and {origin.plugin}. Rename one of them."
+        if (holder := self.origins.get(item.name)) is not None:
+            if not holder.built_in or origin.built_in or is_reserved(self.noun, item.name):
+                raise InputError(
+                    f"The {self.noun} {item.name!r} comes from both {holder.plugin} "
+                    f"and {origin.plugin}. Rename one of them."
+                )
+            self._notes.append(
+                f"The {self.noun} {item.name} is that of {origin.plugin}, not the built-in one. "
+                "Rename it to have both."
             )
         self.items[item.name], self.origins[item.name] = item, origin
+
+
+class _Unloadable(Exception):
+    """A plugin's own code raised."""
 
 
 class Registry:
@@ -72,103 +98,142 @@ class Registry:
     a misspelt hook or a name already taken, is an error.
     """
 
-    def __init__(self, files: Iterable[Path] = ()) -> None:
+    def __init__(self, files: Iterable[Path] = (), *, installed: bool = True) -> None:
         self.broken: dict[str, str] = {}
-        self.methods = Shelf(Method, self.broken)
-        self.datasets = Shelf(Dataset, self.broken)
-        self.metrics = Shelf(Metric, self.broken)
+        self.notes: list[str] = []
+        self.methods = Shelf(Method, self.broken, self.notes)
+        self.datasets = Shelf(Dataset, self.broken, self.notes)
+        self.metrics = Shelf(Metric, self.broken, self.notes)
         self.shelves: list[Shelf[Any]] = [self.methods, self.datasets, self.metrics]
-        self.parcels: list[Parcel] = []
-        self.inline: list[tuple[bytes, Origin]] = []
-        self._manager = pluggy.PluginManager(hooks.PROJECT)
-        self._manager.add_hookspecs(hooks)
+        self.providers: list[Provider] = []  # those that loaded, in order
+        self.homes: dict[str, Home] = {}  # by a name that moving the folder doesn't change
+        self._versions = Versions()
         # pluggy's own loader would stop at the first plugin that fails to import.
-        for point in sorted(entry_points(group=hooks.PROJECT), key=_built_ins_first):
-            self._load(point.value, partial(_import_entry_point, point))
+        for provider in Installed.find_all() if installed else []:
+            self.load(provider)
         for file in dict.fromkeys(Path(file).resolve() for file in files):
             if not file.is_file():
                 raise InputError(f"The plugin file {file} does not exist.")
-            if sources := self._load(str(file), partial(import_file, file)):
-                self.parcels.append(Parcel.pack(file, sources))
+            self.load(PluginFile(str(file), file=file))
+
+    @property
+    def files(self) -> list[str]:
+        return [provider.name for provider in self.providers if isinstance(provider, PluginFile)]
+
+    def load(self, provider: Provider) -> None:
+        """Register what one plugin provides, or note why it is broken."""
+        try:
+            self._load(provider)
+        except _Unloadable as error:
+            self.broken[provider.name] = str(error)
 
     def adopt(self, item: Method | Dataset | Metric) -> None:
         """Register an object that a script or notebook defined."""
-        pickled = cloudpickle.dumps(item)
-        # What comes from an importable module is pickled by its name, not by its code.
-        fingerprint = digest(pickled, digest_files(users_module_files()))
-        self.restore(pickled, Origin("the calling script", fingerprint))
+        with visiting(None):
+            self._require(Inline.pack(item), f"{item.name} can't be used.")
 
-    def restore(self, pickled: bytes, origin: Origin) -> None:
-        """Register what `adopt` pickled, here or in another process."""
-        item = cloudpickle.loads(pickled)
-        next(shelf for shelf in self.shelves if isinstance(item, shelf.kind)).add(item, origin)
-        self.inline.append((pickled, origin))
+    def import_method(self, name: str, folder: Path) -> None:
+        """If the name is no method's but has the form `module.Name`, register what it names."""
+        parts = name.split(".")
+        if name not in self.methods.items and len(parts) > 1 and all(map(str.isidentifier, parts)):
+            self._require(Dotted.find(name, folder), f"The method {name} can't be imported.")
 
-    def _load(self, name: str, load: Callable[[], tuple[Any, list[Path]]]) -> list[Path]:
-        """Register one plugin and return its files, or note why it is broken."""
-        with redirect_stdout(sys.stderr), r_bridge.watch_scripts() as scripts:
-            try:
-                plugin, files = load()
-            except (Exception, SystemExit) as error:
-                self.broken[name] = _describe(error)
-                return []
-            implementations = self._register(name, plugin)
-            try:
-                provided = [(shelf, _call(function)) for shelf, function in implementations]
-            except (Exception, SystemExit) as error:
-                self.broken[name] = _describe(error)
-                return []
-        files += scripts
-        origin = Origin(name, digest_files(files))
-        for shelf, items in provided:
-            for item in items:
-                if not isinstance(item, shelf.kind):
-                    raise InputError(
-                        f"The plugin {name}: {shelf.hook} must return a list of "
-                        f"{shelf.kind.__name__}, but gave {type(item).__name__}."
-                    )
-                shelf.add(item, origin)
-        return files
-
-    def _register(self, name: str, plugin: Any) -> list[tuple[Shelf[Any], Callable[..., Any]]]:
+    def _require(self, provider: Provider, complaint: str) -> None:
         try:
-            self._manager.register(plugin, name)
+            self._load(provider)
+        except _Unloadable as error:
+            raise InputError(f"{complaint} {error}{self.methods.excuses()}") from None
+
+    def _load(self, provider: Provider) -> None:
+        home = None if provider.folder is None else Home(provider.folder)
+        with visiting(home), redirect_stdout(sys.stderr), r_bridge.watch_scripts() as scripts:
+            with nullcontext() if home is None else home.keeping_path_entries():
+                opened, offers = self._collect(provider, home)
+            own = {} if home is None else home.own_specs()
+            files = {*opened.files, *scripts, *(f for s in own.values() for f in module_files(s))}
+            drop_young_bytecode(files)
+            code = digest(digest_files(files), opened.version)
+            if home is not None:
+                self.homes[code] = home
+                provider = provider.packed(files.union(*(declared for _, _, declared in offers)))
+            for shelf, item, declared in offers:
+                # A script's functions travel without their package, so a worker can't check it.
+                is_foreign = isinstance(item, Method) and not (
+                    provider.built_in or isinstance(provider, Inline)
+                )
+                packages = providing_packages(item.estimator) if is_foreign else []
+                versions = (self._versions.of(spec) for spec in packages if spec.name not in own)
+                fingerprint = digest(code, digest_files(declared), *versions)
+                shelf.add(item, Origin(provider, fingerprint, home))
+        self.providers.append(provider)
+
+    def _collect(
+        self, provider: Provider, home: Home | None
+    ) -> tuple[Opened, list[tuple[Shelf[Any], Any, list[Path]]]]:
+        """Run a plugin's code, and return each item with its shelf and its declared files."""
+        with _plugins_code():
+            opened = provider.open(home)
+        manager = self._manager(provider.name, opened.plugin)
+        with _plugins_code():
+            items = [(shelf, item) for shelf in self.shelves for item in _call(manager, shelf)]
+            offers = [(shelf, item, _declared_files(item, opened)) for shelf, item in items]
+        for shelf, item in items:
+            if not isinstance(item, shelf.kind):
+                raise InputError(
+                    f"The plugin {provider.name}: {shelf.hook} must return a list of "
+                    f"{shelf.kind.__name__}, but gave {type(item).__name__}."
+                )
+        return opened, offers
+
+    def _manager(self, name: str, plugin: Any) -> pluggy.PluginManager:
+        """Give each plugin a manager of its own, so that a hook's results have a known origin."""
+        manager = pluggy.PluginManager(hooks.PROJECT)
+        manager.add_hookspecs(hooks)
+        try:
+            manager.register(plugin, name)
         except (pluggy.PluginValidationError, ValueError) as error:
             raise InputError(f"The plugin {name} is not valid: {error}") from None
-        shelves = {shelf.hook: shelf for shelf in self.shelves}
-        found = []
-        for caller in self._manager.get_hookcallers(plugin) or []:
-            if caller.name not in shelves:
-                raise InputError(f"The plugin {name}: " + unknown("hook", caller.name, shelves))
-            mine = (impl for impl in caller.get_hookimpls() if impl.plugin is plugin)
-            found += [(shelves[caller.name], impl.function) for impl in mine]
-        for attribute in dir(plugin):
-            if attribute in shelves and not any(shelf.hook == attribute for shelf, _ in found):
-                raise InputError(f"The plugin {name}: put @hookimpl above {attribute}.")
-        if not found:
+        ours = [shelf.hook for shelf in self.shelves]
+        implemented = {caller.name: caller for caller in manager.get_hookcallers(plugin) or []}
+        for hook, caller in implemented.items():
+            if hook not in ours and not all(it.optionalhook for it in caller.get_hookimpls()):
+                raise InputError(f"The plugin {name}: " + unknown("hook", hook, ours))
+        for hook in (hook for hook in ours if hasattr(plugin, hook) and hook not in implemented):
+            raise InputError(f"The plugin {name}: put @hookimpl above {hook}.")
+        if not implemented:
             raise InputError(
-                f"The plugin {name} implements no hook. Define one of {', '.join(shelves)}, "
+                f"The plugin {name} implements no hook. Define one of {', '.join(ours)}, "
                 "with @hookimpl above it."
             )
-        return found
+        return manager
 
 
-def _built_ins_first(point: EntryPoint) -> tuple[bool, str]:
-    return point.dist is None or point.dist.name != hooks.PROJECT, point.value
+def _call(manager: pluggy.PluginManager, shelf: Shelf[Any]) -> Iterator[Any]:
+    for result in getattr(manager.hook, shelf.hook)():
+        yield from result if isinstance(result, Iterable) else [result]
 
 
-def _import_entry_point(point: EntryPoint) -> tuple[Any, list[Path]]:
-    return point.load(), package_files(point.module)
+def _declared_files(item: object, opened: Opened) -> list[Path]:
+    if not isinstance(item, Method):
+        return []
+    declared = [(opened.folder / Path(file).expanduser()).resolve() for file in item.files]
+    for missing in (place for place in declared if not place.exists()):
+        raise InputError(f"The method {item.name} declares {missing}, which does not exist.")
+    return [file for place in declared for file in files_in(place)]
 
 
-def _call(hook: Callable[[], Any]) -> list[Any]:
-    result = hook()
-    return list(result) if isinstance(result, Iterable) else [result]
+@contextmanager
+def _plugins_code() -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = traceback.walk_tb(error.__traceback__)
+        theirs = [(frame.f_code.co_filename, line) for frame, line in frames if _is_theirs(frame)]
+        where = f" ({Path(theirs[-1][0]).name}, line {theirs[-1][1]})" if theirs else ""
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise _Unloadable(f"{kind}{error}{where}") from None
 
 
-def _describe(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = str(Path(__file__).parents[1])
-    theirs = [f for f in frames if not f.filename.startswith((ours, "<"))]
-    where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{where}"
+def _is_theirs(frame: FrameType) -> bool:
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    return package not in ("bench_core", "pluggy", *sys.stdlib_module_names)

@@ -4,8 +4,6 @@ Plugins could never have had these. Any other built-in gives way to a plugin of 
 adding one breaks nobody's code. Add nothing here.
 """
 
-BUILT_IN_PACKAGES = ("bench_methods", "bench_datasets", "bench_metrics")
-
 RESERVED = {
     "method": """
         proximal-distance soft-threshold hard-threshold log-barrier generalized-gradient
@@ -22,6 +20,5 @@ RESERVED = {
 }
 
 
-def gives_way(noun: str, name: str, plugin: str) -> bool:
-    """Whether what `plugin` registered under this name may be replaced by another plugin's."""
-    return plugin.partition(".")[0] in BUILT_IN_PACKAGES and name not in RESERVED[noun].split()
+def is_reserved(noun: str, name: str) -> bool:
+    return name in RESERVED[noun].split()

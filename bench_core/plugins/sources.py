@@ -1,27 +1,17 @@
-"""The files behind a plugin: importing them, noticing that they changed, and carrying them."""
+"""The files behind a plugin: noticing that they changed, and carrying them."""
 
-import ast
 import hashlib
-import inspect
 import os
-import sys
-import sysconfig
+import re
 import tempfile
-from collections.abc import Iterable
+import time
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib.util import cache_from_source
 from pathlib import Path
-from types import ModuleType
 
 CODE_SUFFIXES = {".py", ".pyx", ".r", ".jl", ".so", ".pyd"}
-_NOT_THE_USERS = (
-    "__main__",
-    "__mp_main__",
-    "covbench_plugin_",
-    "bench_core",
-    "bench_methods",
-    "bench_datasets",
-    "bench_metrics",
-)
 
 
 def digest(*parts: bytes | memoryview | str) -> str:
@@ -36,77 +26,38 @@ def digest_files(files: Iterable[Path]) -> str:
     return digest(*sorted(digest(file.read_bytes()) for file in set(files)))
 
 
-def code_files(folder: Path) -> list[Path]:
-    return [file for file in folder.rglob("*") if file.suffix.lower() in CODE_SUFFIXES]
+def is_code(file: Path) -> bool:
+    return file.suffix.lower() in CODE_SUFFIXES
 
 
-def package_files(module_name: str) -> list[Path]:
-    """Return the code of the whole package that an imported module belongs to."""
-    top = sys.modules[module_name.partition(".")[0]]
-    if hasattr(top, "__path__"):
-        return [file for folder in top.__path__ for file in code_files(Path(folder))]
-    return [Path(inspect.getfile(top))]
+def code_files(place: Path) -> list[Path]:
+    return [file for file in files_in(place) if is_code(file)]
 
 
-def users_module_files() -> list[Path]:
-    """Return the files of the imported modules that are neither libraries nor the script."""
-    named = list(sys.modules.items())
-    files = (
-        vars(m).get("__file__")
-        for n, m in named
-        if isinstance(m, ModuleType) and not n.startswith(_NOT_THE_USERS)
-    )
-    return [Path(f) for f in files if f and not _is_library(f) and Path(f).is_file()]
+def files_in(place: Path) -> list[Path]:
+    """Return a file itself, or all the files below a folder."""
+    found = place.rglob("*") if place.is_dir() else [place]
+    return [file for file in found if file.is_file() and "__pycache__" not in file.parts]
 
 
-def import_file(path: Path) -> tuple[ModuleType, list[Path]]:
-    """Run a plugin file. Return it with its files: itself and the neighbours that it imports."""
-    module = ModuleType(f"covbench_plugin_{digest(str(path))}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    neighbours = _neighbours(path)
-    for name in [name for name in sys.modules if name.partition(".")[0] in neighbours]:
-        del sys.modules[name]  # so that an edit shows, and another plugin may use the same name
-    folder = [str(path.parent)] * bool(neighbours)
-    sys.path[:0] = folder
-    try:
-        # Compiled here, since cached bytecode can miss an edit made within the same second.
-        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    finally:
-        for entry in folder:  # it stays at the end, for imports inside functions
-            sys.path.remove(entry)
-            sys.path += [entry] * (entry not in sys.path)
-    return module, [path, *(file for files in neighbours.values() for file in files)]
-
-
-def _neighbours(path: Path) -> dict[str, list[Path]]:
-    """Find the modules and packages beside a file that it imports, even indirectly."""
-    found: dict[str, list[Path]] = {}
-    unread = [path]
+def named_neighbours(files: Collection[Path], folder: Path) -> set[Path]:
+    """Add the code in `folder` whose name occurs in these files, since they may load it later."""
+    found, unread = set(files), [file for file in files if is_code(file)]
+    beside = [place for place in folder.iterdir() if not os.access(place / "pyvenv.cfg", os.F_OK)]
     while unread:
-        file = unread.pop()
-        for name in _imported_names(file) - found.keys() - sys.stdlib_module_names:
-            loaded = getattr(sys.modules.get(name), "__file__", None)
-            if name.startswith(_NOT_THE_USERS) or (loaded and _is_library(loaded)):
-                continue
-            if files := [*path.parent.glob(f"{name}.py"), *code_files(path.parent / name)]:
-                found[name] = files
-                unread += [other for other in files if other.suffix == ".py"]
+        words = set(re.findall(r"\w+", unread.pop().read_text("utf-8", errors="ignore")))
+        named = {file for place in beside if place.stem in words for file in code_files(place)}
+        unread += named - found
+        found |= named
     return found
 
 
-def _imported_names(file: Path) -> set[str]:
-    names = set()
-    for node in ast.walk(ast.parse(file.read_bytes(), str(file))):
-        if isinstance(node, ast.Import):
-            names |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            names.add(node.module)
-    return {name.partition(".")[0] for name in names}
-
-
-def _is_library(file: str) -> bool:
-    return file.startswith(sysconfig.get_path("stdlib")) or "-packages" in file
+def drop_young_bytecode(files: Iterable[Path]) -> None:
+    """Python dates bytecode to the second, so it would miss another edit within that second."""
+    for file in files:
+        with suppress(OSError):
+            if file.suffix == ".py" and time.time() - file.stat().st_mtime < 2:
+                Path(cache_from_source(str(file))).unlink()
 
 
 @dataclass(frozen=True)

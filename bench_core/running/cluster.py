@@ -6,6 +6,8 @@ thread limits behave alike, and a method can't bring down a Dask worker.
 
 import logging
 import queue
+import threading
+import time
 import uuid
 import weakref
 from collections.abc import Callable, Generator, Iterator
@@ -14,11 +16,13 @@ from itertools import islice
 from typing import Any
 
 from bench_core.errors import InputError
-from bench_core.running.worker import Worker, wait_for
+from bench_core.running.job import Reply
+from bench_core.running.worker import Orders, Pool, wait
 from bench_core.store.outcome import Outcome
 from bench_core.studies.plan import Cell
 
 CONNECT_SECONDS = 5
+RECOUNT_SECONDS = 0.5
 
 
 class Host:
@@ -28,23 +32,17 @@ class Host:
     runner is gone, Dask drops it, and that ends the processes.
     """
 
-    def __init__(self, job: bytes, timeout: float | None) -> None:
-        self.job, self.timeout = job, timeout
-        self.idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
-        self.started: list[Worker] = []
-        weakref.finalize(self, _close_all, self.started)
+    def __init__(self, orders: Orders) -> None:
+        self.pool = Pool(orders)
+        weakref.finalize(self, self.pool.close)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Host, (self.job, self.timeout)
+        return Host, (self.pool.orders,)
 
 
 def run_on_cluster(
-    job: bytes,
-    cells: Iterator[Cell],
-    timeout: float | None,
-    address: str,
-    say: Callable[[str], None],
-) -> Generator[tuple[Cell, Outcome], None, None]:
+    orders: Orders, cells: Iterator[Cell], address: str, say: Callable[[str], None]
+) -> Generator[tuple[Cell, Reply], None, None]:
     """Yield each cell as it finishes. Closing the generator stops the cells that are running."""
     client = _connect(address)
     from distributed import KilledWorker
@@ -53,11 +51,13 @@ def run_on_cluster(
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     running: dict[Any, Cell] = {}
     try:
-        host = client.submit(Host, job, timeout, key=f"covbench-job-{token}")
-        threads = _count_threads(client)
+        host = client.submit(Host, orders, key=f"covbench-job-{token}")
+        threads, counted = _count_threads(client), time.monotonic()
         if not threads:
             say(f"The scheduler at {address} has no workers yet. Waiting for some.")
         while True:
+            if time.monotonic() - counted > RECOUNT_SECONDS:  # workers come and go
+                threads, counted = _count_threads(client), time.monotonic()
             # A short queue keeps the cluster busy, and the runner's memory flat.
             for cell in islice(cells, max(0, 2 * threads + 2 - len(running))):
                 key = f"covbench-cell-{token}-{'-'.join(map(str, cell))}"
@@ -67,15 +67,15 @@ def run_on_cluster(
             if not running:
                 return
             try:
-                future = finished.get(timeout=1)
+                future = finished.get(timeout=RECOUNT_SECONDS)
             except queue.Empty:
-                threads = _count_threads(client)
                 continue
             try:
-                outcome = future.result()
+                reply = future.result()
             except KilledWorker:
-                outcome = Outcome("error", "Dask's workers kept dying while they ran this cell.")
-            yield running.pop(future), outcome
+                why = "Dask's workers kept dying while they ran this cell."
+                reply = Reply(Outcome("error", why))
+            yield running.pop(future), reply
     except InputError:
         raise
     except Exception as error:
@@ -110,27 +110,16 @@ def _count_threads(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def _run_cell(host: Host, cell: Cell, key: str) -> Outcome:
+def _run_cell(host: Host, cell: Cell, key: str) -> Reply:
     from distributed import get_worker
 
-    tasks = get_worker().state.tasks
-    try:
-        worker = host.idle.get_nowait()
-    except queue.Empty:
-        worker = Worker(host.job, host.timeout)
-        host.started.append(worker)
-    worker.submit(cell)
-    while (outcome := worker.poll()) is None:
+    state = get_worker().state
+    worker = host.pool.start(cell, bell := threading.Event())
+    while (reply := worker.poll()) is None:
         # Dask can't stop a running task, but marks it when its client is gone, however that ended.
-        if key not in tasks or tasks[key].state == "cancelled":
+        if key not in state.tasks or state.tasks[key].state == "cancelled":
             worker.close()
-            return Outcome("error", "The cell was cancelled.")
-        wait_for([worker])
-    if worker.alive:
-        host.idle.put(worker)
-    return outcome
-
-
-def _close_all(workers: list[Worker]) -> None:
-    for worker in workers:
-        worker.close()
+            return Reply(Outcome("error", "The cell was cancelled."))
+        wait(bell)
+    host.pool.release(worker, state.nthreads)
+    return reply

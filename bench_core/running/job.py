@@ -1,25 +1,34 @@
 """What a worker is told once, and how it runs cells from that."""
 
 import traceback
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bench_core.errors import InputError
-from bench_core.plugins.adapters import load_sample
+from bench_core.plugins.contract import Metric
+from bench_core.plugins.homes import visiting
+from bench_core.plugins.providers import Provider
 from bench_core.plugins.registry import Origin, Registry, Shelf
-from bench_core.plugins.sources import Parcel
 from bench_core.running.cell import CellRun, describe
 from bench_core.running.environment import describe_machine
+from bench_core.running.loaded import Loaded, Watch
+from bench_core.running.samples import Samples
 from bench_core.store.outcome import Outcome
 from bench_core.studies.dataset_cases import Supply
 from bench_core.studies.plan import Cell, Plan
 from bench_core.studies.resolve import core_fingerprint
-from bench_core.studies.seeds import Stream, draw_seeds, generator
-from bench_core.studies.splits import Part, Splitter
+from bench_core.studies.seeds import draw_seeds
+from bench_core.studies.splits import Part
+
+
+@dataclass(frozen=True)
+class Reply:
+    outcome: Outcome
+    loaded: Loaded = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -28,40 +37,58 @@ class Job:
 
     plan: Plan
     supplies: list[Supply]
-    plugins: list[Parcel]
-    inline: list[tuple[bytes, Origin]]
+    providers: dict[tuple[str, str], Provider]  # by the kind and name of what the plan uses
     fingerprints: dict[tuple[str, str], str]
 
     @classmethod
     def pack(cls, plan: Plan, supplies: list[Supply], registry: Registry) -> "Job":
-        fingerprints = {
-            (shelf.noun, name): origin.fingerprint
-            for shelf in registry.shelves
-            for name, origin in shelf.origins.items()
+        drawn = [case for case, it in zip(plan.datasets, supplies, strict=True) if it.table is None]
+        cases: list[Sequence[Any]] = [plan.methods, drawn, plan.metrics]
+        origins = {
+            (shelf.noun, case.name): shelf.origins[case.name]
+            for shelf, used in zip(registry.shelves, cases, strict=True)
+            for case in used
         }
-        return cls(plan, supplies, registry.parcels, registry.inline, fingerprints)
+        providers = {key: origin.provider for key, origin in origins.items()}
+        return cls(plan, supplies, providers, {k: it.fingerprint for k, it in origins.items()})
+
+    @property
+    def plugins(self) -> list[str]:
+        """Name the plugin of each of the plan's methods."""
+        return [self.providers["method", case.name].name for case in self.plan.methods]
+
+    def needed_with(self, plugin: str) -> list[Provider]:
+        """Return what a worker loads to run the methods of one plugin, with the built-ins first."""
+        needed = (
+            p for (noun, _), p in self.providers.items() if noun != "method" or p.name == plugin
+        )
+        return sorted(dict.fromkeys(needed), key=lambda provider: not provider.built_in)
 
 
 class JobRunner:
-    def __init__(self, job: Job, scratch: Path) -> None:
-        self.job, self.plan, self.scratch = job, job.plan, scratch
+    """Runs the cells of one plugin's methods."""
+
+    def __init__(self, job: Job, plugin: str, scratch: Path) -> None:
+        self.job, self.plan = job, job.plan
         if core_fingerprint() != job.plan.core_fingerprint:
             raise InputError("Its covbench differs from ours. Install the same version there.")
-        self.registry = Registry(parcel.unpack(scratch) for parcel in job.plugins)
-        for pickled, origin in job.inline:
-            self.registry.restore(pickled, origin)
+        providers = [provider.unpacked(scratch) for provider in job.needed_with(plugin)]
+        self.registry = Registry(installed=False)
+        self.watch = Watch(self.registry.homes, scratch)
+        for provider in providers:
+            with self.watch.paused() if provider.built_in else nullcontext():
+                self.registry.load(provider)
+        self.watch.report()
         self.machine = describe_machine()
-        # Cells come dataset by dataset, so one remembered sample serves all methods.
-        self._splitters: dict[int, Splitter] = {}
-        self._part = lru_cache(maxsize=1)(self._draw)
+        self.samples = Samples(job.plan, job.supplies, self.registry, scratch)
 
-    def run(self, cell: Cell) -> Outcome:
+    def run(self, cell: Cell) -> Reply:
         dataset, case = self.plan.datasets[cell.dataset], self.plan.methods[cell.method]
         settings = self.plan.settings
         try:
-            method = self._look_up(self.registry.methods, case.name)
-            metrics = [self._look_up(self.registry.metrics, m.name) for m in self.plan.metrics]
-            part = self._part(cell.dataset, cell.replicate)
+            origin = self._origin(self.registry.methods, case.name)
+            method = self.registry.methods[case.name]
+            metrics, part = list(self._metrics(origin)), self._part(cell)
             seeds = draw_seeds(settings.seed, dataset.seed_key, cell.replicate)
             run = CellRun(method, case, part, settings, seeds)
             outcome = run.complete(metrics, keep_matrices=cell.replicate == 0, p=dataset.p)
@@ -69,33 +96,38 @@ class JobRunner:
             outcome = Outcome("error", details=traceback.format_exc())
             outcome.say(describe(error))
         outcome.machine = self.machine
-        return outcome
+        return Reply(outcome, self.watch.report())
 
-    def _draw(self, index: int, replicate: int) -> Part:
-        case, supply = self.plan.datasets[index], self.job.supplies[index]
-        seed = self.plan.settings.seed
-        if (sample := supply.table) is None:
-            arguments = {
-                name: value.unpack(self.scratch) if isinstance(value, Parcel) else value
-                for name, value in supply.arguments.items()
-            }
-            rng = generator(seed, case.seed_key, replicate, Stream.SAMPLE)
-            sample = load_sample(self._look_up(self.registry.datasets, case.name), arguments, rng)
-        part = Part(sample)
-        if supply.options is not None:
-            if supply.table is None or index not in self._splitters:
-                self._splitters[index] = Splitter(sample, supply.options)
-            part = self._splitters[index].part(seed, case.seed_key, replicate)
-        for array in (part.sample.X, part.sample.truth, part.sample.heldout):
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
-        return part
+    def _part(self, cell: Cell) -> Part:
+        origin = None
+        if self.job.supplies[cell.dataset].table is None:
+            origin = self._origin(self.registry.datasets, self.plan.datasets[cell.dataset].name)
+        with self.watch.paused() if origin is None or origin.built_in else visiting(origin.home):
+            return self.samples.part(cell.dataset, cell.replicate)
 
-    def _look_up(self, shelf: Shelf[Any], name: str) -> Any:
-        item = shelf[name]
-        if shelf.origins[name].fingerprint != self.job.fingerprints[shelf.noun, name]:
+    def _metrics(self, method: Origin) -> Iterator[Metric]:
+        for case in self.plan.metrics:
+            origin = self._origin(self.registry.metrics, case.name)
+            metric = self.registry.metrics.items[case.name]
+            if not origin.built_in and origin.home is not method.home:
+                metric = replace(metric, score=_at_home(metric.score, origin))
+            yield metric
+
+    def _origin(self, shelf: Shelf[Any], name: str) -> Origin:
+        origin = shelf.origins.get(name)
+        if origin is None or origin.fingerprint != self.job.fingerprints[shelf.noun, name]:
             raise InputError(
                 f"The code of the {shelf.noun} {name} differs from what this run began with. "
                 "Run the command again; on a cluster, install the same code everywhere."
+                + shelf.excuses()
             )
-        return item
+        return origin
+
+
+def _at_home(function: Any, origin: Origin) -> Any:
+    @wraps(function)
+    def call(**arguments: Any) -> Any:
+        with visiting(origin.home):
+            return function(**arguments)
+
+    return call

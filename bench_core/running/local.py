@@ -1,39 +1,29 @@
 """Running cells on this machine's cores."""
 
+import threading
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from itertools import islice
 
-from bench_core.running.worker import Worker, wait_for
-from bench_core.store.outcome import Outcome
+from bench_core.running.job import Reply
+from bench_core.running.worker import Orders, Pool, wait
 from bench_core.studies.plan import Cell
 
 
 def run_locally(
-    job: bytes, cells: Iterator[Cell], timeout: float | None, jobs: int
-) -> Generator[tuple[Cell, Outcome], None, None]:
+    orders: Orders, cells: Iterator[Cell], jobs: int
+) -> Generator[tuple[Cell, Reply], None, None]:
     """Yield each cell as it finishes. Closing the generator kills the workers."""
-    workers: list[Worker] = []
-    try:
-        for cell in islice(cells, jobs):
-            workers.append(Worker(job, timeout))
-            workers[-1].submit(cell)
-        while workers:
-            wait_for(workers)
-            for worker in list(workers):
-                if (outcome := worker.poll()) is None or (finished := worker.cell) is None:
+    bell = threading.Event()
+    with closing(Pool(orders)) as pool:
+        busy = [pool.start(cell, bell) for cell in islice(cells, jobs)]
+        while busy:
+            wait(bell)
+            for worker in list(busy):
+                if (reply := worker.poll()) is None or (finished := worker.cell) is None:
                     continue
-                # The next cell goes out first, so that the worker is busy while this one is saved.
-                following = next(cells, None)
-                if following is None or not worker.alive:
-                    worker.close()
-                    workers.remove(worker)
-                if following is not None:
-                    if not worker.alive:
-                        workers.append(worker := Worker(job, timeout))
-                    worker.submit(following)
-                yield finished, outcome
-    finally:
-        for worker in workers:
-            worker.kill()
-        for worker in workers:
-            worker.close()
+                busy.remove(worker)
+                pool.release(worker, jobs)
+                # The next cell goes out first, so that a worker is busy while this one is saved.
+                busy += [pool.start(cell, bell) for cell in islice(cells, 1)]
+                yield finished, reply

@@ -1,25 +1,27 @@
 """A whole run: plan the study, run what the record lacks, and store each cell at once."""
 
-import os
 import pickle
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from bench_core.errors import InputError
+from bench_core.errors import InputError, unknown
 from bench_core.plugins.contract import Dataset, Method, Metric
+from bench_core.plugins.homes import visiting
 from bench_core.plugins.registry import Registry
 from bench_core.running.cluster import run_on_cluster
 from bench_core.running.environment import describe_machine
 from bench_core.running.job import Job
+from bench_core.running.loaded import Present
 from bench_core.running.local import run_locally
+from bench_core.running.worker import Orders
 from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies import limits
-from bench_core.studies.plan import Cell, Plan
+from bench_core.studies.plan import Cell, Pair, Plan
 from bench_core.studies.resolve import resolve
 from bench_core.studies.study import DEFAULT, assemble, locate
 
@@ -34,10 +36,21 @@ class Progress(Protocol):
 class Prepared:
     job: Job
     registry: Registry
+    rerun: Collection[int] = ()  # the methods whose stored cells don't count
 
     @property
     def plan(self) -> Plan:
         return self.job.plan
+
+    def outdated(self, record: Record) -> tuple[set[Pair], list[str]]:
+        """Return the pairs to run again despite their fingerprint, and the sources that changed."""
+        present, changed = Present(self.registry.homes), set()
+        pairs = {pair for pair in self.plan.pairs() if pair[1] in self.rerun}
+        for pair, sources in record.loaded(self.plan).items():
+            if names := {name for source in sources if (name := present.changed(*source))}:
+                pairs.add(pair)
+                changed |= names
+        return pairs, sorted(changed)
 
 
 def prepare(
@@ -46,6 +59,7 @@ def prepare(
     plugins: Sequence[Path] = (),
     inline: Iterable[Method | Dataset | Metric] = (),
     command: str = "",
+    rerun: Collection[str] = (),
 ) -> Prepared:
     """Resolve a study. `overrides` replace its keys, and None among them means not given."""
     own_datasets = overrides.get("datasets") is not None
@@ -58,24 +72,35 @@ def prepare(
     registry = Registry([*(home / plugin for plugin in study.plugins), *plugins])
     for item in inline:
         registry.adopt(item)
-    plan, supplies = resolve(
-        study,
-        registry,
-        name=file.stem if file else "custom",
-        folder=Path.cwd() if own_datasets else home,
-        command=command,
-        altered=own_entries,
-    )
+    with visiting(None):  # the caller gets its own imports back
+        own_methods = overrides.get("methods") is not None
+        for entry in study.methods:
+            registry.import_method(entry.name, Path.cwd() if own_methods else home)
+        plan, supplies = resolve(
+            study,
+            registry,
+            name=file.stem if file else "custom",
+            folder=Path.cwd() if own_datasets else home,
+            command=command,
+            altered=own_entries,
+        )
     plan.notes += [f"The plugin {p} failed to load: {why}" for p, why in registry.broken.items()]
-    return Prepared(Job.pack(plan, supplies, registry), registry)
+    plan.notes += registry.notes
+    return Prepared(Job.pack(plan, supplies, registry), registry, _find_methods(plan, rerun))
+
+
+def _find_methods(plan: Plan, names: Collection[str]) -> set[int]:
+    """A name stands for all its cases, and a label for one."""
+    known = {text for case in plan.methods for text in (case.name, case.label)}
+    for name in (name for name in names if name not in known):
+        raise InputError(unknown("method to rerun", name, known))
+    return {m for m, case in enumerate(plan.methods) if case.name in names or case.label in names}
 
 
 def count_workers(plan: Plan, jobs: int | None) -> int:
     """Return `jobs`, or by default as many workers as the cores and the memory allow."""
     if jobs is not None and jobs < 1:
         raise InputError(f"-j {jobs} is not valid: it should be at least 1.")
-    if os.name != "posix":
-        raise InputError("Running a study needs Linux or macOS. On Windows, use WSL.")
     wanted = min(jobs or 1, plan.count_cells())
     fit = min(limits.workers_that_fit(d.label, d.n, d.p, wanted) for d in plan.datasets)
     return jobs or min(fit, limits.available_cores())
@@ -94,22 +119,39 @@ def execute(
     workers = 0 if scheduler else count_workers(plan, jobs)
     _protect_files(plan, out)
     with Record.for_writing(out, plan, describe_machine()) as record:
+        outdated, changed = prepared.outdated(record)
+        record.outdate(plan, outdated)
+        if changed:
+            named = ", ".join(changed[:3]) + " and more" * (len(changed) > 3)
+            progress.say(f"Changed since it was used: {named}. Its cells run again.")
         done = record.count_done(plan)
         if aside := record.count_outside(plan):
             progress.say(f"{aside:,} stored cells are not in this study. They stay in the record.")
         progress.start(plan.count_cells() - done, done)
         if done < plan.count_cells():
-            missing = (cell for cell in plan.cells() if not record.is_done(plan, cell))
-            job = pickle.dumps(prepared.job)
-            if scheduler:
-                outcomes = run_on_cluster(job, missing, plan.timeout, scheduler, progress.say)
-            else:
-                outcomes = run_locally(job, missing, plan.timeout, workers)
-            with closing(outcomes):
-                for cell, outcome in outcomes:
-                    record.save(plan, cell, outcome)
-                    progress.advance(cell, outcome)
+            _run_missing(prepared, record, progress, workers, scheduler)
         write_csv(record, out)
+
+
+def _run_missing(
+    prepared: Prepared, record: Record, progress: Progress, workers: int, scheduler: str | None
+) -> None:
+    plan, present = prepared.plan, Present(prepared.registry.homes)
+    missing = (cell for cell in plan.cells() if not record.is_done(plan, cell))
+    orders = Orders(pickle.dumps(prepared.job), prepared.job.plugins, plan.timeout)
+    if scheduler:
+        replies = run_on_cluster(orders, missing, scheduler, progress.say)
+    else:
+        replies = run_locally(orders, missing, workers)
+    noted = record.loaded(plan)
+    with closing(replies):
+        for cell, reply in replies:
+            known = noted.setdefault(pair := (cell.dataset, cell.method), set())
+            if new := present.visible(reply.loaded).items() - known:
+                record.note_loaded(plan, pair, new)  # first, so that no cell is stored without it
+                known |= new
+            record.save(plan, cell, reply.outcome)
+            progress.advance(cell, reply.outcome)
 
 
 def _protect_files(plan: Plan, out: Path) -> None:

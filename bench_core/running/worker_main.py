@@ -1,52 +1,58 @@
-"""The program of a worker process: `python -m ... CHANNEL LIFELINE SCRATCH`."""
+"""The program of a worker process. It exchanges pickles over its standard input and output.
+
+It runs as a script, and imports covbench only once it has the runner's `sys.path`.
+"""
 
 import faulthandler
-import fcntl
 import os
 import pickle
-import signal
 import sys
-import threading
-from multiprocessing.connection import Connection
+import tempfile
 from pathlib import Path
+from typing import Any, BinaryIO
+
+GREETING = b"covbench worker\n"  # whatever comes before it was printed while Python started
 
 
-def end_with_runner(lifeline: int) -> None:
-    """Kill this process group when the pipe closes, which it does however the runner ends."""
-    if sys.platform == "linux":
-        # The kernel sends the signal, so it works even while a C call holds the GIL.
-        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
-        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
-
-    def watch() -> None:
-        os.read(lifeline, 1)
-        os.killpg(0, signal.SIGKILL)
-
-    threading.Thread(target=watch, daemon=True).start()
+def take_streams() -> tuple[BinaryIO, BinaryIO]:
+    """Keep the two pipes to ourselves, so that nothing a method prints or reads can touch them."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    return requests, replies
 
 
-def serve(channel: Connection, scratch: Path) -> None:
+def serve(scratch: str, token: str) -> None:
+    requests, replies = take_streams()
+
+    def send(message: Any) -> None:
+        replies.write(pickle.dumps(message))
+        replies.flush()
+
+    replies.write(GREETING)
+    search_path, plugin, job = pickle.load(requests)
+    sys.path[:] = dict.fromkeys([*search_path, *sys.path])
+    tempfile.tempdir = scratch  # the runner removes it, however this process ends
+    from bench_core import system
+
+    system.tie_to_parent(token)
     from bench_core.plugins import clock
-    from bench_core.running.job import JobRunner  # slow, so only once the lifeline is watched
+    from bench_core.running.job import JobRunner  # slow, so only once we are tied
 
-    search_path, job = channel.recv(), channel.recv_bytes()
-    sys.path += [entry for entry in search_path if entry not in sys.path]
     clock.stop_for_imports()
     try:
-        runner = JobRunner(pickle.loads(job), scratch)
+        runner = JobRunner(pickle.loads(job), plugin, Path(scratch))
     except Exception as error:
-        channel.send(f"{type(error).__name__}: {error}")
+        send(f"{type(error).__name__}: {error}")
         return
     del job
-    channel.send(None)
+    send(None)
     while True:
-        outcome = runner.run(channel.recv())
+        reply = runner.run(pickle.load(requests))
         sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
-        channel.send(outcome)
+        send(reply)
 
 
 if __name__ == "__main__":
     faulthandler.enable()
-    end_with_runner(int(sys.argv[2]))
-    serve(Connection(int(sys.argv[1])), Path(sys.argv[3]))
+    serve(*sys.argv[1:])

@@ -11,7 +11,7 @@ from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.store.stored import Stored, differing_settings
 from bench_core.studies.identity import have_same_samples
-from bench_core.studies.plan import Cell, DatasetCase, MethodCase, MetricCase, Plan
+from bench_core.studies.plan import Cell, DatasetCase, MethodCase, MetricCase, Pair, Plan
 
 TOLERANCE = 1e-4  # machines end an iterative fit at slightly different points
 
@@ -23,6 +23,8 @@ def merge(records: Sequence[Stored], folder: Path, command: str) -> list[str]:
         union.add(record)
     plan = _joined_plan(union, records, command)
     with Record.for_writing(folder, plan, records[0].machine) as merged:
+        for pair, sources in union.loaded:
+            merged.note_loaded(plan, pair, sources)
         merged.save_all(plan, union.cells.items())
     return plan.notes
 
@@ -33,6 +35,7 @@ class _Union:
         self.datasets: list[DatasetCase] = []
         self.methods: list[MethodCase] = []
         self.cells: dict[Cell, Outcome] = {}
+        self.loaded: list[tuple[Pair, set[tuple[str, str]]]] = []
         self.mixed: dict[str, None] = {}  # the methods that were run with more than one code
         self._dataset_sources: list[Path] = []
         self._cell_sources: dict[Cell, tuple[Path, str]] = {}  # with the method's fingerprint
@@ -44,6 +47,7 @@ class _Union:
             raise InputError(f"These results can't be compared: {'; '.join(changes)}.")
         datasets = [self._place_dataset(case, record) for case in record.plan.datasets]
         methods = [self._place_method(case, record) for case in record.plan.methods]
+        self.loaded += [((datasets[d], methods[m]), it) for (d, m), it in record.loaded.items()]
         for (d, m, replicate), outcome in record.cells.items():
             source = record.folder, record.plan.methods[m].fingerprint
             self._place_cell(Cell(datasets[d], methods[m], replicate), outcome, source)

@@ -29,6 +29,14 @@ class Outcome:
     truth: bytes | None = None
     machine: str | None = None
 
+    def within(self, timeout: float | None) -> "Outcome":
+        """Return what a run with this limit would have stored, so that resuming changes nothing."""
+        seconds = (self.tune_seconds or 0) + (self.fit_seconds or 0)
+        if timeout is None or seconds <= timeout:
+            return self
+        message = f"It took {seconds:.3g} seconds, and the limit is {timeout:g}."
+        return Outcome("timeout", message, truth=self.truth, machine=self.machine)
+
     def say(self, sentence: str) -> None:
         """Add to the message, on one line, unless it says so already."""
         sentence = " ".join(sentence.encode(errors="replace").decode().split())

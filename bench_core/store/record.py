@@ -15,8 +15,8 @@ from filelock import FileLock, Timeout
 
 from bench_core.errors import InputError
 from bench_core.store.outcome import SHIPPED, Outcome
-from bench_core.store.schema import SCHEMA, explaining_failures, is_blank
-from bench_core.studies.plan import Cell, Plan, to_json
+from bench_core.store.schema import LOADED_TABLE, SCHEMA, explaining_failures, is_blank
+from bench_core.studies.plan import Cell, Pair, Plan, to_json
 
 RECORD_NAME = "results.sqlite"
 _FIELDS = [field.name for field in fields(Outcome)]
@@ -62,6 +62,7 @@ class Record:
             record.check_settings(plan)
             started = datetime.now(UTC).isoformat(timespec="seconds")
             with database:
+                database.execute(LOADED_TABLE)
                 if not record._has_cells():
                     database.execute("DELETE FROM runs")
                 row = (started, to_json(plan.model_dump()), machine)
@@ -119,7 +120,7 @@ class Record:
 
     def count_outside(self, plan: Plan) -> int:
         """Count the stored cells that this plan doesn't ask for."""
-        asked = {_identity(plan, d, m)[:2]: plan.datasets[d].replicates for d, m in plan.pairs()}
+        asked = {_keys(plan, (d, m)): plan.datasets[d].replicates for d, m in plan.pairs()}
         rows = self._database.execute("SELECT dataset, method, replicate FROM cells")
         return sum(replicate >= asked.get((d, m), 0) for d, m, replicate in rows)
 
@@ -142,6 +143,28 @@ class Record:
             f"REPLACE INTO cells ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
             list(values.values()),
         )
+
+    def loaded(self, plan: Plan) -> dict[Pair, set[tuple[str, str]]]:
+        """Return the sources that each pair's cells loaded, with the digests that they had."""
+        found: dict[Pair, set[tuple[str, str]]] = {}
+        if self._database.execute("SELECT 1 FROM sqlite_master WHERE name = 'loaded'").fetchone():
+            pairs = {_keys(plan, pair): pair for pair in plan.pairs()}
+            for dataset, method, source, digest in self._database.execute("SELECT * FROM loaded"):
+                if (dataset, method) in pairs:
+                    found.setdefault(pairs[dataset, method], set()).add((source, digest))
+        return found
+
+    def note_loaded(self, plan: Plan, pair: Pair, sources: Iterable[tuple[str, str]]) -> None:
+        with self._database:
+            rows = [(*_keys(plan, pair), *source) for source in sources]
+            self._database.executemany("REPLACE INTO loaded VALUES (?, ?, ?, ?)", rows)
+
+    def outdate(self, plan: Plan, pairs: Iterable[Pair]) -> None:
+        """Make these pairs' cells count as missing, until each is replaced."""
+        keys, where = [_keys(plan, pair) for pair in pairs], "WHERE dataset = ? AND method = ?"
+        with self._database:
+            self._database.executemany(f"UPDATE cells SET fingerprint = '' {where}", keys)
+            self._database.executemany(f"DELETE FROM loaded {where}", keys)
 
     def drop_shipped(self) -> None:
         """Forget the cells that came with covbench, so that each run decides anew on them."""
@@ -183,7 +206,7 @@ class Record:
                 )
                 for replicate, run, *row in self._database.execute(query, page).fetchall():
                     if self._has_metrics(run, plan):
-                        yield Cell(dataset, method, replicate), _decode(row)
+                        yield Cell(dataset, method, replicate), _decode(row).within(plan.timeout)
 
     def _has_cells(self) -> bool:
         return self._database.execute("SELECT 1 FROM cells").fetchone() is not None
@@ -226,8 +249,12 @@ def _sole_use(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def _keys(plan: Plan, pair: Pair) -> tuple[str, str]:
+    return plan.datasets[pair[0]].key, plan.methods[pair[1]].key
+
+
 def _identity(plan: Plan, dataset: int, method: int) -> tuple[str, str, str]:
-    return plan.datasets[dataset].key, plan.methods[method].key, plan.fingerprint(dataset, method)
+    return *_keys(plan, (dataset, method)), plan.fingerprint(dataset, method)
 
 
 def _encode(value: Any) -> str | None:

@@ -47,6 +47,16 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+# What the cells of each pair were seen to load. Format 1 allows a record to lack this table.
+LOADED_TABLE = """
+CREATE TABLE IF NOT EXISTS loaded (
+    dataset TEXT NOT NULL,
+    method TEXT NOT NULL,
+    source TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    PRIMARY KEY (dataset, method, source, digest)
+)
+"""
 
 
 def is_blank(database: sqlite3.Connection, file: Path) -> bool:

@@ -1,11 +1,11 @@
 """A record in memory, for setting it against others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
-from bench_core.studies.plan import Cell, Plan
+from bench_core.studies.plan import Cell, Pair, Plan
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,14 @@ class Stored:
     machine: str
     cells: dict[Cell, Outcome]
     aside: int  # cells of earlier studies, which the latest doesn't ask for
+    loaded: dict[Pair, set[tuple[str, str]]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: Path) -> "Stored":
         with Record.for_reading(folder) as record:
             cells = dict(record.outcomes())
-            return cls(folder, record.plan, record.home, cells, record.count_outside(record.plan))
+            aside, loaded = record.count_outside(record.plan), record.loaded(record.plan)
+            return cls(folder, record.plan, record.home, cells, aside, loaded)
 
 
 def differing_settings(here: Path, first: Plan, there: Path, second: Plan) -> list[str]:

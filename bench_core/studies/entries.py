@@ -59,7 +59,7 @@ def parse(text: str) -> dict[str, Any]:
     if _is_file(text):
         return {"name": text, "params": {}}
     name, *settings = re.split(r":(?=\s*[^\W\d][\w-]*\s*=)", text)
-    if ":" in name and not (_is_file(name) or "/" in name):
+    if ":" in name and not (_is_file(name) or "/" in name or "\\" in name):
         raise InputError(f"Can't read {text!r}. Write NAME:key=value, as in independent:p=20,50.")
     params: dict[str, Any] = {}
     for setting in settings:

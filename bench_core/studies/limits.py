@@ -1,11 +1,9 @@
 """Refusing a study that can't finish on this machine."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
-
+import joblib
 import psutil
 
+from bench_core import system
 from bench_core.errors import InputError
 
 MAX_CELLS = 1_000_000
@@ -38,14 +36,9 @@ def workers_that_fit(label: str, n: int, p: int, wanted: int = 1) -> int:
 
 def available_memory() -> int:
     """Return the free memory, within a container's limit if there is one."""
-    available = int(psutil.virtual_memory().available)
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            available = min(available, int(Path("/sys/fs/cgroup", limit).read_text()))
-    return available
+    return min([int(psutil.virtual_memory().available), *system.memory_limits()])
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the cores that we may use, within a container's quota if there is one."""
+    return int(joblib.cpu_count())

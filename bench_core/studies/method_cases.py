@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from bench_core.errors import InputError
+from bench_core.parameters import Parameters
 from bench_core.plugins.adapters import method_parameters
 from bench_core.plugins.registry import Registry
 from bench_core.studies import sweeps
 from bench_core.studies.entries import EVERY_METHOD, Entry
 from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
 
+Axes = dict[str, list[Any]]
+
 EDGES = "edges"  # the parameter of any method that asks for a number of edges
+TUNE = "tune"  # the one that names parameters whose values are tuned over, where they would sweep
 
 
 def name_each(entries: list[Entry], registry: Registry) -> Iterator[Entry]:
@@ -28,17 +32,39 @@ def name_each(entries: list[Entry], registry: Registry) -> Iterator[Entry]:
 
 def own_params(case: MethodCase) -> dict[str, Any]:
     """Return the parameters that are meant for the method itself."""
-    return {k: v for k, v in case.params.items() if k != EDGES or case.target_edges is None}
+    ours = [EDGES] * (case.target_edges is not None) + [TUNE, *case.listed] * bool(case.listed)
+    return {name: value for name, value in case.params.items() if name not in ours}
 
 
 def count(entry: Entry, registry: Registry) -> int:
-    return sweeps.count(sweeps.axes(entry, method_parameters(registry.methods[entry.name])))
+    return sweeps.count(_axes(entry, method_parameters(registry.methods[entry.name]))[0])
+
+
+def _axes(entry: Entry, parameters: Parameters) -> tuple[Axes, Axes]:
+    """Return the values to sweep, and those to tune over."""
+    swept = sweeps.axes(entry, parameters)
+    if TUNE not in swept or TUNE in parameters.names:
+        return swept, {}
+    names = [str(name).replace("-", "_") for name in swept[TUNE]]
+    for name in (name for name in names if name not in swept or name == TUNE):
+        if parameters.takes_any:  # it is the method's own
+            return swept, {}
+        raise InputError(
+            f"{entry.name}: {TUNE} names a parameter whose values are listed, and {name!r} is "
+            f"none. Write {entry.name}:alpha=0.1,0.2:{TUNE}=alpha."
+        )
+    listed = {
+        name: [parameters.check(entry.name, {name: value})[name] for value in swept[name]]
+        for name in names
+    }
+    return {name: axis for name, axis in swept.items() if name not in (TUNE, *listed)}, listed
 
 
 def resolve(entry: Entry, registry: Registry) -> Iterator[MethodCase]:
     method = registry.methods[entry.name]
     parameters = method_parameters(method)
-    swept = sweeps.axes(entry, parameters)
+    swept, listed = _axes(entry, parameters)
+    tuning = {**listed, TUNE: sorted(listed)} if listed else {}
     for given in sweeps.expand(swept):
         if given.get("covariance") == "precomputed":
             raise InputError(f"{entry.name}: methods get rows here, so leave out covariance.")
@@ -54,15 +80,18 @@ def resolve(entry: Entry, registry: Registry) -> Iterator[MethodCase]:
                 raise InputError(
                     f"{entry.name}: {ORACLE} is the true number of edges, which doesn't suit {key}."
                 )
-        checked = parameters.check(entry.name, own | stand_ins, also=[EDGES])
+        checked = parameters.check(entry.name, own | stand_ins, also=[EDGES, TUNE])
         oracle = bool(method.oracle) or ORACLE in own.values()
-        label = sweeps.label(entry, entry.name, given, swept)
+        label = sweeps.label(entry, entry.name, given if entry.label else given | tuning, swept)
         yield MethodCase(
             name=entry.name,
-            params=given | {key: value for key, value in checked.items() if key not in stand_ins},
+            params=tuning
+            | given
+            | {key: value for key, value in checked.items() if key not in stand_ins},
             label=f"{label} (oracle)" if oracle and ORACLE not in label.lower() else label,
             fingerprint=registry.methods.origins[entry.name].fingerprint,
             oracle=oracle,
             sparse_in=method.sparse_in,
             target_edges=target,
+            listed=listed,
         )

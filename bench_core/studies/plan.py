@@ -65,6 +65,7 @@ class MethodCase(BaseModel):
     oracle: bool
     sparse_in: Literal["covariance", "precision"]
     target_edges: int | None  # search the tuning parameter for this count, in place of tuning
+    listed: dict[str, list[Any]] = {}  # the values to tune over, where the study gives them
 
     @property
     def key(self) -> str:
@@ -81,6 +82,9 @@ class MetricCase(BaseModel):
     percent: bool
     description: str
     fingerprint: str
+
+
+Pair = tuple[int, int]  # a dataset's and a method's position in the plan
 
 
 class Cell(NamedTuple):

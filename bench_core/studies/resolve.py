@@ -16,6 +16,7 @@ from bench_core.studies.plan import COLUMNS, DatasetCase, MethodCase, MetricCase
 from bench_core.studies.study import Study
 
 Case = TypeVar("Case", DatasetCase, MethodCase)
+AFTER_THE_RECORD = ("summary", "report", "api", "cli")
 
 
 def resolve(
@@ -48,7 +49,7 @@ def resolve(
         metrics=metrics,
         chose_metrics=study.metrics is not None,
         published=study.published,
-        plugins=[str(parcel.main) for parcel in registry.parcels],
+        plugins=registry.files,
         core_fingerprint=core_fingerprint(),
         command=command,
         notes=resolver.notes,
@@ -108,7 +109,9 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
     """Refuse a method that can't be fitted or tuned as asked, where that shows without any data."""
     for case in plan.methods:
         method = registry.methods[case.name]
-        if (tuned := Configured(method, method_cases.own_params(case)).tuned_names()) is None:
+        if (
+            tuned := Configured(method, method_cases.own_params(case), case.listed).tuned_names()
+        ) is None:
             continue
         if case.target_edges is not None and len(tuned) != 1:
             raise InputError(f"{case.label}: {NEEDS_ONE_PARAMETER}")
@@ -136,18 +139,8 @@ def _check_published(plan: Plan, registry: Registry) -> None:
 
 
 def core_fingerprint() -> str:
-    """Hash the core's code that a cell's result depends on."""
-    core = Path(__file__).parents[1]
-    single = [
-        "studies/splits.py",
-        "studies/scaling.py",
-        "running/cell.py",
-        "plugins/adapters.py",
-    ]
+    """Hash the core, but for the parts that import-linter keeps a worker from importing."""
+    parts = Path(__file__).parents[1].iterdir()
     return digest_files(
-        [
-            *code_files(core / "estimation"),
-            *code_files(core / "linalg"),
-            *(core / file for file in single),
-        ]
+        f for part in parts if part.stem not in AFTER_THE_RECORD for f in code_files(part)
     )

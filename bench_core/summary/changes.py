@@ -9,10 +9,10 @@ from bench_core.errors import InputError, unknown
 from bench_core.estimation.units import Rows
 from bench_core.linalg import Matrix
 from bench_core.studies.identity import have_same_samples
-from bench_core.studies.plan import MetricCase, Plan
+from bench_core.studies.plan import MetricCase, Pair, Plan
 from bench_core.summary.columns import Column, Status
 from bench_core.summary.intervals import Replicates
-from bench_core.summary.results import Pair, Results
+from bench_core.summary.results import Results
 from bench_core.summary.scales import Scale
 
 FAILURES, TIME = "failures", "time"

@@ -12,10 +12,8 @@ from bench_core.linalg import Matrix
 from bench_core.store.outcome import SHIPPED, Outcome, unpack_matrix, unpack_own_graph
 from bench_core.store.record import Record
 from bench_core.studies.method_cases import EDGES
-from bench_core.studies.plan import Cell, MethodCase, MetricCase, to_json
+from bench_core.studies.plan import Cell, MethodCase, MetricCase, Pair, to_json
 from bench_core.summary.columns import Column, Status
-
-Pair = tuple[int, int]  # a dataset's and a method's position in the plan
 
 _SECONDS, _FIT_SECONDS = "(seconds)", "(fit seconds)"  # no metric can have these names
 _WITH_TRUTH = ("entropy_loss", "rmse", "fp_rate", "fn_rate")

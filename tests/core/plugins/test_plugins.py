@@ -97,7 +97,7 @@ def test_a_neighbouring_module_counts_as_the_plugins_code_and_travels_with_it(he
     write(here / "home" / "neighbour.py", "def f(X): return 1")
     first = Registry([file])
     write(here / "home" / "neighbour.py", "def f(X): return 22")
-    second, carried = Registry([file]), Registry([first.parcels[0].unpack(here)])
+    second, carried = Registry([file]), Registry([first.providers[-1].parcel.unpack(here)])
     assert [r.methods["m"].estimator(None) for r in (first, second, carried)] == [1, 22, 1]
     fingerprints = [r.methods.origins["m"].fingerprint for r in (first, second, carried)]
     assert fingerprints[0] == fingerprints[2] != fingerprints[1]
@@ -111,7 +111,7 @@ def test_a_neighbour_may_be_imported_inside_a_function(here):
     )
     registry = Registry([file])
     assert registry.methods["m"].estimator(None) == 7
-    assert here / "late.py" in registry.parcels[0].contents
+    assert here / "late.py" in registry.providers[-1].parcel.contents
 
 
 @pytest.mark.parametrize("kind", ["method", "dataset", "metric"])

@@ -18,7 +18,7 @@ X = correlated_rows(0, 40, 6)
 @pytest.fixture(autouse=True)
 def _fresh_r():
     yield
-    r_bridge._session.close()
+    r_bridge.close_sessions()
 
 
 @needs_r
