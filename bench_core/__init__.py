@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bench_core.plugins.contract import Dataset, Method, Metric, Sample
     from bench_core.plugins.hooks import hookimpl
     from bench_core.plugins.r_bridge import RFunction
+    from bench_core.studies.checks import check_numbers
 
 __all__ = [
     "CovarianceCV",
@@ -28,6 +29,7 @@ __all__ = [
     "Sample",
     "Span",
     "UnavailableError",
+    "check_numbers",
     "checks_arguments",
     "hookimpl",
     "linalg",
@@ -48,6 +50,7 @@ _HOMES = {
     "Sample": "plugins.contract",
     "Span": "estimation.grids",
     "UnavailableError": "errors",
+    "check_numbers": "studies.checks",
     "checks_arguments": "parameters",
     "hookimpl": "plugins.hooks",
     "load": "api",

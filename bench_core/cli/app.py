@@ -194,11 +194,24 @@ def fit(
     missing: Annotated[
         Missing, Option(help="Missing values: stop, drop their rows, or fill in the mean.")
     ] = Missing.refuse,
+    missing_codes: Annotated[
+        list[str] | None,
+        _option(metavar="A,B", help="Values that mean missing, such as -99 or age:99."),
+    ] = None,
+    difference: Annotated[
+        bool, _option("--difference", help="Fit the changes from row to row; with --log, returns.")
+    ] = False,
     sheet: Annotated[str | None, _option(metavar="NAME", help="A workbook's sheet.")] = None,
     header: Annotated[
         bool | None, _option("--header/--no-header", help="Whether the first row holds names.")
     ] = None,
     skip: Annotated[int | None, _option(metavar="N", help="Lines above the table.")] = None,
+    last_line: Annotated[
+        int | None, _option(metavar="N", help="The line on which the table ends.")
+    ] = None,
+    header_rows: Annotated[
+        int | None, _option(metavar="N", help="How many rows hold names.")
+    ] = None,
     delimiter: Annotated[
         str | None,
         _option(metavar="CHAR", help="A character, or comma, semicolon, tab, space or pipe."),
@@ -228,6 +241,8 @@ def fit(
         **{"columns": columns or [], "exclude": exclude or [], "transpose": transpose, "log": log},
         **{"missing": missing.value, "sheet": sheet, "header": header, "skip": skip},
         **{"delimiter": delimiter, "decimal": decimal and decimal.value, "encoding": encoding},
+        **{"missing_codes": missing_codes or [], "difference": difference},
+        **{"last_line": last_line, "header_rows": header_rows},
         **({"group_by": group_by} if group_by else {}),
     }
     settings = {"scoring": scoring and scoring.value, "seed": seed}

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from bench_core.running.cell import CellRun, describe
 from bench_core.store.export import FIT_OUTPUTS
 from bench_core.store.record import RECORD_NAME
 from bench_core.studies import limits, method_cases
-from bench_core.studies.dataset_cases import split_options
+from bench_core.studies.dataset_cases import check_case, split_options
 from bench_core.studies.entries import FILE_DATASET
 from bench_core.studies.plan import GROUPS, MethodCase
 from bench_core.studies.seeds import draw_seeds
@@ -49,6 +50,11 @@ def fit_file(
     options = parameters_of(reader.load).check("bench fit", {"path": file, **reading})
     sample = load_sample(reader, options, np.random.default_rng(study.seed))
     splitting = split_options(sample, options, {"split": split, "holdout": 0})
+    try:
+        found = check_case(FILE_DATASET, sample, splitting)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    sample = replace(sample, notes=[*sample.notes, *found])
     part = (
         Splitter(sample, splitting).part(study.seed, FILE_DATASET, 0) if splitting else Part(sample)
     )

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -77,7 +78,11 @@ def rebuild(folder: Path, export: bool = True, announce: bool = True) -> "Result
 
 def _introduce(prepared: "Prepared") -> None:
     plan, methods = prepared.plan, prepared.registry.methods
-    notes = [f"{case.label}: {note}" for case in plan.datasets for note in case.notes]
+    labels = defaultdict(list)  # the cases of a sweep share most of their notes
+    for case in plan.datasets:
+        for note in case.notes:
+            labels[note].append(case.label)
+    notes = [f"{', '.join(cases)}: {note}" for note, cases in labels.items()]
     used = {case.name for case in plan.methods}
     in_use = {methods.origins[name].plugin for name in used}
     notes += [

@@ -19,6 +19,7 @@ from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import Parcel, digest, digest_files
 from bench_core.studies import limits, sweeps
+from bench_core.studies.checks import check_numbers
 from bench_core.studies.entries import FILE_DATASET, DatasetEntry, looks_like_path
 from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import DatasetCase, to_json
@@ -27,6 +28,9 @@ from bench_core.studies.splits import SplitOptions, Splitter
 
 SPLITTING = parameters_of(SplitOptions)
 HOLDOUT = "holdout"
+AS_PARAMETERS = (
+    "In bench run, write a file's option as a parameter: -d FILE:missing=drop, FILE:header=false."
+)
 
 
 @dataclass(frozen=True)
@@ -137,6 +141,7 @@ class DatasetResolver:
         seed_key = to_json([entry.name, {k: v for k, v in distinct.items() if k not in files}])
         sample, is_table = self._draw(entry.name, arguments, seed_key)
         options = split_options(sample, arguments, shared)
+        found = check_case(entry.name, sample, options)
         # Single precision hides the last digits of a draw, in which machines differ.
         content = _digest(sample, np.float64 if is_table else np.float32)
         if is_table:
@@ -165,7 +170,10 @@ class DatasetResolver:
         missing = [name for name in entry.show if name not in names]
         if missing and not self.notes and len(missing) == len(entry.show):
             raise InputError(unknown("variable to show", missing[0], names[:200]))
-        notes = [*sample.notes, *(f"There is no variable {name!r} to show." for name in missing)]
+        notes = [*sample.notes, *found]
+        if entry.name == FILE_DATASET and any(" --" in note for note in found):
+            notes.append(AS_PARAMETERS)
+        notes += [f"There is no variable {name!r} to show." for name in missing]
         if sizes.get("split") == "time" and sizes["held_out"] and replicates < self.replicates:
             notes.append(f"Its rows have room for {replicates} of the {self.replicates} windows.")
         case = DatasetCase(
@@ -229,6 +237,11 @@ def split_options(
     return SplitOptions(**{"group_by": read, **shared})
 
 
+def check_case(name: str, sample: Sample, options: SplitOptions | None) -> list[str]:
+    split, group_by = (options.split, options.group_by) if options else (None, None)
+    return check_numbers(sample, split=split, group_by=group_by, is_file=name == FILE_DATASET)
+
+
 def _sizes(splitter: Splitter, options: SplitOptions) -> dict[str, Any]:
     return {
         "n": splitter.n,
@@ -260,5 +273,4 @@ def _label(entry: DatasetEntry, given: dict[str, Any], swept: dict[str, list[Any
 def _blame(entry: DatasetEntry, label: str, message: str) -> str:
     if entry.name != FILE_DATASET or "GB of memory" in message:
         return f"{label}: {message}"
-    hint = " In bench run, write an option as a parameter: -d FILE:missing=drop, FILE:header=false."
-    return message + (hint if " --" in message else "")
+    return f"{message} {AS_PARAMETERS}" if " --" in message else message

@@ -12,6 +12,7 @@ from bench_datasets.designs import (
     moving_average,
     sparse_precision,
 )
+from bench_datasets.given import read_table
 
 __all__ = [
     "autoregressive",
@@ -22,6 +23,7 @@ __all__ = [
     "independent",
     "migration",
     "moving_average",
+    "read_table",
     "real_table",
     "sparse_precision",
 ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,9 @@ from pydantic import Field
 from bench_core import InputError, Sample, linalg
 from bench_datasets.patterns import complete
 from bench_datasets.sampling import BUNDLED, DegreesOfFreedom, Drawing, Missing, MissingShare, Size
+
+if TYPE_CHECKING:
+    from bench_datasets.tables import Table
 
 
 def file(
@@ -27,13 +30,38 @@ def file(
     encoding: str | None = None,
     skip: Annotated[int, Field(ge=0)] | None = None,
     group_by: str | None = None,
+    last_line: Annotated[int, Field(ge=1)] | None = None,
+    header_rows: Annotated[int, Field(ge=1)] | None = None,
+    missing_codes: Sequence[str | float] = (),
+    difference: bool = False,
 ) -> Sample:
     """Your own table; `-d PATH` is short for `-d file:path=PATH`."""
-    options = dict(locals())
-    from bench_datasets.tables import read_table  # here, so that workers don't wait for pandas
+    table = _read(**locals())
+    return Sample(
+        table.values,
+        names=table.names,
+        notes=table.notes,
+        labels=table.labels,
+        row_names=None if table.row_names is None else list(table.row_names),
+    )
 
-    table = read_table(**options)
-    return Sample(table.values, names=table.names, notes=table.notes, labels=table.labels)
+
+def read_table(path: str | Path, **options: Any) -> "Table":
+    """Read a text table, workbook, .npy or Parquet file, and check its numbers.
+
+    The options are the flags of `bench fit`, as in `missing_codes=[-99]`. With `missing="keep"`
+    or `"em"`, missing cells are NaN. The result has `values`, `names`, `notes`, `row_names` and
+    `labels`. An InputError gives the place in the file and the option that settles the matter.
+    """
+    from bench_datasets import tables  # here, so that workers don't wait for pandas
+
+    return tables.read_table(path, **options)
+
+
+def _read(path: Path, **options: Any) -> "Table":
+    from bench_datasets.tables.pipeline import read_unchecked
+
+    return read_unchecked(path, **options)
 
 
 def matrix(
@@ -47,13 +75,8 @@ def matrix(
     missing: Missing = "em",
 ) -> Sample:
     """Rows drawn from the covariance matrix in a file."""
-    table = file(path)
-    truth = np.asarray(table.X, dtype=float)
-    if truth.shape[0] != truth.shape[1]:
-        raise InputError(f"{path} must hold a square matrix, not {truth.shape}.")
-    if linalg.find_asymmetry(truth):
-        raise InputError(f"The matrix in {path} is not symmetric. Give both triangles.")
-    truth = (truth + truth.T) / 2
+    table = _read(path, matrix=True)
+    truth = np.asarray(table.values, dtype=float)
     if linalg.cholesky(truth) is None:
         raise InputError(f"The matrix in {path} is not positive definite, so it has no samples.")
     return Drawing(n, df, 1.0, shuffle, missing_share, missing).draw(rng, truth, table.names)

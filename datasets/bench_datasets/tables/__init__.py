@@ -1,5 +1,5 @@
-"""Read a table of numbers from a file as people really save it."""
+"""Read a table as people really save it: bytes → grid → layout → numbers → checks."""
 
-from bench_datasets.tables.reader import Table, read_table
+from bench_datasets.tables.pipeline import Table, read_table
 
 __all__ = ["Table", "read_table"]

@@ -15,7 +15,7 @@ _FORMATS_OF_OPTION = {
     "sheet": ("workbook",),
     "delimiter": ("text",),
     "encoding": ("text",),
-    "skip": ("text", "workbook"),
+    **dict.fromkeys(("skip", "last_line", "header_rows"), ("text", "workbook")),
     "decimal": ("text", "workbook", "Parquet"),
 }
 
@@ -36,14 +36,28 @@ class Options:
     encoding: str | None = None
     skip: int | None = None
     group_by: str | None = None
+    last_line: int | None = None
+    header_rows: int | None = None
+    missing_codes: Sequence[str | float] = ()
+    difference: bool = False
+    matrix: bool = False
 
     def __post_init__(self) -> None:
-        if self.missing not in ("refuse", "drop", "mean"):
-            raise InputError(f"--missing takes refuse, drop or mean, not {self.missing!r}.")
+        for name in ("columns", "exclude", "missing_codes"):
+            if isinstance(single := getattr(self, name), str | int | float):
+                object.__setattr__(self, name, [single])
+        if self.missing not in ("refuse", "drop", "mean", "em", "keep"):
+            raise InputError(f"--missing takes refuse, drop, mean or em, not {self.missing!r}.")
         if self.decimal not in (None, *DECIMAL_MARKS):
             raise InputError(f"--decimal takes point or comma, not {self.decimal!r}.")
-        if self.skip is not None and self.skip < 0:
-            raise InputError(f"--skip takes a number of lines, 0 or more, not {self.skip}.")
+        for name, least in (("skip", 0), ("last_line", 1), ("header_rows", 1)):
+            if (count := getattr(self, name)) is not None and count < least:
+                raise InputError(f"{_flag(name)} takes a number, {least} or more, not {count}.")
+        if self.header_rows and self.header is False:
+            raise InputError("--header-rows contradicts --no-header. Leave one out.")
+        for name in ("log", "difference", "group_by") if self.matrix else ():
+            if getattr(self, name):
+                raise InputError(f"{_flag(name)} needs rows of data, not --matrix. Leave it out.")
         character = self.delimiter_character
         if character is not None and (
             len(character) != 1 or character.isalnum() or character in '".+-\r\n\0'
@@ -66,7 +80,7 @@ class Options:
     def check_they_apply_to(self, file_format: Format) -> None:
         """Refuse an option that would do nothing, since the user expects it to do something."""
         flags = [
-            f"--{option}"
+            _flag(option)
             for option, formats in _FORMATS_OF_OPTION.items()
             if getattr(self, option) is not None and file_format not in formats
         ]
@@ -74,3 +88,7 @@ class Options:
             flags.append("--header")
         if flags:
             raise InputError(f"{flags[0]} doesn't apply to a {file_format} file. Leave it out.")
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")

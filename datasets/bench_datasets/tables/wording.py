@@ -1,15 +1,16 @@
 """Pieces of the sentences in notes and errors."""
 
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from typing import SupportsInt
 
 _LONGEST_QUOTATION = 50
 _LONGEST_LIST = 6
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def counted(number: SupportsInt, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def quoted(text: str) -> str:
@@ -24,7 +25,7 @@ def listed(items: Iterable[object]) -> str:
     return f"{shown} and {hidden:,} more" if hidden > 0 else shown
 
 
-def numbered(noun: str, numbers: Sequence[int]) -> str:
+def numbered(noun: str, numbers: Collection[object]) -> str:
     """Spell 'line 3' or 'lines 3, 8'."""
     return f"{noun}{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
 

@@ -28,7 +28,7 @@ CASES = {
     "prose among rows": (GOOD + "Second batch\n" + ROWS, {}, ["line 5", "Second batch"]),
     "header lost a name": ("a,b\n" + ROWS, {}, ["line 2", "3 cells"]),
     "unquoted decimal commas": ("a,b\n1,5,2,5\n3,5,4,25\n", {}, ["line 1", "--delimiter"]),
-    "two headers": ("a,b,c\nmm,kg,s\n" + ROWS, {}, ["line 2", "--skip 1"]),
+    "two tables": (GOOD + "\n" + GOOD, {}, ["line 6", "--skip 0", "--skip 5"]),
     "open quote": (GOOD + '"1,2,3\n' + ROWS, {}, ["line 5", "quote"]),
     "ditto marks": ('x,a,b\np,1,2\n",3,4\n",5,1\nq,2,2\n', {}, ["line 3", "quote"]),
     "duplicate names": ("a,b,a\n" + ROWS, {}, ["'a'", "column 1, column 3", "--exclude a"]),
@@ -86,7 +86,7 @@ def test_message(refusal, content, options, parts):
         ("years", {"header": True}, [1.5, 2.5, 3.25]),
         ("years", {"header": False}, [2019, 2020, 2021]),
         ("stray word", {"exclude": ["b"]}, [1.5, 3.25]),
-        ("two headers", {"skip": 1}, [1.5, 2.5, 3.25]),
+        ("two tables", {"skip": 5}, [1.5, 2.5, 3.25]),
     ],
 )
 def test_the_named_option_settles_it(read, case, options, first_row):

@@ -99,7 +99,7 @@ def test_random_tables_round_trip(read, first_seed):
 
 
 def test_round_trip_in_pieces_as_large_files_are_read(read, monkeypatch):
-    monkeypatch.setattr("bench_datasets.tables.delimited.PIECE_BYTES", 1)
+    monkeypatch.setattr("bench_datasets.tables.grid.text.PIECE_BYTES", 1)
     monkeypatch.setattr("os.cpu_count", lambda: 4)
     test_random_tables_round_trip(read, 1000)
     table = read('name,a,b\nx,1,2\ny,3,"4,000.5"\nz,5,1\n"two\nlines",2,9\n')

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from bench_core import InputError
-from bench_datasets.tables.grid import Cells, Grid, name_columns, to_cells
+from bench_datasets.tables.grid.frame import Cells, Frame, name_columns, to_cells
 from bench_datasets.tables.limits import check_shape_early, check_size
 from bench_datasets.tables.options import Options
 
 _BYTES_PER_VALUE = 8
 
 
-def read_npy(content: bytes, options: Options, notes: list[str]) -> Grid:
+def read_npy(content: bytes, options: Options, notes: list[str]) -> Frame:
     try:
         array = np.load(io.BytesIO(content), allow_pickle=False)
     except (ValueError, EOFError, MemoryError, OverflowError, SyntaxError, TokenError) as error:
@@ -36,10 +36,10 @@ def read_npy(content: bytes, options: Options, notes: list[str]) -> Grid:
     if array.dtype.kind == "b":
         notes.append("Read True as 1 and False as 0.")
     columns = name_columns(None, list(array.T.astype(np.float64, order="C")))
-    return Grid(columns, range(1, len(array) + 1), "row")
+    return Frame(columns, np.arange(len(array)) + 1, "row")
 
 
-def read_parquet(content: bytes, options: Options, notes: list[str]) -> Grid:
+def read_parquet(content: bytes, options: Options, notes: list[str]) -> Frame:
     try:
         import pyarrow
         import pyarrow.parquet
@@ -71,7 +71,7 @@ def read_parquet(content: bytes, options: Options, notes: list[str]) -> Grid:
     ]
     # pandas stores the index last, but it is looked for first.
     columns.sort(key=lambda column: not column.is_row_names)
-    return Grid(columns, range(1, table.num_rows + 1), "row")
+    return Frame(columns, np.arange(table.num_rows) + 1, "row")
 
 
 def _arrow_cells(column: Any) -> Cells:

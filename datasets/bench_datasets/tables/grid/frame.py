@@ -1,7 +1,7 @@
-"""The cells of a table in the form that all file formats share."""
+"""Named columns of cells: the form in which all formats meet."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,14 +13,16 @@ from bench_datasets.tables.wording import quoted
 
 # Either float64, or objects that are floats and stripped strings. NaN is a missing value.
 Cells = NDArray[Any]
+Rows = NDArray[np.intp]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     name: str
     place: str  # where the user finds it: "column 'Raf'"
     cells: Cells
     is_row_names: bool = False  # the file's own layout marks it as an index
+    parts: Sequence[str] = ()  # of a name that was joined from several rows
 
     @cached_property
     def texts(self) -> list[str]:
@@ -30,18 +32,39 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Frame:
     columns: list[Column]
-    row_numbers: Sequence[int]  # as the user's editor shows them
+    row_numbers: Rows  # as the user's editor shows them
     row_noun: str  # "line", "row" or, once transposed, "column"
     delimiter: str | None = None
     decimal_mark: str | None = None  # set if some cells were already read with it
+    row_places: Sequence[str] = ()  # once transposed, the rows have names
 
     def row_place(self, row: int) -> str:
         return f"{self.row_noun} {self.row_numbers[row]}"
 
     def cell_place(self, row: int, column: Column) -> str:
         return f"{self.row_place(row)}, {column.place}"
+
+    def row_names(self, rows: Rows) -> Sequence[str]:
+        if self.row_places:
+            return [self.row_places[row] for row in rows]
+        return _Numbered(self.row_noun, self.row_numbers[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class _Numbered(Sequence[str]):
+    """Spells only the rows that are asked for, of perhaps millions."""
+
+    noun: str
+    numbers: Rows
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, row: Any) -> Any:
+        number = self.numbers[row]
+        return _Numbered(self.noun, number) if number.ndim else f"{self.noun} {number}"
 
 
 def to_cells(values: Iterable[object]) -> Cells:
@@ -65,7 +88,22 @@ def tidy_name(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(visible.split()))
 
 
-def name_columns(header: Sequence[str] | None, all_cells: Sequence[Cells]) -> list[Column]:
+def split_names(items: Iterable[str], known: Container[str]) -> list[str]:
+    """Split 'a,b' into names, unless it is one."""
+    groups = ([item] if tidy_name(item) in known else item.split(",") for item in items)
+    return list(dict.fromkeys(filter(None, (tidy_name(n) for group in groups for n in group))))
+
+
+def as_names(column: Column) -> list[str]:
+    return [
+        tidy_name(cell) if isinstance(cell, str) else "" if np.isnan(cell) else f"{cell:.15g}"
+        for cell in column.cells.tolist()
+    ]
+
+
+def name_columns(
+    header: Sequence[str] | None, all_cells: Sequence[Cells], parts: Sequence[Sequence[str]] = ()
+) -> list[Column]:
     """Name the columns. Those with no name, left of the first name, are row names."""
     names = [tidy_name(name) for name in header or [""] * len(all_cells)]
     first_named = next((position for position, name in enumerate(names) if name), 0)
@@ -74,7 +112,9 @@ def name_columns(header: Sequence[str] | None, all_cells: Sequence[Cells]) -> li
     for position, (name, cells) in enumerate(zip(names, all_cells, strict=True)):
         shown = name or default_name(position, taken)
         place = f"column {quoted(name)}" if name else f"column {position + 1} ({shown})"
-        columns.append(Column(shown, place, cells, is_row_names=position < first_named))
+        columns.append(
+            Column(shown, place, cells, position < first_named, parts[position] if parts else ())
+        )
     return columns
 
 

@@ -6,7 +6,7 @@ import re
 import charset_normalizer
 
 from bench_core import InputError
-from bench_datasets.tables.source import SAVE_AS
+from bench_datasets.tables.bytes.source import SAVE_AS
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKED_ENCODINGS = {

@@ -4,80 +4,57 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
-from itertools import islice
 
+import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bench_core import InputError
-from bench_datasets.tables.body import Skipped
-from bench_datasets.tables.cells import is_number
-from bench_datasets.tables.grid import Grid, name_columns, to_cells
-from bench_datasets.tables.layout import find_layout
+from bench_datasets.tables.bytes.source import SAVE_AS
+from bench_datasets.tables.grid.cells import is_number
+from bench_datasets.tables.grid.frame import Cells, Rows, to_cells
+from bench_datasets.tables.grid.rows import COMMENT_MARKS, Record
 from bench_datasets.tables.limits import check_shape_early, check_size
 from bench_datasets.tables.options import Options
-from bench_datasets.tables.records import SAMPLE_ROWS, Record
-from bench_datasets.tables.source import SAVE_AS
-from bench_datasets.tables.wording import counted, flag, listed, no_such, quoted
+from bench_datasets.tables.wording import flag, listed, no_such, quoted
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _LAST_CELL = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,7})"')
 # Calamine stores the whole rectangle up to the last cell, and aborts if memory runs out.
 _MAX_CELLS = 250_000_000
-_SAMPLE_CELLS = 20_000
+_SAMPLE_ROWS = 200
 _FEWEST_NUMBERS = 4
 
 
-def read_workbook(content: bytes, options: Options, notes: list[str]) -> Grid:
-    try:
-        if content.startswith(b"PK"):
-            _check_archive(content)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        name = _choose_sheet(workbook, options.sheet, notes)
-        sheet = workbook.get_sheet_by_name(name)
-        check_shape_early(options, rows=sheet.height)
-        rows = sheet.to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise InputError(
-            "the workbook is damaged or has a password. Open it and save it again without one."
-        ) from error
-    if options.skip:
-        notes.append(f"Skipped the first {counted(options.skip, 'row')}.")
-    left = sheet.start[1] if sheet.start else 0
-    numbered_rows = islice(enumerate(rows, 1), options.skip, None)
-    return _to_grid({number: row[left:] for number, row in numbered_rows}, options, notes)
+class SheetGrid:
+    noun = "row"
+    delimiter: str | None = None
 
+    def __init__(self, content: bytes, options: Options, notes: list[str]) -> None:
+        try:
+            if content.startswith(b"PK"):
+                _check_archive(content)
+            workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+            sheet = workbook.get_sheet_by_name(_choose_sheet(workbook, options.sheet, notes))
+            check_shape_early(options, rows=sheet.height)
+            rows = sheet.to_python(skip_empty_area=False)
+        except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise InputError(
+                "the workbook is damaged or has a password. Open it and save it again without one."
+            ) from error
+        wanted, left = slice(options.skip, options.last_line), sheet.start[1] if sheet.start else 0
+        self._rows = [row[left:] for row in rows[wanted]]
+        self.lines = np.arange(1, len(rows) + 1)[wanted]
+        firsts = (next(filter(None, (str(c).strip() for c in row)), "#") for row in self._rows)
+        is_plain = np.array([not first.startswith(COMMENT_MARKS) for first in firsts], dtype=bool)
+        self.widths: Rows = is_plain * (len(rows[0]) - left if rows else 0)
 
-def _to_grid(rows: Mapping[int, Sequence[object]], options: Options, notes: list[str]) -> Grid:
-    filled = [number for number, row in rows.items() if any(str(cell).strip() for cell in row)]
-    width = len(rows[filled[0]]) if filled else 1
-    sample = filled[: min(SAMPLE_ROWS, 10 + _SAMPLE_CELLS // width)]
-    layout = find_layout([_record(n, rows[n]) for n in sample], "row", options, notes)
+    def record(self, row: int) -> Record:
+        cells = [f"{c:.15g}" if isinstance(c, float) else str(c).strip() for c in self._rows[row]]
+        return Record(row, int(self.lines[row]), cells, ", ".join(filter(None, cells)))
 
-    first = layout.body[0].line
-    skipped = Skipped(empty=sorted(set(range(first, filled[-1])) - set(filled)))
-    row_numbers = []
-    for number in filled[filled.index(first) :]:
-        row = rows[number]
-        if (
-            isinstance(row[0], str)
-            and _record(number, row[:1]).is_comment(1)
-            and (_record(number, row).is_comment(layout.fewest_cells))
-        ):
-            skipped.comments.append(number)
-        else:
-            row_numbers.append(number)
-    if not row_numbers:
-        raise InputError("the sheet has nothing but comments.")
-    notes += skipped.describe("row", row_numbers[-1])
-    all_cells = [to_cells(cells) for cells in zip(*map(rows.__getitem__, row_numbers), strict=True)]
-    names = layout.names and (layout.names + [""] * width)[:width]
-    return Grid(name_columns(names, all_cells), row_numbers, "row")
-
-
-def _record(number: int, row: Sequence[object]) -> Record:
-    cells = [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in row]
-    return Record(number, cells, ", ".join(filter(None, cells)))
+    def columns(self, rows: Rows, width: int, head: list[Record]) -> tuple[list[Cells], None]:
+        columns = zip(*(self._rows[row] for row in rows), strict=True)
+        return list(map(to_cells, columns))[:width], None
 
 
 def _check_archive(content: bytes) -> None:
@@ -128,5 +105,5 @@ def _choose_sheet(workbook: CalamineWorkbook, wanted: str | None, notes: list[st
 
 
 def _has_numbers(workbook: CalamineWorkbook, name: str) -> bool:
-    rows = workbook.get_sheet_by_name(name).to_python(nrows=SAMPLE_ROWS)
+    rows = workbook.get_sheet_by_name(name).to_python(nrows=_SAMPLE_ROWS)
     return sum(is_number(str(cell).strip()) for row in rows for cell in row) >= _FEWEST_NUMBERS

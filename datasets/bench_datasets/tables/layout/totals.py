@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bench_datasets.tables.cells import is_word
-from bench_datasets.tables.grid import Column, Grid
+from bench_datasets.tables.grid.cells import is_word
+from bench_datasets.tables.grid.frame import Column, Frame
 from bench_datasets.tables.wording import numbered, quoted
 
 _SUMMARY = re.compile(
@@ -25,26 +25,26 @@ _FEWEST_SUMMED = 3
 _COLUMNS_SUMMED = 12
 
 
-def drop_summary_rows(grid: Grid, notes: list[str]) -> Grid:
+def drop_summary_rows(frame: Frame, notes: list[str]) -> Frame:
     """Drop labelled summaries at the bottom, and point out any that are elsewhere."""
-    count = len(grid.row_numbers)
-    labels = [column for column in grid.columns[:_LABEL_COLUMNS] if column.cells.dtype == object]
+    count = len(frame.row_numbers)
+    labels = [column for column in frame.columns[:_LABEL_COLUMNS] if column.cells.dtype == object]
     end = count
     for row in range(count - 1, max(count - 1 - _LONGEST_SUMMARY, 0), -1):
         if _label(labels, row, _SUMMARY):
             end = row
-        elif not _label(labels, row, _FURTHER_SUMMARY) and not _is_footnote(grid, row):
+        elif not _label(labels, row, _FURTHER_SUMMARY) and not _is_footnote(frame, row):
             break
     if end < count:
         notes.append(
-            f"Skipped {numbered(grid.row_noun, grid.row_numbers[end:])} "
+            f"Skipped {numbered(frame.row_noun, frame.row_numbers[end:])} "
             f"({quoted(_label(labels, end, _SUMMARY))}): a summary of the others."
         )
     else:
-        while end > max(count - _LONGEST_SUMMARY, 1) and _is_footnote(grid, end - 1):
+        while end > max(count - _LONGEST_SUMMARY, 1) and _is_footnote(frame, end - 1):
             end -= 1
         if end < count:
-            rows = numbered(grid.row_noun, grid.row_numbers[end:])
+            rows = numbered(frame.row_noun, frame.row_numbers[end:])
             notes.append(f"Skipped {rows} below the table, for holding only text.")
     for column in labels:
         if not any(map(_SUMMARY.fullmatch, column.texts)):
@@ -55,13 +55,13 @@ def drop_summary_rows(grid: Grid, notes: list[str]) -> Grid:
         ]
         if found:
             notes.append(
-                f"Kept {numbered(grid.row_noun, [grid.row_numbers[row] for row in found])} "
+                f"Kept {numbered(frame.row_noun, [frame.row_numbers[row] for row in found])} "
                 f"({quoted(cells[found[0]])}) as data. Delete rows that sum up others."
             )
     if end == count:
-        return grid
-    columns = [replace(column, cells=column.cells[:end]) for column in grid.columns]
-    return replace(grid, columns=columns, row_numbers=grid.row_numbers[:end])
+        return frame
+    columns = [replace(column, cells=column.cells[:end]) for column in frame.columns]
+    return replace(frame, columns=columns, row_numbers=frame.row_numbers[:end])
 
 
 def is_summary_label(text: str) -> bool:
@@ -88,8 +88,8 @@ def _label(columns: list[Column], row: int, pattern: re.Pattern[str]) -> str:
     return next((cell for cell in cells if isinstance(cell, str) and pattern.fullmatch(cell)), "")
 
 
-def _is_footnote(grid: Grid, row: int) -> bool:
+def _is_footnote(frame: Frame, row: int) -> bool:
     """Whether a row is one piece of prose, padded with empty cells."""
-    first, *others = (column.cells[row] for column in grid.columns)
+    first, *others = (column.cells[row] for column in frame.columns)
     is_prose = isinstance(first, str) and is_word(first) and " " in first
     return is_prose and bool(others) and all(cell != cell for cell in others)

@@ -1,12 +1,12 @@
 """Convert the cells that are still text, and keep track of those that aren't numbers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import filterfalse, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bench_datasets.tables.cells import (
+from bench_datasets.tables.grid.cells import (
     OTHER_MARK,
     Numeral,
     has_number,
@@ -15,16 +15,22 @@ from bench_datasets.tables.cells import (
     is_spoilt_number,
     parse_numeral,
 )
-from bench_datasets.tables.decimals import is_doubtful, mark_shown_by, two_readings
-from bench_datasets.tables.grid import Column, Grid
-from bench_datasets.tables.wording import flag, quoted
+from bench_datasets.tables.grid.decimals import (
+    decimal_mark,
+    is_doubtful,
+    mark_shown_by,
+    two_readings,
+)
+from bench_datasets.tables.grid.frame import Column, Frame, tidy_name
+from bench_datasets.tables.options import Options
+from bench_datasets.tables.wording import counted, flag, listed, quoted
 
 # A column of mostly distinct words is still labels if up to this share are numbers, like 7157.
 _NUMBERS_AMONG_LABELS = 0.2
 _WORDS_INSPECTED = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variable:
     """A column as numbers. Its faults matter only if it is chosen."""
 
@@ -39,13 +45,45 @@ class Variable:
         return self.column.name
 
 
-def convert(column: Column, grid: Grid, mark: str, is_mark_given: bool) -> Variable:
+def convert_all(
+    columns: list[Column], frame: Frame, options: Options, notes: list[str]
+) -> list[Variable]:
+    """Convert the columns, with the cells that --missing-codes names as missing."""
+    codes = [code.strip() for item in options.missing_codes for code in str(item).split(",")]
+    found: dict[str, dict[str, int]] = {code: {} for code in codes if code}
+    mark = options.decimal_mark or frame.decimal_mark or decimal_mark(columns, frame, notes)
+    if mark == ",":
+        notes.append("Read decimal commas.")
+    variables = []
+    for column in columns:
+        # CODE holds in every column, and NAME:CODE in one.
+        own = {code: tidy_name(code).removeprefix(f"{column.name}:") for code in found}
+        hits = {code: column.cells == text for code, text in own.items() if column.texts}
+        cells = np.where(np.any([*hits.values()], 0), np.nan, column.cells) if hits else None
+        blanked = column if cells is None else replace(column, cells=cells)
+        variable = _convert(blanked, frame, mark, options.decimal is not None)
+        for code, text in own.items():
+            numeral = parse_numeral(text, ".")
+            is_code = variable.values == (numeral.value if numeral else np.nan)
+            if count := np.count_nonzero(is_code | hits.get(code, False)):
+                variable = replace(variable, values=np.where(is_code, np.nan, variable.values))
+                found[code][column.name] = int(count)
+        variables.append(variable)
+    for code, counts in found.items():
+        cells_found = f"{counted(sum(counts.values()), 'cell')} of {listed(map(quoted, counts))}"
+        notes.append(f"Read {code} as missing, in {cells_found if counts else 'no cell'}.")
+    return variables
+
+
+def _convert(column: Column, frame: Frame, mark: str, is_mark_given: bool) -> Variable:
     if column.cells.dtype != object:
         return Variable(column, column.cells)
     values = np.full(len(column.cells), np.nan)
     if first_label := _first_of_plain_labels(column, values):
         row = column.cells.tolist().index(first_label)
-        return Variable(column, values, first_label, _stray_word(row, first_label, 0, column, grid))
+        return Variable(
+            column, values, first_label, _stray_word(row, first_label, 0, column, frame)
+        )
     numerals: dict[int, Numeral] = {}
     words: dict[int, str] = {}
     for row, cell in enumerate(column.cells.tolist()):
@@ -60,10 +98,10 @@ def convert(column: Column, grid: Grid, mark: str, is_mark_given: bool) -> Varia
     if words:
         row, word = next(iter(words.items()))
         example = word if _are_labels(list(words.values()), values) else None
-        return Variable(column, values, example, _stray_word(row, word, len(words), column, grid))
-    fault = _mixed_units(numerals, values, column, grid)
+        return Variable(column, values, example, _stray_word(row, word, len(words), column, frame))
+    fault = _mixed_units(numerals, values, column, frame)
     if not is_mark_given:
-        fault = fault or _doubtful_thousands(numerals, column, grid, mark)
+        fault = fault or _doubtful_thousands(numerals, column, frame, mark)
     return Variable(column, values, None, fault, _spellings(numerals, column))
 
 
@@ -89,22 +127,24 @@ def _are_labels(words: list[str], values: NDArray[np.float64]) -> bool:
     return numbers <= _NUMBERS_AMONG_LABELS * len(words) and len(set(words)) > len(words) / 2
 
 
-def _stray_word(row: int, word: str, count: int, column: Column, grid: Grid) -> str:
+def _stray_word(row: int, word: str, count: int, column: Column, frame: Frame) -> str:
     others = f" (nor are {count - 1:,} more in it)" if count > 1 else ""
     advice = "Correct it, or"
     if is_number(word):
         name = "comma" if parse_numeral(word, ",") else "point"
         advice = f"Give --decimal {name} if that is the file's decimal mark, correct it, or"
-    elif row == 0 and count == 1 and grid.row_noun != "column":
-        advice = f"If the names are in this row, give --skip {grid.row_numbers[0] - 1}. {advice}"
+    elif frame.row_places:
+        advice = f"Correct it, give --exclude the name of {frame.row_places[row]}, or"
+    elif "," not in word and not is_spoilt_number(word):
+        advice = f"Correct it, give {flag('missing-codes', word)} if it marks a gap, or"
     return (
-        f"{grid.cell_place(row, column)}: {quoted(word)} is not a number{others}. "
+        f"{frame.cell_place(row, column)}: {quoted(word)} is not a number{others}. "
         f"{advice} leave the variable out with {flag('exclude', column.name)}."
     )
 
 
 def _mixed_units(
-    numerals: dict[int, Numeral], values: NDArray[np.float64], column: Column, grid: Grid
+    numerals: dict[int, Numeral], values: NDArray[np.float64], column: Column, frame: Frame
 ) -> str | None:
     marked = next((row for row, numeral in numerals.items() if numeral.unit), None)
     if marked is None:
@@ -112,15 +152,15 @@ def _mixed_units(
     for row in np.flatnonzero(np.abs(values) > 0).tolist():
         if row not in numerals or numerals[row].unit != numerals[marked].unit:
             return (
-                f"{grid.cell_place(row, column)}: {quoted(str(column.cells[row]))} is not in the "
-                f"same unit as {quoted(column.cells[marked])} in {grid.row_place(marked)}. Write "
+                f"{frame.cell_place(row, column)}: {quoted(str(column.cells[row]))} is not in the "
+                f"same unit as {quoted(column.cells[marked])} in {frame.row_place(marked)}. Write "
                 f"them alike, or leave the variable out with {flag('exclude', column.name)}."
             )
     return None
 
 
 def _doubtful_thousands(
-    numerals: dict[int, Numeral], column: Column, grid: Grid, mark: str
+    numerals: dict[int, Numeral], column: Column, frame: Frame, mark: str
 ) -> str | None:
     """Object to reading 1,234 as thousands where it may be a slip into the other decimal mark."""
     grouped = [row for row, numeral in numerals.items() if numeral.is_grouped]
@@ -130,8 +170,8 @@ def _doubtful_thousands(
     is_odd_one_out = mark_shown_by([column.texts]) == mark and all(
         abs(numeral.value) < 100 for numeral in numerals.values() if not numeral.is_grouped
     )
-    if is_odd_one_out or (grid.delimiter, OTHER_MARK[mark]) in ((";", ","), (",", ".")):
-        return two_readings(grid.cell_place(grouped[0], column), column.cells[grouped[0]])
+    if is_odd_one_out or (frame.delimiter, OTHER_MARK[mark]) in ((";", ","), (",", ".")):
+        return two_readings(frame.cell_place(grouped[0], column), column.cells[grouped[0]])
     return None
 
 

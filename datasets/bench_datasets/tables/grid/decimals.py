@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 
 from bench_core import InputError
-from bench_datasets.tables.cells import is_number, marks_that_fit
-from bench_datasets.tables.grid import Column, Grid
+from bench_datasets.tables.grid.cells import is_number, marks_that_fit
+from bench_datasets.tables.grid.frame import Column, Frame
 from bench_datasets.tables.wording import quoted
 
 _ENOUGH_VOTES = 20
 
 
-def decimal_mark(chosen: list[Column], grid: Grid, notes: list[str]) -> str:
+def decimal_mark(chosen: list[Column], frame: Frame, notes: list[str]) -> str:
     """The mark for the cells that are still text. Refuses if they can be read both ways."""
     columns = [column.texts for column in chosen]
     if mark := mark_shown_by(columns):
@@ -26,13 +26,15 @@ def decimal_mark(chosen: list[Column], grid: Grid, notes: list[str]) -> str:
     if first is None:
         return "."
     column, cell = first
-    if mark := likely_mark(columns, grid.delimiter):
+    if mark := likely_mark(columns, frame.delimiter):
         other = "comma" if mark == "." else "point"
         notes.append(
             f"Took {mark!r} as the decimal mark. If it marks thousands: --decimal {other}."
         )
         return mark
-    raise InputError(two_readings(grid.cell_place(column.cells.tolist().index(cell), column), cell))
+    raise InputError(
+        two_readings(frame.cell_place(column.cells.tolist().index(cell), column), cell)
+    )
 
 
 def two_readings(place: str, cell: str) -> str:

@@ -1,0 +1,156 @@
+"""Values that a wide gap parts from the rest of their column: slips, and codes for missing."""
+
+import re
+import shlex
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from bench_core.estimation.units import Rows
+from bench_core.linalg import Matrix
+from bench_core.studies.checks.subject import Subject, first_few
+
+# Gaps are measured in ranges of the rest, which has no scale to estimate and suits ratings too.
+WILD_GAP = 1.5
+CODE_GAP = 0.25
+CHANCE = 1e-5  # of a wild cell anywhere in a Gaussian table
+MOST_CLUSTERS = 4  # of far values in a column, such as -99 and 999
+MOST_COLUMNS = 300  # those with the widest gaps are searched
+TOP_RATING = 7
+
+
+class Far(NamedTuple):
+    column: int
+    value: float
+    cells: int
+    is_code: bool = False
+
+
+def find(table: Subject) -> list[Far]:
+    """Return the far values. Those that recur, in one column or in several, are codes."""
+    X = table.X
+    ordered = np.sort(np.vstack([table.some_rows, np.fmin.reduce(X), np.fmax.reduce(X)]), axis=0)
+    low, high = ordered[0], np.fmax.reduce(ordered)
+    share = np.fmax.reduce(np.diff(ordered, axis=0)) / (high - low)
+    # Any of a few ratings may be rare, and two values are no scale to be far from.
+    is_rating = (low >= 0) & (high <= TOP_RATING) & ~(ordered % 1 > 0).any(axis=0)
+    share[is_rating | ((share == 1) & (len(X) == len(table.some_rows)))] = 0
+    widest = np.argsort(-share, kind="stable")[:MOST_COLUMNS]
+    suspects = np.sort(widest[share[widest] > CODE_GAP / (1 + 2 * CODE_GAP)]).tolist()
+    found = [
+        Far(column, value, cells)
+        for column in suspects
+        for value, cells in _far_in(X[:, column], CHANCE / X.size)
+    ]
+    totals: Counter[float] = Counter()
+    for far in found:
+        totals[far.value] += far.cells
+    return [far._replace(is_code=totals[far.value] > 1) for far in found]
+
+
+def _far_in(column: Matrix, chance: float) -> list[tuple[float, int]]:
+    """Cut at the widest gap again and again, until all that was cut off is far."""
+    values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    is_far, rest = np.zeros(len(values), bool), np.arange(len(values))
+    clusters: list[Rows] = []
+    while len(rest) > 2 and len(clusters) < MOST_CLUSTERS:
+        sides = np.split(rest, [np.diff(values[rest]).argmax() + 1])
+        # A code may fill most of a column, so the side with far fewer distinct values is outside.
+        outer, rest = sorted(sides, key=lambda side: len(side) ** 4 * float(counts[side].sum()))
+        clusters.append(outer)
+        inside = values[rest], counts[rest]
+        if len(rest) > 1 and all(
+            _is_far(values[c], counts[c], *inside, chance) for c in clusters[::-1]
+        ):
+            is_far[np.concatenate(clusters)] = True
+    return list(zip(values[is_far].tolist(), counts[is_far].tolist(), strict=True))
+
+
+def _is_far(outer: Matrix, cells: Rows, rest: Matrix, counts: Rows, chance: float) -> bool:
+    is_above = outer[0] > rest[0]
+    nearest, edge = (outer[0], rest[-1]) if is_above else (outer[-1], rest[0])
+    gap, spread, step = abs(nearest - edge), rest[-1] - rest[0], np.diff(rest).max()
+    is_nines = bool(re.fullmatch(r"-?9(\.?9)*", f"{nearest:.12g}"))
+    if len(outer) <= 3 and counts.sum() >= (15 if is_nines and nearest != 9 else 30):
+        # The customary codes need less of a gap: nines, and zero or less among positive values.
+        if (is_nines or nearest <= 0 < rest[0]) and cells.max() >= 3:
+            return bool(gap >= max(2 * step, CODE_GAP * spread))
+        if cells.max() >= 3 - is_nines and gap >= max(3 * step, 3 * CODE_GAP * spread):
+            return True
+    if gap < WILD_GAP * spread or cells.sum() > max(2, counts.sum() / 9):
+        return False
+    if is_nines and abs(nearest) > 9 and gap > 5 * spread:
+        return True
+    # Counts and concentrations have long tails by nature, so these are judged as logarithms.
+    if is_above and rest[0] >= 0:
+        shift = 0 if rest[0] else rest[1]
+        nearest, rest = np.log(nearest + shift), np.log(rest + shift)
+    n, mean = counts.sum(), np.average(rest, weights=counts)
+    deviation = np.sqrt(counts @ (rest - mean) ** 2 / (n - 1) * (1 + 1 / n))
+    return bool(stdtr(n - 1, -abs(nearest - mean) / deviation) < chance)
+
+
+def without(found: list[Far], X: Matrix) -> Matrix:
+    """Blank the far cells, and the rows that consist mostly of them."""
+    if not found:
+        return X
+    is_far = np.zeros(X.shape, bool)
+    for column, values in _by_column(found).items():
+        is_far[:, column] = np.isin(X[:, column], values)
+    is_far[is_far.sum(axis=1) > min(X.shape[1], MOST_COLUMNS) / 2] = True
+    return np.where(is_far, np.nan, X)
+
+
+def _by_column(found: list[Far]) -> dict[int, list[float]]:
+    values = defaultdict(list)
+    for far in found:
+        values[far.column].append(far.value)
+    return values
+
+
+def describe_codes(table: Subject, found: list[Far]) -> str | None:
+    if not (codes := [far for far in found if far.is_code]):
+        return None
+    X, values = table.X, list(dict.fromkeys(far.value for far in codes))[:12]
+    declared = []
+    for value in values:
+        # Where it is also an ordinary value, such as a weight of 99, it is declared by column.
+        own = [far.column for far in codes if far.value == value]
+        elsewhere = np.array(np.equal(X, value).any(axis=0))
+        elsewhere[own] = False
+        others = X.compress(elsewhere, axis=1)
+        others = np.where(np.isin(others, values), np.nan, others)
+        is_ordinary = ((np.fmin.reduce(others) < value) & (value < np.fmax.reduce(others))).any()
+        scopes = [f"{table.name(column)}:" for column in own] if is_ordinary else [""]
+        declared += [f"{scope}{value:.15g}" for scope in scopes]
+    first = table.row((X[:, codes[0].column] == codes[0].value).argmax())
+    return (
+        f"{sum(far.cells for far in codes):,} cells of {table.columns(_by_column(codes))} hold "
+        f"{' or '.join(f'{value:.15g}' for value in values)}, far from the other values, as in "
+        f"{first}. A code for missing values that is fitted as a number makes false correlations."
+    ) + table.advice(
+        f"If it is one, give --missing-codes {shlex.quote(','.join(declared))} --missing em."
+    )
+
+
+def describe_wild(table: Subject, found: list[Far]) -> str | None:
+    by_row = defaultdict(list)
+    for column, values in _by_column([far for far in found if not far.is_code]).items():
+        for row in np.flatnonzero(np.isin(table.X[:, column], values)).tolist():
+            by_row[row].append(column)
+    if not by_row:
+        return None
+
+    def place(row: int) -> str:
+        column, *others = by_row[row]
+        if others:
+            return f"{table.row(row)}, in {table.columns(by_row[row])}"
+        return f"{table.X[row, column]:.12g} in {table.row(row)}, column {table.name(column)!r}"
+
+    rows = sorted(by_row, key=lambda row: (-len(by_row[row]), row))
+    return (
+        f"Far from all other values: {first_few(map(place, rows), len(rows), '; ')}. One wild "
+        "cell can change the edges among all columns, unless they are tuned with --scoring student."
+    ) + table.advice("If it is a slip, correct it, or declare it with --missing-codes.")

@@ -1,0 +1,55 @@
+"""Find the lines of a text and count their cells, without a Python step for each."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench_datasets.tables.grid.frame import Rows
+
+TANGLED = -1  # the width of a line whose quotes need a real parser
+_BLOCK_BYTES = 1 << 18  # small enough to stay in the processor's cache
+_NEWLINE, _SPACE, _QUOTE = b'\n "'
+_STARTS_DATA = np.array([bytes([byte]).isalnum() or byte in b"+-." for byte in range(256)])
+
+
+def scan(content: bytes, delimiter: str) -> tuple[Rows, Rows]:
+    """Return where each line starts, with the text's end, and the widths that `Grid` describes."""
+    data = np.frombuffer(content, np.uint8)
+    all_starts, all_widths, start = [np.zeros(1, np.intp)], [], 0
+    while start < len(content):
+        end = content.find(b"\n", start + _BLOCK_BYTES) + 1 or len(content)
+        line_ends, widths = _count_cells(data[start:end], delimiter)
+        all_starts.append(start + line_ends + 1)
+        all_widths.append(widths)
+        start = end
+    starts, widths = np.concatenate(all_starts), np.concatenate(all_widths)
+    no_data = re.compile(rb'[\s"\xc2\xa0%b]*+(?:$|[#%%!]|//)' % re.escape(delimiter.encode()))
+    first_bytes = data[starts[:-1] + (data[starts[:-1]] == _QUOTE)]
+    for line in np.flatnonzero(~_STARTS_DATA[first_bytes] & (widths > 0)).tolist():
+        if no_data.match(content, starts[line], starts[line + 1]):
+            widths[line] = 0
+    return starts, widths
+
+
+def _count_cells(block: NDArray[np.uint8], delimiter: str) -> tuple[Rows, Rows]:
+    is_line_end = block == _NEWLINE
+    line_ends, quotes = np.flatnonzero(is_line_end), np.flatnonzero(block == _QUOTE)
+    if delimiter == " ":
+        is_between = block <= _SPACE
+        cell_ends = np.flatnonzero(is_between[1:] > is_between[:-1]) + 1
+    else:
+        is_between = is_line_end | (block == ord(delimiter))
+        cell_ends = np.flatnonzero(is_between)
+    widths = np.diff(np.searchsorted(cell_ends, line_ends, "right"), prepend=0)
+    if len(quotes):
+        line = np.searchsorted(line_ends, quotes)
+        is_tangled = np.bincount(line, minlength=len(widths)) % 2 == 1
+        quotes, line = quotes[~is_tangled[line]], line[~is_tangled[line]][::2]
+        hidden = np.diff(np.searchsorted(cell_ends, quotes))[::2]
+        np.subtract.at(widths, line, hidden)
+        # A pair of quotes hides delimiters only if it opens a cell, unlike two marks for inches.
+        before = quotes[::2] - 1
+        is_tangled[line[(hidden > 0) & ~is_between[before] & (block[before] != _QUOTE)]] = True
+        widths[is_tangled] = TANGLED
+    return line_ends, widths

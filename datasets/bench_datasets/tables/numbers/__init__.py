@@ -1,0 +1,1 @@
+"""Stage 4: from named columns of cells to a matrix."""

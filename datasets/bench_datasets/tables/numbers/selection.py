@@ -1,0 +1,138 @@
+"""Choose the columns that become variables."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from bench_core import InputError
+from bench_datasets.tables.grid.frame import Column, Frame, as_names, split_names, tidy_name
+from bench_datasets.tables.layout.indexes import is_index_name, may_be_index, why_an_index
+from bench_datasets.tables.limits import check_variable_count
+from bench_datasets.tables.numbers.conversion import Variable, convert_all
+from bench_datasets.tables.options import Options
+from bench_datasets.tables.wording import counted, flag, listed, no_such, quoted
+
+
+def choose_variables(frame: Frame, options: Options, notes: list[str]) -> list[Variable]:
+    labels, *others = frame.columns
+    if labels.texts[:1] and len(others) > 2 and labels.texts == [c.name for c in others]:
+        raise InputError(
+            "its rows have the names of its columns, so it holds a matrix, not observations. If "
+            "these are the covariances or correlations of N rows, give --matrix --n-samples N."
+        )
+    variables = convert_all(pick(frame.columns, options, notes), frame, options, notes)
+    if not options.columns:
+        variables = _without_labels(variables, notes)
+    _check(variables, frame, options)
+    spellings = {kind: text for v in reversed(variables) for kind, text in v.spellings.items()}
+    notes += [f"Read {kind}: {example}." for kind, example in spellings.items()]
+    return variables
+
+
+def pick(columns: list[Column], options: Options, notes: list[str]) -> list[Column]:
+    """Apply --columns and --exclude."""
+    excluded = dict.fromkeys(_resolve(options.exclude, columns, "exclude"))
+    wanted = _resolve(options.columns, columns, "columns")
+    kept = [column for column in wanted or columns if column not in excluded]
+    if excluded:
+        notes.append(f"Left out {listed(quoted(column.name) for column in excluded)}, as asked.")
+    if wanted:
+        notes.append(f"Kept {len(kept):,} of {counted(len(columns), 'column')}, as asked.")
+    return [column for column in kept if column.name != tidy_name(options.group_by or "")]
+
+
+def take_groups(frame: Frame, options: Options) -> list[str]:
+    """Return each row's label in the column that --group-by names."""
+    if not options.group_by:
+        return []
+    column, *others = _resolve([options.group_by], frame.columns, "group-by")
+    if others:
+        raise InputError(f"--group-by takes one column, but {options.group_by!r} names several.")
+    if "" in (groups := as_names(column)):
+        place = frame.cell_place(groups.index(""), column)
+        raise InputError(f"{place}: the row has no group. Give it one, or delete it.")
+    return groups
+
+
+def _resolve(items: Sequence[str], columns: list[Column], option: str) -> list[Column]:
+    """Find columns by their name, or by one row's part of it."""
+    by_name, by_part = defaultdict(list), defaultdict(list)
+    for column in columns if items else ():
+        by_name[column.name].append(column)
+        for part in column.parts:
+            by_part[part].append(column)
+    known = by_part | by_name
+    names = split_names(items, known)
+    for name in (name for name in names if name not in known):
+        raise InputError(f"--{option}: {no_such('column', name, list(by_name))}")
+    return list(dict.fromkeys(column for name in names for column in known[name]))
+
+
+def _without_labels(variables: list[Variable], notes: list[str]) -> list[Variable]:
+    kept: list[Variable] = []
+    labels, empty = [], []
+    for variable in variables:
+        place = variable.column.place
+        if variable.label_example is not None:
+            labels.append(f"{place} (as in {quoted(variable.label_example)})")
+        elif not variable.fault and np.isnan(variable.values).all():
+            empty.append(place)
+        elif reason := _why_no_measurement(variable, is_first=not kept):
+            notes.append(f"Set aside {place}: {reason}. To keep it, name it in --columns.")
+        else:
+            kept.append(variable)
+    # Every one is named, however many: none may go missing without a word.
+    if labels:
+        notes.append(f"Set aside labels or dates: {', '.join(labels)}.")
+    if empty:
+        notes.append(f"Set aside for having no values: {listed(empty)}.")
+    if kept and may_be_index(kept[0].values):
+        notes.append(
+            f"Kept {kept[0].column.place}, which may be an index. "
+            f"If it is: {flag('exclude', kept[0].name)}."
+        )
+    return kept
+
+
+def _why_no_measurement(variable: Variable, is_first: bool) -> str | None:
+    if variable.column.is_row_names:
+        return "it holds the row names"
+    if variable.fault and not is_index_name(variable.name):
+        return None
+    return why_an_index(variable.name, variable.values, is_first)
+
+
+def _check(variables: list[Variable], frame: Frame, options: Options) -> None:
+    check_variable_count(len(variables), options)
+    for variable in variables:
+        if variable.fault:
+            raise InputError(variable.fault)
+    for name, count in Counter(variable.name for variable in variables).items():
+        if count > 1:
+            raise InputError(_duplicate(name, frame, options))
+    if len(variables) >= 2:
+        return
+    seen = f"Its columns are {listed(quoted(column.name) for column in frame.columns)}."
+    if options.columns or options.exclude:
+        advice = "Check --columns and --exclude."
+    elif frame.delimiter:
+        advice = "Check --delimiter and --skip, or name the variables in --columns."
+    else:
+        advice = "Name the variables in --columns."
+    if not variables:
+        raise InputError(f"the table has no numbers to use as variables. {seen} {advice}")
+    raise InputError(
+        f"{quoted(variables[0].name)} is the table's only variable, and a covariance needs "
+        f"at least 2. {seen} {advice}"
+    )
+
+
+def _duplicate(name: str, frame: Frame, options: Options) -> str:
+    namesakes = [(n, column) for n, column in enumerate(frame.columns, 1) if column.name == name]
+    places = (column.place if options.transpose else f"column {n}" for n, column in namesakes)
+    return (
+        f"the name {quoted(name)} is used more than once: {listed(places)}. "
+        "Give --header-rows 2 if the next row tells them apart, rename them, or leave them out "
+        f"with {flag('exclude', name)}."
+    )
