@@ -30,7 +30,9 @@ def refuse_matrix(table: Subject) -> None:
         return
     is_bounded = (variances > 0).all() and (square**2 <= np.outer(variances, variances)).all()
     if (p >= 5 and beside.std() > 0) or (
-        is_bounded and n == table.X.shape[1] and (p > 3 or (variances == 1).all() or (square % 1).any())
+        is_bounded
+        and n == table.X.shape[1]
+        and (p > 3 or (variances == 1).all() or (square % 1).any())
     ):
         kind = "correlation" if np.allclose(variances, 1) else "covariance"
         raise InputError(
