@@ -1,7 +1,9 @@
 """The base class of covariance estimators."""
 
+import sys
+import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -101,6 +103,17 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         )
         check_finite(data, getattr(self, "feature_names_in_", None), allow_gaps=self._takes_gaps())
         return data
+
+    def _reporter(self) -> Callable[[str], None]:
+        """Return a function that prints a line, with the time so far, if this is `verbose`."""
+        started = time.perf_counter()
+
+        def report(message: str) -> None:
+            if getattr(self, "verbose", False):
+                elapsed = time.perf_counter() - started
+                sys.stderr.write(f"[{type(self).__name__}, {elapsed:.1f} s] {message}\n")
+
+        return report
 
     def _takes_gaps(self) -> bool:
         return False

@@ -33,11 +33,13 @@ class CovarianceCV(CovarianceEstimator):
         positive definite; "student" for Student's t, which one wild row can't sway; or
         "frobenius" for the squared distance to the held-out covariance.
     grid_size : the number of values in a `Span`, before any extension. From 40 variables on,
-        a grid of one span ends early once the held-out loss has clearly turned upward.
+        a grid of one span ends early once the held-out loss has clearly turned upward. Past 250,
+        it is scored at every fourth value, and then only around the best.
     random_state : seeds the shuffle when `cv` is a number.
     n_jobs : the processes that share the folds; -1 for one a core. The result is the same.
     missing : "em" or "mean" to allow NaN. Each fold's training rows are completed from themselves,
         and its held-out rows are scored on their observed cells.
+    verbose : print progress to standard error.
 
     Attributes
     ----------
@@ -59,6 +61,7 @@ class CovarianceCV(CovarianceEstimator):
         random_state: Any = 0,
         n_jobs: int | None = None,
         missing: Missing | None = None,
+        verbose: bool = False,
     ) -> None:
         self.estimator = estimator
         self.grid = grid
@@ -68,6 +71,7 @@ class CovarianceCV(CovarianceEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.missing = missing
+        self.verbose = verbose
 
     def fit(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> Self:
         """Tune on the folds of X, then fit on all of it. `y` and `groups` go to the splitter."""
@@ -80,9 +84,15 @@ class CovarianceCV(CovarianceEstimator):
         splits = Folds.of(self.cv, data, y, groups, random_state=self.random_state)
         tuner = Tuner(self.estimator, self.grid, self.scoring, int(self.grid_size), self.n_jobs)
         complete = Completer(self.missing, centered)
+        names, report = getattr(self, "feature_names_in_", None), self._reporter()
         tuned = tuner.tune(
-            data, splits, getattr(self, "feature_names_in_", None), complete=complete
+            data,
+            splits,
+            names,
+            lambda done, total: report(f"{done} of {total} fits"),
+            complete=complete,
         )
+        report(f"fitting all rows at {tuned.choice}")
         if np.isnan(data).any():
             X = data = complete(data)
         self.cv_results_ = tuned.table()

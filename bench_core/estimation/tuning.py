@@ -24,6 +24,8 @@ Splits = Sequence[tuple[Rows, Rows]]
 
 # A curve may rise and fall again, so small problems, where it costs little, get their whole grid.
 FEWEST_COLUMNS_TO_STOP = 40
+MOST_COLUMNS_FOR_EVERY_VALUE = 250  # past this, a span is searched from coarse to fine
+STRIDE = 4
 RISE = 0.1  # a curve has turned once it has given back this share of its fall
 
 
@@ -123,8 +125,25 @@ class Tuner:
         search = Search(grid, self.grid_size)
         is_one_span = [type(axis) for axis in grid.values()] == [Span]
         may_stop = is_one_span and X.shape[1] >= FEWEST_COLUMNS_TO_STOP
+        stride = STRIDE if is_one_span and X.shape[1] > MOST_COLUMNS_FOR_EVERY_VALUE else 1
         patience = max(3, self.grid_size // 7) if may_stop else 0
-        candidates = search.candidates
+        tuned = self._sweep(folds, search, stride, patience if stride == 1 else 2, report)
+        while stride > 1:
+            stride //= 2
+            tuned = self._refine(folds, tuned, search.candidates, stride, report)
+        _report_trouble(tuned)
+        _report_dominant_row(tuned, row_names)
+        for name in search.at_edge(tuned.choice):
+            message = f"{name}={tuned.choice[name]:g} is at the edge of its grid."
+            warnings.warn(message, TuningWarning, stacklevel=3)
+        return tuned
+
+    def _sweep(
+        self, folds: list[Fold], search: Search, stride: int, patience: int, report: Report
+    ) -> Tuned:
+        """Score every `stride`-th candidate, until the mean curve has turned or the grid ends."""
+        first, *rest = search.candidates
+        candidates = [first, *rest[::-stride][::-1]]
         trials: list[list[Trial]] = [[] for _ in folds]
         while True:
             self._advance(folds, candidates, trials, patience, report)
@@ -133,17 +152,23 @@ class Tuner:
             if scored < len(candidates):
                 # One fold's curve has turned. The mean must have too, or that fold goes on.
                 if tuned.best + patience < scored:
-                    break
+                    return tuned
             elif more := search.extend(tuned.choice):
-                candidates = candidates + more
+                candidates = candidates + more[::-stride][::-1]
             else:
-                break
-        _report_trouble(tuned)
-        _report_dominant_row(tuned, row_names)
-        for name in search.at_edge(tuned.choice):
-            message = f"{name}={tuned.choice[name]:g} is at the edge of its grid."
-            warnings.warn(message, TuningWarning, stacklevel=3)
-        return tuned
+                return tuned
+
+    def _refine(
+        self, folds: list[Fold], tuned: Tuned, grid: list[Candidate], step: int, report: Report
+    ) -> Tuned:
+        """Also score the candidates `step` places to either side of the best."""
+        best = grid.index(tuned.choice)
+        beside = [grid[at] for at in (best - step, best + step) if 0 <= at < len(grid)]
+        candidates = tuned.candidates + [c for c in beside if c not in tuned.candidates]
+        trials = [list(fold) for fold in tuned.trials]
+        self._advance(folds, candidates, trials, 0, report)
+        order = sorted(range(len(candidates)), key=lambda at: grid.index(candidates[at]))
+        return Tuned([candidates[at] for at in order], [[f[at] for at in order] for f in trials])
 
     def _advance(
         self,

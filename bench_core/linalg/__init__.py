@@ -23,6 +23,7 @@ from bench_core.linalg.losses import minimum_variance_returns as minimum_varianc
 from bench_core.linalg.losses import row_scores as row_scores
 from bench_core.linalg.losses import squared_distance as squared_distance
 from bench_core.linalg.losses import squared_distance_to_rows as squared_distance_to_rows
+from bench_core.linalg.memory import check_memory as check_memory
 from bench_core.linalg.structured import Covariance as Covariance
 from bench_core.linalg.structured import StructuredCovariance, count_edges
 from bench_core.linalg.structured import count_shared_edges as count_shared_edges

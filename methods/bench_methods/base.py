@@ -24,6 +24,10 @@ Count: TypeAlias = Annotated[int, Field(ge=1)]
 Ridge: TypeAlias = NonNegative | Literal["auto"]
 Precomputed: TypeAlias = Literal["precomputed"] | None
 
+WIDE_REMEDY = (
+    "Use fewer columns, or a method that holds no such matrix: stepwise-likelihood for a sparse "
+    "estimate, or nonlinear-shrinkage, cv-eigenvalues or factor-analysis for a dense one."
+)
 NEARLY_SINGULAR = 0.1  # a margin for `Working.ridge`
 
 
@@ -36,10 +40,12 @@ class Working:
     location: Matrix
     rows: Matrix | None  # centred and scaled; None if the covariance was precomputed
     n_samples: int | None
+    matrices: int = 1  # of p × p, that the method holds once it has asked for `matrix`
 
-    @property
+    @cached_property
     def matrix(self) -> Matrix:
         """The working matrix, which is formed on first use if the table is wide."""
+        linalg.check_memory("This method", len(self.unit), self.matrices, WIDE_REMEDY)
         return self.scatter.matrix
 
     @cached_property
@@ -82,9 +88,12 @@ class Working:
         np.fill_diagonal(ridged, ridged.diagonal() + ridge)
         return ridged
 
-    def scale_back(self, sigma: Matrix) -> Matrix:
+    def scale_back(self, sigma: Any) -> Any:
+        """Return an array in the data's units, or a `StructuredCovariance` for a sparse matrix."""
         if sparse.issparse(sigma):
-            sigma = sparse.csr_array(sigma).toarray()
+            sigma = linalg.StructuredCovariance(sigma)
+        if isinstance(sigma, linalg.StructuredCovariance):
+            return sigma.rescale(self.unit)
         return sigma.copy() if self._scale is None else sigma * self._scale
 
 
@@ -94,6 +103,7 @@ class WorkingScaleCovariance(CovarianceEstimator):
     standardize: bool
     assume_centered: bool
     covariance: Precomputed
+    _matrices = 5  # of p × p, at the peak of a fit
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Estimate the covariance of the rows of X, or start from X if it is precomputed."""
@@ -143,13 +153,13 @@ class WorkingScaleCovariance(CovarianceEstimator):
             scatter = Scatter.of_rows(rows)
         if self.standardize:
             scatter = scatter.with_unit_variances()
-        return Working(scatter, unit, location, rows, n)
+        return Working(scatter, unit, location, rows, n, self._matrices)
 
     def _grid_scale(self, X: ArrayLike) -> Working:
         """Like `_working`, but leaving this estimator unfitted."""
         return copy(self)._working(X)
 
-    def _finish(self, working: Working, solution: Solution) -> Matrix:
+    def _finish(self, working: Working, solution: Solution) -> Any:
         if not solution.converged:
             remedies = [name for name in ("max_iter", "ridge", "tol") if hasattr(self, name)]
             warnings.warn(

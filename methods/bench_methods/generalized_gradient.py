@@ -50,6 +50,8 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
     Bien and Tibshirani (2011), Sparse estimation of a covariance matrix.
     """
 
+    _matrices = 16
+
     def __init__(
         self,
         alpha: NonNegative = 0.2,

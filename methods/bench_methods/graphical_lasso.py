@@ -46,6 +46,8 @@ class GraphicalLassoCovariance(WorkingScaleCovariance):
     graphical lasso.
     """
 
+    _matrices = 16
+
     def __init__(
         self,
         alpha: NonNegative = 0.2,

@@ -71,6 +71,8 @@ class LogBarrierCovariance(WorkingScaleCovariance):
     Rothman (2012), Positive definite estimators of large covariance matrices.
     """
 
+    _matrices = 12
+
     def __init__(
         self,
         alpha: NonNegative = 0.2,

@@ -35,6 +35,8 @@ class PositiveDefiniteLassoCovariance(WorkingScaleCovariance):
     matrices.
     """
 
+    _matrices = 12
+
     def __init__(
         self,
         alpha: NonNegative = 0.2,

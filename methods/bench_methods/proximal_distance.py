@@ -1,6 +1,6 @@
 """The proximal distance algorithm: maximum likelihood with at most k edges."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Annotated
@@ -85,6 +85,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     correlation : hold the diagonal of the working matrix at 1, so that only correlations are
         estimated.
     tol, max_iter : stop when the objective changes by less than `tol`, relatively.
+    verbose : print progress to standard error.
     standardize, assume_centered, covariance, n_samples : see `bench_methods`.
 
     Attributes
@@ -98,6 +99,8 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     Xu and Lange, A proximal distance algorithm for likelihood-based sparse covariance
     estimation, arXiv:2109.04497.
     """
+
+    _matrices = 12
 
     def __init__(
         self,
@@ -114,6 +117,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         assume_centered: bool = False,
         covariance: Precomputed = None,
         n_samples: Count | None = None,
+        verbose: bool = False,
     ) -> None:
         self.k = k
         self.rho = rho
@@ -127,6 +131,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         self.assume_centered = assume_centered
         self.covariance = covariance
         self.n_samples = n_samples
+        self.verbose = verbose
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return edge counts from 0 to three for each variable, extensible to all pairs.
@@ -142,17 +147,20 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         p = len(working.matrix)
         k = min(int(self.k), p * (p - 1) // 2)
         self.ridge_ = self._ridge(working, k)
-        S = working.with_ridge(self.ridge_)
-        last, costs, converged = self._iterate(S, k)
+        S, report = working.with_ridge(self.ridge_), self._reporter()
+        last, costs, converged = self._iterate(S, k, report)
         sigma = last.projection
         if self.refit:
+            report("maximising the likelihood on those edges")
             edges, sample = Edges.of(sigma), working.scatter.plus(self.ridge_)
             fitted = refit(sample, edges, edges.entries(sigma), unit_diagonal=self.correlation)
             sigma, converged = fitted.sigma, converged and fitted.converged
         self.iterate_ = working.scale_back(last.sigma)
         return Solution(sigma, costs, converged)
 
-    def _iterate(self, S: Matrix, k: int) -> tuple[Iterate, list[float], bool]:
+    def _iterate(
+        self, S: Matrix, k: int, report: Callable[[str], None]
+    ) -> tuple[Iterate, list[float], bool]:
         """Return the last iterate, all costs, and whether a stopping rule was met."""
         last = Iterate(np.diag(S.diagonal()), project(S, 0, self.correlation), np.inf)
         costs: list[float] = []
@@ -165,6 +173,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
             settled = self.refit and bool(costs) and entered <= SETTLED * k
             last = current
             costs.append(current.cost)
+            report(f"iteration {len(costs)}: {entered:.0f} of {k} edges are new")
             if level or settled:
                 return last, costs, True
         return last, costs, False

@@ -1,5 +1,6 @@
 """Stepwise likelihood: edges chosen and shrunk under a prior that is learnt from the data."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
@@ -39,6 +40,7 @@ class StepwiseCovariance(WorkingScaleCovariance):
         correction to each variance. In a sparse fit it falls further for a variable that the
         others nearly explain.
     max_iter : the most Newton steps in the final fit, on the edges that the search has chosen.
+    verbose : print progress to standard error.
     standardize, assume_centered, covariance, n_samples : see `bench_methods`. A precomputed
         covariance needs `n_samples`, and has no rows to check tails or predictions on.
 
@@ -60,6 +62,7 @@ class StepwiseCovariance(WorkingScaleCovariance):
         assume_centered: bool = False,
         covariance: Precomputed = None,
         n_samples: Count | None = None,
+        verbose: bool = False,
     ) -> None:
         self.threshold = threshold
         self.ridge = ridge
@@ -68,9 +71,10 @@ class StepwiseCovariance(WorkingScaleCovariance):
         self.assume_centered = assume_centered
         self.covariance = covariance
         self.n_samples = n_samples
+        self.verbose = verbose
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        n = working.n
+        n, report = working.n, self._reporter()
         self.ridge_ = working.ridge(self.ridge, lambda n, p: 2.5 / n**1.5, NEARLY_SINGULAR)
         # One prior serves every pair only on the correlation scale.
         variances = working.scatter.variances
@@ -82,12 +86,15 @@ class StepwiseCovariance(WorkingScaleCovariance):
                 "Set ridge to 'auto' or to a positive number, such as 0.1."
             )
         rows = None if working.rows is None else working.rows / unit
-        search = self._search(sample, rows, n, ridge)
+        search = self._search(sample, rows, n, ridge, report)
         costs, converged = search.finish(int(self.max_iter))
 
         def search_on(part: Matrix) -> Search:
+            report("checking on held-out rows")
             part_ridge = np.full(part.shape[1], max(ridge.mean(), 2.5 / n**1.5))
-            return self._search(Scatter.of_rows(part), part, len(part), part_ridge, FOLD_EFFORT)
+            return self._search(
+                Scatter.of_rows(part), part, len(part), part_ridge, report, FOLD_EFFORT
+            )
 
         self.shrinkage_ = 0.0
         if rows is not None and needs_checking(search, rows):
@@ -97,9 +104,17 @@ class StepwiseCovariance(WorkingScaleCovariance):
         return Solution(search.estimate(unit, self.shrinkage_), costs, converged)
 
     def _search(
-        self, sample: Scatter, rows: Matrix | None, n: int, ridge: Matrix, effort: float = 1.0
+        self,
+        sample: Scatter,
+        rows: Matrix | None,
+        n: int,
+        ridge: Matrix,
+        report: Callable[[str], None],
+        effort: float = 1.0,
     ) -> Search:
         freedom = (n - (not self.assume_centered)) / (1.0 if rows is None else tail_weight(rows))
         search = Search(sample, max(1, freedom), ridge, adapt_ridge=self.ridge == "auto")
-        search.run(None if self.threshold == "auto" else float(self.threshold), effort)
+        threshold = None if self.threshold == "auto" else float(self.threshold)
+        for count, edges in enumerate(search.rounds(threshold, effort), start=1):
+            report(f"round {count}: {edges} edges")
         return search

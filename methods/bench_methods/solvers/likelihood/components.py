@@ -8,10 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
+from bench_core import linalg
 from bench_methods.solvers.likelihood import support as supports
 from bench_methods.solvers.likelihood.support import Indices, Support
 from bench_methods.solvers.types import Matrix
 
+BLOCK_MATRICES = 10  # that a fit holds at its peak
+FEWEST_VARIABLES_TO_ORDER = 250
 BLOCK_SIZE = 48  # small components are solved together, since each solve has a fixed overhead
 
 
@@ -89,6 +92,9 @@ class Block:
 def blocks(edges: Edges) -> Iterator[Block]:
     """Yield the blocks, leaving out the variables that have no edge."""
     groups = list(_groups(edges))
+    largest = max(map(len, groups), default=0)
+    remedy = "Use fewer columns or fewer edges, or factor-analysis if they all move together."
+    linalg.check_memory("The largest group of linked variables", largest, BLOCK_MATRICES, remedy)
     owner, position = np.zeros((2, edges.size), dtype=np.intp)
     for index, members in enumerate(groups):
         owner[members], position[members] = index, np.arange(len(members))
@@ -117,7 +123,7 @@ def _groups(edges: Edges) -> Iterator[Indices]:
     _, labels = connected_components(graph, connection="strong")
     sizes = np.bincount(labels)
     order = np.arange(edges.size)
-    if sizes.max() >= supports.FEWEST_SPARSE_VARIABLES:
+    if sizes.max() >= FEWEST_VARIABLES_TO_ORDER:
         # With neighbours close together, a strip of rows has entries in few columns.
         order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp)
     order = order[np.lexsort((labels[order], sizes[labels[order]]))]

@@ -11,6 +11,7 @@ from scipy import sparse
 from bench_methods.solvers.likelihood.support import Indices, Operator, Support
 from bench_methods.solvers.types import Matrix
 
+FEWEST_THIN_VARIABLES = 250
 FULL = 0.6
 LARGE_EIGENVALUE = 5
 NEIGHBOURS = 8
@@ -20,7 +21,7 @@ MOST_DEGREE = 30  # the search for neighbours grows with its square
 
 def is_thin(support: Support) -> bool:
     """Whether the support is large, and more like chains and trees than like clusters."""
-    if not support.is_sparse:
+    if support.size < FEWEST_THIN_VARIABLES:
         return False
     degrees = np.bincount(support.rows[support.rows != support.columns], minlength=support.size)
     return bool(degrees.mean() <= MOST_MEAN_DEGREE and degrees.max() <= MOST_DEGREE)

@@ -41,19 +41,22 @@ class Search:
         self.doubtful = 0.0  # the number of edges that are expected to be false
         self.fits = [(block, point) for block, _, point in self._starts(np.zeros(self.p))]
 
-    def run(self, threshold: float | None, effort: float = 1.0) -> None:
-        """Choose the edges. Without a `threshold`, each round of pruning sets its own."""
+    def rounds(self, threshold: float | None, effort: float = 1.0) -> Iterator[int]:
+        """Choose the edges, and yield their number after each round.
+
+        Without a `threshold`, each round of pruning sets its own.
+        """
         # Some edges become clear only once they are in the fit, so the search starts out lenient.
-        for _ in range(round(effort * WIDE_ROUNDS)):
-            if self._round(min(WIDE_THRESHOLD, threshold or WIDE_THRESHOLD)):
-                break
-        for _ in range(round(effort * PRUNING_ROUNDS)):
-            if self.adapt_ridge and len(self.values) <= SPARSE * self.p:
-                self.ridge = np.clip(
-                    RIDGE_SHARE * self._residuals(), LEAST_RIDGE * self.first_ridge, self.ridge
-                )
-            if self._round(threshold):
-                break
+        lenient = min(WIDE_THRESHOLD, threshold or WIDE_THRESHOLD)
+        for is_pruning, most in ((False, WIDE_ROUNDS), (True, PRUNING_ROUNDS)):
+            for _ in range(round(effort * most)):
+                if is_pruning and self.adapt_ridge and len(self.values) <= SPARSE * self.p:
+                    least = LEAST_RIDGE * self.first_ridge
+                    self.ridge = np.clip(RIDGE_SHARE * self._residuals(), least, self.ridge)
+                is_settled = self._round(threshold if is_pruning else lenient)
+                yield len(self.values)
+                if is_settled:
+                    break
 
     def finish(self, max_iter: int) -> tuple[list[float], bool]:
         """Fit with the edges and their penalties held. Return the costs, and convergence."""

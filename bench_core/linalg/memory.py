@@ -1,0 +1,29 @@
+"""Refusing work whose dense matrices can't be held."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from bench_core.errors import InputError
+
+ALWAYS_FITS = 2**27  # bytes; asking the system takes longer than a small fit
+
+
+def available_memory() -> int:
+    """Return the free memory, within a container's limit if there is one."""
+    available = int(psutil.virtual_memory().available)
+    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            available = min(available, int(Path("/sys/fs/cgroup", limit).read_text()))
+    return available
+
+
+def check_memory(what: str, size: int, matrices: int, remedy: str) -> None:
+    """Refuse `what` unless so many matrices of size × size fit in memory."""
+    need = 8 * matrices * size**2
+    if need > ALWAYS_FITS and need > (available := available_memory()):
+        raise InputError(
+            f"{what} needs about {need / 1e9:,.1f} GB of memory, for {matrices} matrices of "
+            f"{size:,} × {size:,}, and {available / 1e9:,.1f} GB are available. {remedy}"
+        )

@@ -1,0 +1,83 @@
+"""Early stopping, the coarse-to-fine search, worker processes and progress."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.base import BaseEstimator
+
+from bench_core import CovarianceCV, Span
+from bench_datasets import moving_average
+from bench_methods import GeneralizedGradientCovariance, SoftThresholdCovariance
+
+GRID = {"at": Span(0, 19, limit=200, integer=True)}
+
+
+class Curve(BaseEstimator):
+    """On rows of unit variance, its held-out loss rises and falls with `heights[at]`."""
+
+    def __init__(self, heights=(), at=0, says=None):
+        self.heights, self.at, self.says = heights, at, says
+
+    def fit(self, X):
+        if self.says and len(X) < 30:
+            warnings.warn(self.says, stacklevel=1)
+        self.covariance_ = sparse.eye_array(X.shape[1]) * (3 + self.heights[self.at])
+        return self
+
+
+def tune(heights, p, grid=GRID, says=None, **params):
+    X = np.random.default_rng(0).standard_normal((30, p))
+    search = CovarianceCV(Curve(tuple(heights), says=says), grid=grid, cv=3, **params).fit(X)
+    return search.best_params_["at"], search.cv_results_["param_at"]
+
+
+def valley(lowest):
+    return np.abs(np.arange(201.0) - lowest)
+
+
+def test_tuning_stops_three_values_after_the_curve_has_turned():
+    assert tune(valley(5), 50) == (5, list(range(9)))
+
+
+def test_a_narrow_table_and_a_plain_list_get_their_whole_grid():
+    assert tune(valley(5), 10) == (5, list(range(20)))
+    assert tune(valley(5), 50, {"at": range(20)}) == (5, list(range(20)))
+
+
+def test_a_slight_rise_does_not_end_the_search():
+    heights = valley(15)
+    heights[4:9] = heights[4] + 0.01 * np.arange(5)
+    assert tune(heights, 50)[0] == 15
+
+
+@pytest.mark.parametrize("lowest", range(24))
+def test_coarse_to_fine_finds_the_bottom_of_any_valley_in_fewer_fits(lowest):
+    best, scored = tune(valley(lowest), 260)
+    assert best == lowest
+    assert scored == sorted(set(scored))
+    assert len(scored) <= 12
+
+
+@pytest.mark.parametrize(
+    ("estimator", "p"), [(GeneralizedGradientCovariance(), 40), (SoftThresholdCovariance(), 260)]
+)
+def test_two_processes_give_the_same_result_as_one(estimator, p):
+    X = moving_average(np.random.default_rng(0), p=p).X
+    one, two = (CovarianceCV(estimator, grid_size=10, n_jobs=jobs).fit(X) for jobs in (1, 2))
+    assert one.cv_results_["params"] == two.cv_results_["params"]
+    np.testing.assert_allclose(*(s.cv_results_["mean_test_score"] for s in (one, two)), rtol=1e-9)
+    np.testing.assert_array_equal(one.covariance_, two.covariance_)
+
+
+def test_a_warning_in_a_worker_reaches_the_caller():
+    with pytest.warns(UserWarning, match="from a fold"):
+        tune(valley(5), 10, says="from a fold", n_jobs=2)
+
+
+def test_progress_is_printed_only_on_request(capsys):
+    tune(valley(5), 10)
+    assert not capsys.readouterr().err
+    tune(valley(5), 10, verbose=True)
+    assert "60 of 60 fits" in capsys.readouterr().err
