@@ -19,7 +19,7 @@ app = typer.Typer(
 Scoring = StrEnum("Scoring", ["frobenius", "likelihood"])
 Kind = StrEnum("Kind", ["method", "dataset", "metric"])
 Listing = StrEnum("Listing", ["methods", "datasets", "metrics", "studies"])
-Missing = StrEnum("Missing", ["refuse", "drop", "mean"])
+Missing = StrEnum("Missing", ["refuse", "drop", "mean", "em"])
 Split = StrEnum("Split", ["random", "time"])
 Decimal = StrEnum("Decimal", ["point", "comma"])
 
@@ -77,6 +77,9 @@ def run(
     ] = None,
     seed: Seed = None,
     scoring: ScoringOption = None,
+    missing: Annotated[
+        Missing | None, _option(help="What to do with missing values, in each dataset that asks.")
+    ] = None,
     jobs: Annotated[
         int | None, _option("-j", "--jobs", metavar="N", help="Workers. Default: one a core.")
     ] = None,
@@ -118,6 +121,7 @@ def run(
     overrides = {"methods": method or None, "datasets": dataset or None, "metrics": metric or None}
     settings = {"replicates": replicates, "seed": seed, "timeout": timeout}
     given = {**overrides, **settings, "scoring": scoring and scoring.value}
+    given["missing"] = missing and missing.value
     raise typer.Exit(
         run_study(study, given, plugin or [], out, jobs, scheduler, dry_run, rerun or [])
     )
@@ -192,7 +196,7 @@ def fit(
     transpose: Annotated[bool, _option("--transpose", help="Variables are in rows.")] = False,
     log: Annotated[bool, _option("--log", help="Take natural logarithms first.")] = False,
     missing: Annotated[
-        Missing, Option(help="Missing values: stop, drop their rows, or fill in the mean.")
+        Missing, Option(help="Missing values: stop, drop their rows, fill in means, or model them.")
     ] = Missing.refuse,
     missing_codes: Annotated[
         list[str] | None,
@@ -201,6 +205,12 @@ def fit(
     difference: Annotated[
         bool, _option("--difference", help="Fit the changes from row to row; with --log, returns.")
     ] = False,
+    matrix: Annotated[
+        bool, _option("--matrix", help="The file is a covariance or correlation matrix.")
+    ] = False,
+    n_samples: Annotated[
+        int | None, _option(metavar="N", help="With --matrix, the number of rows behind it.")
+    ] = None,
     sheet: Annotated[str | None, _option(metavar="NAME", help="A workbook's sheet.")] = None,
     header: Annotated[
         bool | None, _option("--header/--no-header", help="Whether the first row holds names.")
@@ -242,6 +252,7 @@ def fit(
         **{"missing": missing.value, "sheet": sheet, "header": header, "skip": skip},
         **{"delimiter": delimiter, "decimal": decimal and decimal.value, "encoding": encoding},
         **{"missing_codes": missing_codes or [], "difference": difference},
+        **({"matrix": matrix, "n_samples": n_samples} if matrix or n_samples is not None else {}),
         **{"last_line": last_line, "header_rows": header_rows},
         **({"group_by": group_by} if group_by else {}),
     }

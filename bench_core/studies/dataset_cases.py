@@ -237,6 +237,21 @@ def split_options(
     return SplitOptions(**{"group_by": read, **shared})
 
 
+def with_parameter(
+    entries: list[DatasetEntry], registry: Registry, name: str, value: Any
+) -> list[DatasetEntry]:
+    """Give a flag's value to each dataset that has such a parameter."""
+
+    def takes(entry: DatasetEntry) -> bool:
+        loader = entry.name if entry.name in registry.datasets.items else FILE_DATASET
+        return name in parameters_of(registry.datasets[loader].load).names
+
+    if not any(map(takes, entries)):
+        raise InputError(f"--{name} applies to none of these datasets. Leave it out.")
+    changed = (e.model_copy(update={"params": e.params | {name: value}}) for e in entries)
+    return [new if takes(old) else old for old, new in zip(entries, changed, strict=True)]
+
+
 def check_case(name: str, sample: Sample, options: SplitOptions | None) -> list[str]:
     split, group_by = (options.split, options.group_by) if options else (None, None)
     return check_numbers(sample, split=split, group_by=group_by, is_file=name == FILE_DATASET)

@@ -31,7 +31,7 @@ class Far(NamedTuple):
 def find(table: Subject) -> list[Far]:
     """Return the far values. Those that recur, in one column or in several, are codes."""
     X = table.X
-    ordered = np.sort(np.vstack([table.some_rows, np.fmin.reduce(X), np.fmax.reduce(X)]), axis=0)
+    ordered = np.sort(np.vstack([table.some_rows, *_extremes(X)]), axis=0)
     low, high = ordered[0], np.fmax.reduce(ordered)
     share = np.fmax.reduce(np.diff(ordered, axis=0)) / (high - low)
     # Any of a few ratings may be rare, and two values are no scale to be far from.
@@ -48,6 +48,15 @@ def find(table: Subject) -> list[Far]:
     for far in found:
         totals[far.value] += far.cells
     return [far._replace(is_code=totals[far.value] > 1) for far in found]
+
+
+def _extremes(X: Matrix) -> list[Matrix]:
+    """Many rows are laid side by side, since NumPy is slow down a few long columns."""
+    side = min(1 + 1000 // X.shape[1], len(X))
+    blocks, tail = np.split(X, [len(X) - len(X) % side])
+    folded = blocks.reshape(-1, side * X.shape[1])
+    ends = (np.fmin.reduce, np.fmax.reduce)
+    return [end(np.vstack([end(folded).reshape(side, -1), tail])) for end in ends]
 
 
 def _far_in(column: Matrix, chance: float) -> list[tuple[float, int]]:

@@ -173,13 +173,11 @@ def copied_rows(table: Subject) -> str | None:
     by_chance = (max if is_weak else min)(half_copies) - copies
     if not copies or distinct < 12 or by_chance > min(copies / 2, distinct / 10):
         return None
-    _, first, inverse = np.unique(marks, return_index=True, return_inverse=True)
-    rows = np.flatnonzero(first[inverse] != np.arange(len(X)))
+    _, first, inverse = np.unique(marks[: distinct + 100], return_index=True, return_inverse=True)
+    rows = np.flatnonzero(first[inverse] != np.arange(len(inverse)))
     # Many give all zeros, or the top ratings throughout, without copying.
     if all(len(np.unique(X[row])) < min(X.shape[1], 4) for row in rows):
         return None
     pairs = (f"{table.row(row)} equals {table.row(first[inverse[row]])}" for row in rows)
-    return (
-        f"Copied rows: {first_few(pairs, len(rows), '; ')}. Each counts as a further observation, "
-        "so delete those that are none."
-    )
+    listed = first_few(pairs, int(copies), "; ")
+    return f"Copied rows: {listed}. Each counts as an observation, so delete those that are none."

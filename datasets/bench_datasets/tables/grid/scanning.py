@@ -37,19 +37,24 @@ def _count_cells(block: NDArray[np.uint8], delimiter: str) -> tuple[Rows, Rows]:
     line_ends, quotes = np.flatnonzero(is_line_end), np.flatnonzero(block == _QUOTE)
     if delimiter == " ":
         is_between = block <= _SPACE
-        cell_ends = np.flatnonzero(is_between[1:] > is_between[:-1]) + 1
+        is_cell_end = np.append(False, is_between[1:] > is_between[:-1])
     else:
-        is_between = is_line_end | (block == ord(delimiter))
-        cell_ends = np.flatnonzero(is_between)
-    widths = np.diff(np.searchsorted(cell_ends, line_ends, "right"), prepend=0)
+        is_between = is_cell_end = is_line_end | (block == ord(delimiter))
+    widths = _count_from(np.append(0, line_ends[:-1] + 1), is_cell_end)
+    line = np.searchsorted(line_ends, quotes)
+    is_tangled = np.bincount(line, minlength=len(widths)) % 2 == 1
+    quotes, line = quotes[~is_tangled[line]], line[~is_tangled[line]][::2]
     if len(quotes):
-        line = np.searchsorted(line_ends, quotes)
-        is_tangled = np.bincount(line, minlength=len(widths)) % 2 == 1
-        quotes, line = quotes[~is_tangled[line]], line[~is_tangled[line]][::2]
-        hidden = np.diff(np.searchsorted(cell_ends, quotes))[::2]
+        hidden = _count_from(quotes, is_cell_end)[::2]
         np.subtract.at(widths, line, hidden)
         # A pair of quotes hides delimiters only if it opens a cell, unlike two marks for inches.
         before = quotes[::2] - 1
         is_tangled[line[(hidden > 0) & ~is_between[before] & (block[before] != _QUOTE)]] = True
-        widths[is_tangled] = TANGLED
-    return line_ends, widths
+    return line_ends, np.where(is_tangled, TANGLED, widths)
+
+
+def _count_from(starts: Rows, mask: NDArray[np.bool_]) -> Rows:
+    # Summing single bytes is several times quicker. The total shows if a sum wrapped around.
+    counts = np.add.reduceat(mask.view(np.uint8), starts, dtype=np.uint8).astype(np.intp)
+    is_whole = counts.sum() == np.count_nonzero(mask[starts[0] :])
+    return counts if is_whole else np.add.reduceat(mask, starts, dtype=np.intp)
