@@ -17,10 +17,13 @@ n_iter_, costs_, converged_ : for methods that iterate, the number of iterations
 """
 
 from bench_methods.adaptive_threshold import AdaptiveThresholdCovariance
+from bench_methods.auto import AutoCovariance
 from bench_methods.banding import BandedCholeskyCovariance, BandingCovariance, TaperingCovariance
 from bench_methods.eigenvalues import CVEigenvalueCovariance, NonlinearShrinkageCovariance
+from bench_methods.factor_sparse import FactorSparseCovariance
 from bench_methods.factors import FactorCovariance, PoetCovariance
 from bench_methods.generalized_gradient import GeneralizedGradientCovariance
+from bench_methods.graphical_lasso import GraphicalLassoCovariance
 from bench_methods.known_support import KnownSupportCovariance
 from bench_methods.log_barrier import LogBarrierCovariance
 from bench_methods.novelist import NovelistCovariance
@@ -36,11 +39,14 @@ from bench_methods.tyler import TylerCovariance
 
 __all__ = [
     "AdaptiveThresholdCovariance",
+    "AutoCovariance",
     "BandedCholeskyCovariance",
     "BandingCovariance",
     "CVEigenvalueCovariance",
     "FactorCovariance",
+    "FactorSparseCovariance",
     "GeneralizedGradientCovariance",
+    "GraphicalLassoCovariance",
     "HardThresholdCovariance",
     "KnownSupportCovariance",
     "LogBarrierCovariance",

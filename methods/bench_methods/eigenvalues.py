@@ -48,7 +48,7 @@ class NonlinearShrinkageCovariance(WorkingScaleCovariance):
             n = int(Folds().units(working.rows).max()) + 1
         unbiased = spectrum.values * working.n / max(1, working.n - lost)
         spectrum = Spectrum(unbiased, spectrum.vectors)
-        return Solution(quadratic_inverse(spectrum, max(1, n - lost)).dense())
+        return Solution(quadratic_inverse(spectrum, max(1, n - lost)).held())
 
 
 class CVEigenvalueCovariance(SplittingCovariance):
@@ -76,4 +76,4 @@ class CVEigenvalueCovariance(SplittingCovariance):
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         rows, splits = self._folds(working, EIGENVALUE_FOLDS)
         spectrum = spectrum_of(working, self.assume_centered)
-        return Solution(cross_validated(spectrum, rows, splits, self.assume_centered).dense())
+        return Solution(cross_validated(spectrum, rows, splits, self.assume_centered).held())

@@ -81,7 +81,7 @@ class FactorCovariance(WorkingScaleCovariance):
         prior = self.prior / working.n if self.prior else 0.0
         fit = factor_analysis(spectrum, int(self.n_factors), prior, self.tol, int(self.max_iter))
         self.loadings_ = fit.loadings * working.unit[:, None]
-        return Shared(fit.estimate.dense(), fit.costs, fit.converged, spectrum)
+        return Shared(fit.estimate.held(), fit.costs, fit.converged, spectrum)
 
 
 class PoetCovariance(WorkingScaleCovariance):

@@ -3,11 +3,14 @@
 from bench_core import Method, hookimpl
 from bench_methods import (
     AdaptiveThresholdCovariance,
+    AutoCovariance,
     BandedCholeskyCovariance,
     BandingCovariance,
     CVEigenvalueCovariance,
     FactorCovariance,
+    FactorSparseCovariance,
     GeneralizedGradientCovariance,
+    GraphicalLassoCovariance,
     HardThresholdCovariance,
     KnownSupportCovariance,
     LogBarrierCovariance,
@@ -67,14 +70,16 @@ def covbench_methods() -> list[Method]:
         Method("poet", PoetCovariance()),
         Method("factor-analysis", FactorCovariance()),
         Method("tyler", TylerCovariance()),
+        Method("factor-sparse", FactorSparseCovariance()),
+        Method("auto", AutoCovariance()),
         Method("sample", baselines.sample),
         Method("diagonal", baselines.diagonal),
         Method("ledoit-wolf", baselines.ledoit_wolf),
         Method(
             "graphical-lasso",
-            baselines.graphical_lasso,
-            grid=baselines.graphical_lasso_grid,
+            GraphicalLassoCovariance(),
             sparse_in="precision",
+            description="The graphical lasso, which is sparse in the precision.",
         ),
         Method(
             "oracle-support",

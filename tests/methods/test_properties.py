@@ -121,6 +121,8 @@ def test_a_path_starts_empty_and_equals_separate_fits(estimator):
 @pytest.mark.parametrize("estimator", [e for e in ESTIMATORS if hasattr(e, "max_iter")], ids=repr)
 def test_says_when_it_did_not_converge(estimator):
     hard = {"alpha": 0.001} if hasattr(estimator, "alpha") else {}
+    if isinstance(estimator, methods.GraphicalLassoCovariance):
+        hard = {"alpha": 0.03}  # a slighter penalty starts within its tolerance
     hard |= {"epsilon": 0.3} if hasattr(estimator, "epsilon") else {}
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         fit = clone(estimator).set_params(max_iter=1, **hard).fit(correlated_rows(1, 15, 20))

@@ -15,6 +15,6 @@ Mask: TypeAlias = NDArray[np.bool_]
 class Solution:
     """An estimate on the working scale, with the objective after each iteration, if any."""
 
-    sigma: Matrix
+    sigma: Any  # an array; or where it is large, a sparse matrix or a `StructuredCovariance`
     costs: Sequence[float] | None = None
     converged: bool = True

@@ -1,1 +1,1 @@
-"""Estimates for columns whose order has a meaning."""
+"""Precisions from regressing each column on some that come before it."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse import dia_array
 
 from bench_core import linalg
 from bench_methods.solvers.types import Matrix
@@ -34,19 +35,13 @@ class Regressions:
                 self._restart()
 
     def covariance(self) -> Matrix:
-        inverse = lapack.dtrtri(self._triangle(), lower=1, unitdiag=1)[0]
-        return linalg.gram(inverse * np.sqrt(self.unexplained))
+        return linalg.gram(lapack.dtrtri(self.whitener().toarray(), lower=1)[0])
 
-    def precision(self) -> Matrix:
-        return linalg.gram(self._triangle().T / np.sqrt(self.unexplained))
-
-    def _triangle(self) -> Matrix:
-        """Return the matrix that turns a row into its regressions' residuals."""
-        p = len(self._columns)
-        triangle = np.zeros((p, p))
-        for lag, coefficients in enumerate(self._coefficients.T):
-            np.fill_diagonal(triangle[lag:], coefficients[lag:])
-        return triangle
+    def whitener(self) -> dia_array:
+        """Return the matrix that turns a row into its regressions' standardised residuals."""
+        scaled = self._coefficients / np.sqrt(self.unexplained)[:, None]
+        p, lags = len(scaled), np.arange(self.width + 1)
+        return dia_array((scaled[(np.arange(p) + lags[:, None]) % p, lags[:, None]], -lags), (p, p))
 
     def _restart(self) -> None:
         self.width = 0

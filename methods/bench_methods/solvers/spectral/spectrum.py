@@ -13,6 +13,7 @@ from bench_methods.solvers.types import Matrix
 # The least share of a variance that an estimate leaves unexplained. `linalg.cholesky` takes a
 # tenth of it for singular.
 FLOOR = 1e-11
+SMALL = 150  # columns, up to which a dense matrix is faster than its factors
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,13 @@ class LowRank:
     diagonal: Matrix
     vectors: Matrix
     weights: Matrix
+
+    def held(self) -> linalg.Covariance:
+        """Return the matrix, written out only if it is small or its rank is high."""
+        p, rank = self.vectors.shape
+        if p <= max(SMALL, 2 * rank):
+            return self.dense()
+        return linalg.StructuredCovariance(self.diagonal, self.vectors, self.weights)
 
     def dense(self) -> Matrix:
         used = self.weights != 0

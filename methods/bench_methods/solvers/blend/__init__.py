@@ -1,0 +1,1 @@
+"""Blending several estimates by how they predict held-out rows."""
