@@ -96,6 +96,14 @@ def run(
     rerun: Annotated[
         list[str] | None, _option(metavar="METHOD", help="Run its cells again, even if stored.")
     ] = None,
+    shipped: Annotated[
+        bool | None,
+        _option(
+            "--shipped/--no-shipped",
+            help="Take the built-in methods' results on leaderboard or real from the package. "
+            "Default: if the study has a method of yours.",
+        ),
+    ] = None,
     dry_run: Annotated[
         bool, _option("--dry-run", help="List what would run and what is done, and stop.")
     ] = False,
@@ -123,7 +131,7 @@ def run(
     given = {**overrides, **settings, "scoring": scoring and scoring.value}
     given["missing"] = missing and missing.value
     raise typer.Exit(
-        run_study(study, given, plugin or [], out, jobs, scheduler, dry_run, rerun or [])
+        run_study(study, given, plugin or [], out, jobs, scheduler, dry_run, rerun or [], shipped)
     )
 
 

@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -27,6 +27,7 @@ def run_study(
     scheduler: str | None,
     dry_run: bool,
     rerun: Sequence[str],
+    shipped: bool | None,
 ) -> ExitStatus:
     try:
         # Imported here, so that Ctrl-C during the imports gets the same answer.
@@ -34,7 +35,7 @@ def run_study(
         from bench_core.running.runner import count_workers, execute, prepare
 
         command = shlex.join(["bench", *sys.argv[1:]])
-        prepared = prepare(study, overrides, plugins, command=command, rerun=rerun)
+        prepared = prepare(study, overrides, plugins, command=command, rerun=rerun, shipped=shipped)
         suffix = [f"{k}-{overrides[k]}" for k in ("seed", "scoring") if overrides[k] is not None]
         out = out or Path("results", "-".join([prepared.plan.name, *suffix]))
         _introduce(prepared)
@@ -77,6 +78,8 @@ def rebuild(folder: Path, export: bool = True, announce: bool = True) -> "Result
 
 
 def _introduce(prepared: "Prepared") -> None:
+    from bench_core.running.shipped import STUDIES
+
     plan, methods = prepared.plan, prepared.registry.methods
     labels = defaultdict(list)  # the cases of a sweep share most of their notes
     for case in plan.datasets:
@@ -90,6 +93,8 @@ def _introduce(prepared: "Prepared") -> None:
         for name, origin in methods.origins.items()
         if origin.plugin in plan.plugins and origin.plugin not in in_use
     ]
+    if plan.name in STUDIES and all(case.own for case in plan.methods):
+        notes.append("Add --shipped to see it among the built-in methods, without running them.")
     for note in [*plan.notes, *notes]:
         say(note, to=sys.stderr)
 
@@ -104,8 +109,10 @@ def _list_cells(prepared: "Prepared", out: Path) -> None:
         if record is not None:
             record.check_settings(plan)
         outdated = set() if record is None else prepared.outdated(record)[0]
+        shipped = Counter(cell[:2] for cell in prepared.shipped_cells(say))
         for d, m in plan.pairs():
             done = 0 if record is None or (d, m) in outdated else record.count_done_of(plan, d, m)
+            done = max(done, shipped[d, m])
             left = plan.datasets[d].replicates - done
             texts = plan.datasets[d].label, plan.methods[m].label, f"{done:,}", f"{left:,}"
             rows.append([Entry(text) for text in texts])

@@ -1,7 +1,9 @@
 """The closing tables of a run."""
 
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 
 from rich.cells import cell_len, chop_cells
 
@@ -12,7 +14,7 @@ from bench_core.summary.results import TROUBLES, Results
 from bench_core.summary.standings import ranked_datasets
 from bench_core.summary.table import KEY, MARKS, Entry, Table, gap_text
 
-MOST_MESSAGES = 8
+MOST_MESSAGES = 6
 MOST_ROWS = 60  # a larger study shows one line for each dataset, and leaves the rest to the report
 _ENDINGS = {"behind": ".", "tie": ": a tie.", "unclear": ": too noisy to tell."}
 
@@ -40,10 +42,19 @@ def print_summary(results: Results) -> None:
     troubles = [f"{results.total(what):,} {what}" for what in TROUBLES if results.total(what)]
     ok = results.total("cells") - results.total("failed") - results.total("timed out")
     say("; ".join([f"{ok:,} of {plan.count_cells():,} cells ok", *troubles]) + ".")
-    messages = tables.messages(results, most=1).rows
-    for where, method, message, count in messages[:MOST_MESSAGES]:
-        say(f"{method.text} on {where.text} ({count.text}×): {message.text}", indent=2)
-    if len(messages) > MOST_MESSAGES:
+    _print_messages(results)
+
+
+def _print_messages(results: Results) -> None:
+    """Say each message once, with the methods and datasets that it is about."""
+    places: dict[str, list[list[Entry]]] = defaultdict(list)
+    for row in tables.messages(results, most=1).rows:
+        places[row[2].text].append(row)
+    for message, rows in islice(places.items(), MOST_MESSAGES):
+        datasets, methods = (verdicts.some_of([row[c].text for row in rows]) for c in (0, 1))
+        count = sum(int(row[3].text) for row in rows)
+        say(f"{methods} on {datasets} ({count}×): {message}", indent=2)
+    if len(places) > MOST_MESSAGES:
         say("The other messages are in the report and in results.csv.", indent=2)
 
 

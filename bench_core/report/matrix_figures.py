@@ -10,23 +10,25 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 
 from bench_core.estimation.matching import graph_weights
 from bench_core.linalg import Matrix
 from bench_core.report.style import WIDTH, canvas, colour, wrap
 from bench_core.summary.results import Results
-from bench_core.summary.tables import Edges
+from bench_core.summary.tables import Edges, featured_methods
 
 MOST_ANNOTATED = 8
 MOST_NAMED = 30
 MOST_PIXELS = 400
 
 
-def truth_and_estimates(results: Results, dataset: int) -> Figure | None:
+def truth_and_estimates(results: Results, dataset: int, most: int) -> Figure | None:
     case = results.plan.datasets[dataset]
     panels = [("truth", results.truth(dataset))] + [
         (results.plan.methods[m].label, results.estimate(dataset, m))
-        for m in results.methods(dataset)
+        for m in featured_methods(results, dataset, most)
     ]
     kept = [case.variables.index(name) for name in case.show] or list(range(case.p))
     shown = [
@@ -77,6 +79,20 @@ def heatmaps(panels: Sequence[tuple[str, Matrix]], names: Sequence[str] | None) 
     bar = {"shrink": 0.8 / rows, "aspect": 18, "pad": 0.02, "label": "correlation"}
     figure.colorbar(image, ax=list(grid[: len(panels)]), **bar)  # type: ignore[arg-type]
     return figure
+
+
+def outline_groups(axes: Axes, runs: Sequence[tuple[int, int]], size: int) -> None:
+    """Frame and number runs of a heatmap's variables, each given by its start and length."""
+    pixel = 1 / math.ceil(size / MOST_PIXELS)
+    for position, (start, length) in enumerate(runs, 1):
+        corner, side = start * pixel - 0.5, length * pixel
+        axes.add_patch(Rectangle((corner, corner), side, side, fill=False, color="black", lw=0.6))
+        # On alternate sides of the diagonal, so that neighbours' numbers stay apart.
+        above = sum(other < start for other, _ in runs) % 2 == 0
+        at = (corner + side, corner) if above else (corner, corner + side)
+        side_of = {"ha": "left", "va": "bottom"} if above else {"ha": "right", "va": "top"}
+        halo = [withStroke(linewidth=2, foreground="white")]
+        axes.annotate(str(position), at, annotation_clip=False, path_effects=halo, **side_of)  # type: ignore[arg-type]
 
 
 def matched_graphs(results: Results, dataset: int, graphs: Mapping[int, Edges]) -> Figure:

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
 from bench_core.report.style import WIDTH, canvas, colour, look, use_log_scale, wrap
@@ -124,7 +125,7 @@ def _label(axes: Axes, points: Sequence[tuple[float, float, str]]) -> None:
         note = axes.annotate(
             wrap(name, 34, 1), (x, y), (0, 0), textcoords="offset points", fontsize=7, va="center"
         )
-        note.set_in_layout(False)
+        note.set(in_layout=False, path_effects=[withStroke(linewidth=2.5, foreground="white")])
         for place in [*places, places[0]]:
             note.set(position=place, ha="left" if place[0] > 0 else "right")
             box = note.get_window_extent()

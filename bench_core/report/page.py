@@ -17,6 +17,7 @@ from bench_core.summary.standings import leaderboard
 from bench_core.summary.table import KEY, Table
 
 MOST_ILLUSTRATED = 24  # datasets; a wide sweep would otherwise take minutes to draw
+MOST_PAIRS = 100  # of a dataset and a method; a larger study gets fewer figures for each dataset
 METRICS_IN_A_TABLE = 6
 _HOLLOW = "Bars are standard errors. A hollow mark leaves out failed or infinite replicates."
 
@@ -112,6 +113,8 @@ def _answer(results: Results) -> Section:
 def _trend(results: Results, label: str, family: list[int], number: int) -> Section:
     section, name = Section(f"As p grows: {label}"), f"growth-{number}-{_slug(label)}"
     if results.plan.settings.tune:
+        if len(results.methods(family[-1])) > score_figures.MOST_LINES:
+            section.notes.append("The lines are those of the best methods, and of your own.")
         for metric in [m for m in results.headline(family[0]) if m.better][:4]:
             figure = score_figures.against_p(results, label, family, metric)
             section.draw(figure, f"{name}-{_slug(metric.name)}", f"Mean {metric.name}. {_HOLLOW}")
@@ -144,6 +147,7 @@ def _dataset(results: Results, dataset: int, illustrate: bool) -> Section:
 
 
 def _illustrate(section: Section, results: Results, dataset: int, name: str) -> None:
+    is_large = len(results.plan.pairs()) > MOST_PAIRS
     if metric := results.primary(dataset):
         first = f"The mean, with up to {score_figures.MOST_PATHS} replicates drawn faintly."
         caption = f"{first} A line stops where an estimate is not positive definite."
@@ -152,7 +156,7 @@ def _illustrate(section: Section, results: Results, dataset: int, name: str) -> 
         section.draw(score_figures.roc(results, dataset), f"{name}-roc", caption)
         caption = "One mark a replicate; boxes show quartiles. [k]: k more failed or were infinite."
         section.draw(score_figures.spread(results, dataset, metric), f"{name}-spread", caption)
-        figure = score_figures.against_time(results, dataset, metric)
+        figure = None if is_large else score_figures.against_time(results, dataset, metric)
         section.draw(figure, f"{name}-time", f"Accuracy against time. {_HOLLOW}")
     matched = tables.matched_graphs(results, dataset)
     for count, graphs in matched.items():
@@ -162,8 +166,11 @@ def _illustrate(section: Section, results: Results, dataset: int, name: str) -> 
         section.draw(figure, f"{name}-graphs-{count}", caption)
     if not matched:
         caption = "The first replicate, as correlations. Zeros are white, and the diagonal is grey."
-        chosen = tables.choices(results, dataset)
-        figure = matrix_figures.truth_and_estimates(results, dataset)
+        most = 5 if is_large else 17
+        chosen = tables.choices(results, dataset, tables.featured_methods(results, dataset, most))
+        if len(results.methods(dataset)) > most:
+            caption += " Only the best methods, and your own, are shown."
+        figure = matrix_figures.truth_and_estimates(results, dataset, most)
         section.draw(figure, f"{name}-heatmaps", f"{caption} {chosen}")
 
 

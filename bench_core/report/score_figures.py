@@ -15,11 +15,12 @@ from bench_core.studies.plan import MetricCase
 from bench_core.summary.columns import Column, Mean
 from bench_core.summary.results import Results
 from bench_core.summary.table import heading
-from bench_core.summary.tables import ranked_methods
+from bench_core.summary.tables import featured_methods, ranked_methods
 from bench_core.summary.trends import exponent, fit_times, roc_area, roc_curves
 
 MOST_DOTS = 100
 MOST_PATHS = 5
+MOST_LINES = 10
 
 
 def spread(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
@@ -85,13 +86,16 @@ def against_p(
     figure = canvas(3.1)
     axes = figure.subplots()
     drawn: list[float] = []
-    for m, case in enumerate(results.plan.methods):
-        found = {
-            results.plan.datasets[d].p: mean
-            for d in family
-            if m in results.methods(d)
-            and (mean := _shown(results, d, m, metric).mean).value is not None
-        }
+    for m in _followed(results, family):
+        case, found = (
+            results.plan.methods[m],
+            {
+                results.plan.datasets[d].p: mean
+                for d in family
+                if m in results.methods(d)
+                and (mean := _shown(results, d, m, metric).mean).value is not None
+            },
+        )
         if found:
             _draw_means(
                 axes, list(found), list(found.values()), results.hues[m], case.label, line=True
@@ -105,14 +109,24 @@ def against_p(
     return _finish(figure, axes, label)
 
 
+def _followed(results: Results, family: Sequence[int]) -> list[int]:
+    """Return the methods that get a line: those featured at the largest p, if there are many."""
+    methods = sorted({m for d in family for m in results.methods(d)})
+    if len(methods) <= MOST_LINES or not results.plan.settings.tune:
+        return methods
+    return featured_methods(results, family[-1], MOST_LINES)
+
+
 def time_against_p(results: Results, label: str, family: Sequence[int]) -> Figure | None:
     figure = canvas(3.6)
     axes = figure.subplots()
     drawn: list[float] = []
-    for m, case in enumerate(results.plan.methods):
+    for m in _followed(results, family):
         if times := fit_times(results, family, m):
             slope = exponent(times)
-            name = f" {case.label}" + ("" if slope is None else f" ({slope:.1f})")
+            name = f" {results.plan.methods[m].label}" + (
+                "" if slope is None else f" ({slope:.1f})"
+            )
             axes.plot(
                 list(times), list(times.values()), label=name, markersize=4, **look(results.hues[m])
             )

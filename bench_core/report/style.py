@@ -24,7 +24,7 @@ COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255",
     "#999933", "#44AA99", "#000000", "#777777", "#AA4499", "#117733", "#CC6677", "#664400",
 )  # fmt: skip
-MARKERS = "os^DvPX*<>phd8H"
+MARKERS = "os^DvPX*<>phd8H"  # one fewer than the colours, so that the pairs don't repeat
 SIGN_COLOURS = {True: "#B2182B", False: "#2166AC"}  # positive, negative
 
 

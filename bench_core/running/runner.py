@@ -1,11 +1,14 @@
 """A whole run: plan the study, run what the record lacks, and store each cell at once."""
 
 import pickle
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import closing
+import tempfile
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
 
 from bench_core.errors import InputError, unknown
 from bench_core.plugins.contract import Dataset, Method, Metric
@@ -16,11 +19,14 @@ from bench_core.running.environment import describe_machine
 from bench_core.running.job import Job
 from bench_core.running.loaded import Present
 from bench_core.running.local import run_locally
+from bench_core.running.samples import Samples
+from bench_core.running.shipped import STUDIES, Shipped
 from bench_core.running.worker import Orders
 from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies import limits
+from bench_core.studies.entries import EVERY_METHOD
 from bench_core.studies.plan import Cell, Pair, Plan
 from bench_core.studies.resolve import resolve
 from bench_core.studies.study import DEFAULT, assemble, locate
@@ -37,10 +43,33 @@ class Prepared:
     job: Job
     registry: Registry
     rerun: Collection[int] = ()  # the methods whose stored cells don't count
+    shipped: bool | None = None  # whether to use shipped results; None: beside a user's own method
 
     @property
     def plan(self) -> Plan:
         return self.job.plan
+
+    @contextmanager
+    def samples(self) -> Iterator[Samples]:
+        with tempfile.TemporaryDirectory(prefix="covbench-") as scratch, threadpool_limits(1):
+            yield Samples(self.plan, self.job.supplies, self.registry, Path(scratch))
+
+    def shipped_cells(self, say: Callable[[str], None]) -> dict[Cell, Outcome]:
+        """Return the built-in methods' cells that came with covbench, where they may stand in."""
+        plan, origins = self.plan, self.registry.methods.origins
+        built_in = {m for m, case in enumerate(plan.methods) if origins[case.name].built_in}
+        wanted = len(built_in) < len(plan.methods) if self.shipped is None else self.shipped
+        if not wanted or not built_in or (shipped := Shipped.of(plan.name)) is None:
+            return {}
+        if lacking := shipped.lacking(plan, self.registry):
+            say(f"The shipped results lack {', '.join(lacking)}, so every method runs here.")
+            return {}
+        with self.samples() as samples:
+            cells = dict(shipped.find(plan, samples.part, built_in - set(self.rerun)))
+        served = {cell.dataset for cell in cells}
+        if others := [case.label for d, case in enumerate(plan.datasets) if d not in served]:
+            say(f"No shipped result has the samples and settings of {', '.join(others)}.")
+        return cells
 
     def outdated(self, record: Record) -> tuple[set[Pair], list[str]]:
         """Return the pairs to run again despite their fingerprint, and the sources that changed."""
@@ -60,6 +89,7 @@ def prepare(
     inline: Iterable[Method | Dataset | Metric] = (),
     command: str = "",
     rerun: Collection[str] = (),
+    shipped: bool | None = None,
 ) -> Prepared:
     """Resolve a study. `overrides` replace its keys, and None among them means not given."""
     own_datasets = overrides.get("datasets") is not None
@@ -67,6 +97,11 @@ def prepare(
     if study_name is None and not own_entries:
         study_name = DEFAULT
     file = None if study_name is None else locate(study_name)
+    if shipped:
+        if study_name not in STUDIES:
+            raise InputError(f"Results are shipped only for the studies {' and '.join(STUDIES)}.")
+        if named := overrides.get("methods"):
+            overrides = {**overrides, "methods": [EVERY_METHOD, *named]}
     study = assemble(file, overrides)
     home = file.parent if file else Path.cwd()
     registry = Registry([*(home / plugin for plugin in study.plugins), *plugins])
@@ -86,7 +121,8 @@ def prepare(
         )
     plan.notes += [f"The plugin {p} failed to load: {why}" for p, why in registry.broken.items()]
     plan.notes += registry.notes
-    return Prepared(Job.pack(plan, supplies, registry), registry, _find_methods(plan, rerun))
+    job = Job.pack(plan, supplies, registry)
+    return Prepared(job, registry, _find_methods(plan, rerun), shipped)
 
 
 def _find_methods(plan: Plan, names: Collection[str]) -> set[int]:
@@ -119,11 +155,21 @@ def execute(
     workers = 0 if scheduler else count_workers(plan, jobs)
     _protect_files(plan, out)
     with Record.for_writing(out, plan, describe_machine()) as record:
+        record.drop_shipped()
         outdated, changed = prepared.outdated(record)
         record.outdate(plan, outdated)
         if changed:
             named = ", ".join(changed[:3]) + " and more" * (len(changed) > 3)
             progress.say(f"Changed since it was used: {named}. Its cells run again.")
+        shipped = prepared.shipped_cells(progress.say).items()
+        if taken := [
+            (cell, outcome) for cell, outcome in shipped if not record.is_done(plan, cell)
+        ]:
+            record.save_all(plan, taken)
+            progress.say(
+                f"Took {len(taken):,} cells of the built-in methods from the shipped results. "
+                "With --no-shipped they run here."
+            )
         done = record.count_done(plan)
         if aside := record.count_outside(plan):
             progress.say(f"{aside:,} stored cells are not in this study. They stay in the record.")
@@ -155,7 +201,7 @@ def _run_missing(
 
 
 def _protect_files(plan: Plan, out: Path) -> None:
-    if not Record.exists(out) and all((out / name).exists() for name in FIT_OUTPUTS):
+    if not Record.exists(out) and all((out / name).exists() for name in FIT_OUTPUTS[-2:]):
         raise InputError(f"{out} holds the results of bench fit. Choose another --out.")
     export = (out / CSV_NAME).resolve()
     if any(str(export) in dataset.params.values() for dataset in plan.datasets):

@@ -18,7 +18,13 @@ def digest_sample(sample: Sample) -> str:
     if truth is not None and not isinstance(truth, np.ndarray):
         truth = truth.diagonal()  # too large to spell out, and the rows vouch for the rest
     arrays = (sample.X, truth, sample.heldout)
-    settings = [sample.X.shape, sample.groups, sample.in_time_order]
+    settings = [
+        sample.X.shape,
+        sample.groups,
+        sample.in_time_order,
+        sample.missing,
+        sample.n_samples,
+    ]
     return digest(*(b"" if a is None else _rounded(a) for a in arrays), to_json(settings))
 
 

@@ -91,6 +91,7 @@ def resolve(entry: Entry, registry: Registry) -> Iterator[MethodCase]:
             label=f"{label} (oracle)" if oracle and ORACLE not in label.lower() else label,
             fingerprint=registry.methods.origins[entry.name].fingerprint,
             oracle=oracle,
+            own=not registry.methods.origins[entry.name].built_in,
             sparse_in=method.sparse_in,
             target_edges=target,
             listed=listed,

@@ -65,6 +65,7 @@ class MethodCase(BaseModel):
     oracle: bool
     sparse_in: Literal["covariance", "precision"]
     target_edges: int | None  # search the tuning parameter for this count, in place of tuning
+    own: bool = False  # the user's, and not a built-in
     listed: dict[str, list[Any]] = {}  # the values to tune over, where the study gives them
 
     @property

@@ -40,6 +40,14 @@ def ranked_methods(results: Results, dataset: int) -> list[int]:
     return results.methods(dataset) if metric is None else compare(results, dataset, metric).order
 
 
+def featured_methods(results: Results, dataset: int, most: int) -> list[int]:
+    """Return those that a figure has room for: the best, and any of the user's own."""
+    methods, ranked = results.methods(dataset), ranked_methods(results, dataset)
+    own = [m for m in ranked if results.plan.methods[m].own][: most - 1]
+    kept = [*own, *(m for m in ranked if m not in own)][:most]
+    return [m for m in methods if m in kept]
+
+
 def scores(
     results: Results, dataset: int, metrics: Sequence[MetricCase], name: str, timed: bool = False
 ) -> Table:
@@ -152,11 +160,11 @@ def shared_edges(results: Results, dataset: int, name: str) -> Table | None:
     return Table(name, title, columns, rows, text_columns=2) if rows else None
 
 
-def choices(results: Results, dataset: int) -> str:
+def choices(results: Results, dataset: int, methods: Sequence[int]) -> str:
     """Say what tuning chose in the first replicate."""
     return "; ".join(
         f"{results.plan.methods[m].label}: {assignments(chosen)}"
-        for m in results.methods(dataset)
+        for m in methods
         if (chosen := results.selected.get((dataset, m)))
     )
 

@@ -89,7 +89,8 @@ def standings(results: Results) -> Table | None:
     caption = (
         f"Efficiency is how near a method comes to the best {' or '.join(names)} of each "
         "replicate, and 0 where it fails. Wins count the datasets where it is ahead by more than "
-        "noise, and ties those where it is as good as the best. Seconds are for one sample."
+        "noise, and ties those where it is as good as the best, or best by less than noise. "
+        "Seconds are for one sample."
     )
     listed = {s.method for s in found}
     if absent := [m for m, c in enumerate(results.plan.methods) if not (c.oracle or m in listed)]:
@@ -99,7 +100,11 @@ def standings(results: Results) -> Table | None:
 
 
 def _named(results: Results, methods: Sequence[int]) -> str:
-    labels = [results.plan.methods[m].label for m in methods]
+    return some_of([results.plan.methods[m].label for m in methods])
+
+
+def some_of(names: Sequence[str]) -> str:
+    labels = list(dict.fromkeys(names))
     if len(labels) > MOST_NAMED + 1:
         return f"{', '.join(labels[:MOST_NAMED])} and {len(labels) - MOST_NAMED} more"
     return ", ".join(labels)

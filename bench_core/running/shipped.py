@@ -1,0 +1,109 @@
+"""The built-in methods' results on the leaderboards, which come with the package.
+
+They are filed under a digest of all that a cell is given, so they can serve no other sample.
+"""
+
+import gzip
+import json
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bench_core.errors import InputError
+from bench_core.files import replacing
+from bench_core.plugins.registry import Registry
+from bench_core.plugins.sources import digest
+from bench_core.store.outcome import SHIPPED, Outcome
+from bench_core.store.stored import Stored
+from bench_core.studies.identity import digest_sample
+from bench_core.studies.plan import Cell, Plan, to_json
+from bench_core.studies.seeds import draw_seeds
+from bench_core.studies.splits import Part
+from bench_core.studies.study import BUILT_IN
+
+Draw = Callable[[int, int], Part]  # a dataset's position and a replicate
+
+STUDIES = ("leaderboard", "real")
+_KEPT = ("status", "message", "selected", "tune_seconds", "fit_seconds", "converged", "definite")
+_DIGITS = 8
+
+
+def _file(study: str) -> Path:
+    return BUILT_IN / f"{study}.json.gz"
+
+
+def _digest(plan: Plan, draw: Draw, dataset: int, replicate: int) -> str:
+    part = draw(dataset, replicate)
+    seeds = draw_seeds(plan.settings.seed, plan.datasets[dataset].seed_key, replicate)
+    subjects = None if part.subjects is None else part.subjects.tolist()
+    return digest(digest_sample(part.sample), to_json([seeds, subjects, vars(plan.settings)]))
+
+
+@dataclass(frozen=True)
+class Shipped:
+    machine: str
+    metrics: list[str]
+    cells: dict[str, dict[str, dict[str, Any]]]  # by a sample's digest, then by a method's key
+
+    @classmethod
+    def of(cls, study: str) -> "Shipped | None":
+        if study not in STUDIES or not _file(study).is_file():
+            return None
+        return cls(**json.loads(gzip.decompress(_file(study).read_bytes())))
+
+    def lacking(self, plan: Plan, registry: Registry) -> list[str]:
+        """Name the study's metrics that only a new fit can give."""
+        origins = registry.metrics.origins
+        names = (metric.name for metric in plan.metrics)
+        return [name for name in names if name not in self.metrics or not origins[name].built_in]
+
+    def find(
+        self, plan: Plan, draw: Draw, methods: Collection[int]
+    ) -> Iterator[tuple[Cell, Outcome]]:
+        """Yield the cells of these methods whose samples are the ones that were run."""
+        wanted = {metric.name for metric in plan.metrics}
+        for d, dataset in enumerate(plan.datasets):
+            suited = [m for m in methods if plan.methods[m].suits(dataset)]
+            for replicate in range(dataset.replicates if suited else 0):
+                try:
+                    found = self.cells.get(_digest(plan, draw, d, replicate), {})
+                except Exception:  # the cells will run, and report it
+                    continue
+                for m in suited:
+                    if (fields := found.get(plan.methods[m].key)) is not None:
+                        outcome = Outcome(**fields, machine=self.machine)
+                        outcome.scores = {k: v for k, v in outcome.scores.items() if k in wanted}
+                        yield Cell(d, m, replicate), outcome
+
+
+def ship(record: Stored, plan: Plan, draw: Draw) -> Path:
+    """File a whole run of a leaderboard, whose samples `plan` and `draw` must give again."""
+    stored = record.plan
+    if _outline(stored) != _outline(plan) or len(record.cells) < plan.count_cells():
+        raise InputError(f"{record.folder} doesn't hold a whole run of {plan.name}, as it stands.")
+    if {outcome.machine for outcome in record.cells.values()} != {record.machine}:
+        raise InputError(f"{record.folder} holds cells from more than one machine.")
+    digests: dict[tuple[int, int], str] = {}
+    cells: dict[str, dict[str, dict[str, Any]]] = {}
+    for (d, m, replicate), outcome in record.cells.items():
+        if (d, replicate) not in digests:
+            digests[d, replicate] = _digest(plan, draw, d, replicate)
+        fields = {name: getattr(outcome, name) for name in (*_KEPT, "scores")}
+        cells.setdefault(digests[d, replicate], {})[stored.methods[m].key] = _short(fields)
+    machine = json.dumps({SHIPPED: plan.name, **json.loads(record.machine)})
+    shipped = Shipped(machine, [metric.name for metric in stored.metrics], cells)
+    with replacing(_file(plan.name)) as draft:
+        draft.write_bytes(gzip.compress(json.dumps(vars(shipped)).encode(), mtime=0))
+    return _file(plan.name)
+
+
+def _outline(plan: Plan) -> list[Any]:
+    datasets = [(case.key, case.samples, case.replicates) for case in plan.datasets]
+    return [plan.settings, datasets, [case.key for case in plan.methods]]
+
+
+def _short(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _short(item) for key, item in value.items()}
+    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value
