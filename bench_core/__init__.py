@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bench_core.estimation.cross_validation import CovarianceCV
     from bench_core.estimation.folds import Folds
     from bench_core.estimation.grids import Span
+    from bench_core.estimation.tolerant import TolerantCovariance
     from bench_core.parameters import checks_arguments
     from bench_core.plugins.contract import Dataset, Method, Metric, Sample
     from bench_core.plugins.hooks import hookimpl
@@ -28,6 +29,7 @@ __all__ = [
     "RFunction",
     "Sample",
     "Span",
+    "TolerantCovariance",
     "UnavailableError",
     "check_numbers",
     "checks_arguments",
@@ -49,6 +51,7 @@ _HOMES = {
     "RFunction": "plugins.r_bridge",
     "Sample": "plugins.contract",
     "Span": "estimation.grids",
+    "TolerantCovariance": "estimation.tolerant",
     "UnavailableError": "errors",
     "check_numbers": "studies.checks",
     "checks_arguments": "parameters",

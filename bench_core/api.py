@@ -29,7 +29,7 @@ def run(
     metrics: Sequence[str | Metric] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
-    scoring: Literal["frobenius", "likelihood"] | None = None,
+    scoring: Literal["frobenius", "likelihood", "student"] | None = None,
     jobs: int | None = None,
     timeout: float | None = None,
     scheduler: str | None = None,

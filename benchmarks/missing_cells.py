@@ -10,8 +10,7 @@ import numpy as np
 from sklearn.covariance import EmpiricalCovariance
 from threadpoolctl import threadpool_limits
 
-from bench_core import CovarianceCV
-from bench_core.estimation.tolerant import TolerantCovariance
+from bench_core import CovarianceCV, TolerantCovariance
 from bench_datasets import autoregressive
 from bench_methods import SoftThresholdCovariance
 

@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Scoring = StrEnum("Scoring", ["frobenius", "likelihood"])
+Scoring = StrEnum("Scoring", ["frobenius", "likelihood", "student"])
 Kind = StrEnum("Kind", ["method", "dataset", "metric"])
 Listing = StrEnum("Listing", ["methods", "datasets", "metrics", "studies"])
 Missing = StrEnum("Missing", ["refuse", "drop", "mean", "em"])

@@ -5,6 +5,7 @@ several times slower. Everything here goes through SciPy's, which also has the L
 that NumPy lacks. A C-ordered array is passed as its transpose, so that nothing is copied.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -15,7 +16,6 @@ from scipy.linalg import blas, lapack
 Matrix: TypeAlias = NDArray[np.floating[Any]]
 
 LARGEST_INFLATION = 1e12  # of a variance, over what the other variables leave unexplained of it
-CLEARLY_DEFINITE = 1e6
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:
@@ -75,10 +75,9 @@ def cholesky(matrix: Matrix) -> Matrix | None:
     factor, info = lapack.dpotrf(matrix.T, lower=1)
     if info:
         return None
-    whitened = blas.dtrsm(
-        1.0, factor, (probes(len(matrix)) * np.sqrt(matrix.diagonal())).T, lower=1
-    )
-    if inner(whitened.T, whitened.T) < CLEARLY_DEFINITE:
+    if is_clearly_definite(
+        matrix.diagonal(), lambda right: lapack.dpotrs(factor, right, lower=1)[0]
+    ):
         return factor
     inverse = lapack.dpotri(factor, lower=1)[0]
     return None if is_singular(matrix.diagonal(), inverse.diagonal()) else factor
@@ -99,13 +98,20 @@ def is_singular(variances: Matrix, precisions: Matrix) -> bool:
     return not (variances * precisions).max() <= LARGEST_INFLATION
 
 
+def is_clearly_definite(variances: Matrix, solve: Callable[[Matrix], Matrix]) -> bool:
+    """Spare most matrices the inverse that `is_singular` needs.
+
+    For random z, entry i of R⁻¹z has a deviation of at least (R⁻¹)ᵢᵢ. So a singular matrix
+    passes with a chance below 1e-10.
+    """
+    deviation = np.sqrt(variances)
+    solved = solve((probes(len(variances)) * deviation).T)
+    return bool(np.abs(solved.T * deviation).max() < LARGEST_INFLATION / 1000)
+
+
 @lru_cache(maxsize=64)
 def probes(p: int) -> Matrix:
-    """Fixed rows z whose sum of zᵀR⁻¹z estimates tr R⁻¹, which spares most matrices an inverse.
-
-    A singular matrix stays under `CLEARLY_DEFINITE` with a chance below 1e-11.
-    """
-    return np.random.default_rng(0).standard_normal((4, p)) / 2
+    return np.random.default_rng(0).standard_normal((4, p))
 
 
 def find_asymmetry(matrix: Matrix) -> tuple[int, int] | None:

@@ -1,11 +1,12 @@
 """Solving with a positive definite matrix, by the route that suits its form."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, eigvalsh, lapack, solve_triangular
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.linalg import blas, eigvalsh, eigvalsh_tridiagonal, lapack, solve_triangular
+from scipy.sparse.linalg import splu
 
 from bench_core.linalg import dense
 from bench_core.linalg.dense import Matrix, inner, multiply
@@ -15,6 +16,7 @@ SMALL = 150  # up to this many variables, LAPACK wins whatever the form
 DENSITY = 0.03  # beyond this share of entries, a sparse factor fills in
 # Woodbury's identity subtracts. Where the loadings dwarf the sparse part, too little is left.
 LARGEST_SPIKE = 1e9
+LANCZOS_STEPS = 500  # the error falls with their square, even in a continuous spectrum
 STEP = 1e-30  # of a complex-step derivative, which has no cancellation to fear
 
 
@@ -137,7 +139,7 @@ class _Woodbury(Factorized):
         variances, p = self.matrix.diagonal(), len(self.scale)
         if not (self.is_definite and variances.min() > 0):
             return True
-        if self.distances(dense.probes(p) * np.sqrt(variances)).sum() < dense.CLEARLY_DEFINITE:
+        if dense.is_clearly_definite(variances, self.solve):
             return False
         step = max(1, BLOCK // p)
         blocks = (np.eye(min(step, p - start), p, start) for start in range(0, p, step))
@@ -169,8 +171,8 @@ def smallest_eigenvalue(matrix: Covariance) -> float:
     factorized, p = factorize(matrix), len(matrix)
     if isinstance(matrix, StructuredCovariance) and p * p > BLOCK:
         if factorized is None:
-            return _extreme_eigenvalue(lambda x: matrix @ x, p, "SA")
-        return 1 / _extreme_eigenvalue(lambda x: factorized.solve(x.reshape(p, 1)), p, "LA")
+            return _extreme_eigenvalues(matrix.__matmul__, p)[0]
+        return 1 / _extreme_eigenvalues(lambda x: factorized.solve(x[:, None]).ravel(), p)[1]
     if factorized is None:
         return float(eigvalsh(np.asarray(matrix), subset_by_index=[0, 0])[0])
     return 1 / float(eigvalsh(factorized.inverse(), subset_by_index=[p - 1] * 2)[0])
@@ -180,21 +182,26 @@ def spectral_norm(matrix: Covariance) -> float:
     p = len(matrix)
     if p * p <= BLOCK:
         return float(np.abs(eigvalsh(np.asarray(matrix))[[0, -1]]).max())
-    if not (matrix @ dense.probes(p)[0]).any():
-        return 0.0
-    return abs(_extreme_eigenvalue(lambda x: matrix @ x, p, "LM"))
+    return max(map(abs, _extreme_eigenvalues(matrix.__matmul__, p)))
 
 
-def _extreme_eigenvalue(product: Any, p: int, which: str) -> float:
-    start = dense.probes(p)[0]
-    # ARPACK's tolerance is relative, so it would never settle on an eigenvalue of 0.
-    shift = (
-        0.0 if which != "SA" else 2 * float(np.linalg.norm(product(start)) / np.linalg.norm(start))
-    )
-    operator = LinearOperator(
-        (p, p), lambda x: np.ravel(product(x)) - shift * np.ravel(x), dtype=float
-    )
-    return float(eigsh(operator, 1, which=which, v0=start, ncv=40, tol=1e-7)[0][0]) + shift
+def _extreme_eigenvalues(product: Callable[[Matrix], Matrix], p: int) -> tuple[float, float]:
+    """Lanczos' iteration. ARPACK would wait for eigenvectors, which in a cluster never settle."""
+    vector, previous = dense.probes(p)[0] / np.linalg.norm(dense.probes(p)[0]), np.zeros(p)
+    diagonal, beside, ends = [], [0.0], np.zeros(2)
+    for step in range(1, LANCZOS_STEPS + 1):
+        following = product(vector) - beside[-1] * previous
+        diagonal.append(inner(following, vector))
+        following -= diagonal[-1] * vector
+        length = float(np.linalg.norm(following))
+        is_exhausted = length <= 1e-12 * abs(diagonal[-1])
+        if is_exhausted or step % 25 == 0:
+            before, ends = ends, eigvalsh_tridiagonal(diagonal, beside[1:])[[0, -1]]
+            if is_exhausted or np.abs(ends - before).max() <= 1e-10 * np.abs(ends).max():
+                break
+        beside.append(length)
+        vector, previous = following / length, vector
+    return float(ends[0]), float(ends[1])
 
 
 def _matrix(given: Covariance | Factorized) -> Covariance:

@@ -1,5 +1,6 @@
 """One interface to a registered method or dataset, whatever form its author gave it."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
@@ -13,8 +14,14 @@ from bench_core.errors import InputError, unknown
 from bench_core.estimation.base import given_parameters, held_estimate
 from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, Grid
+from bench_core.estimation.moments import rows_for_matrix
 from bench_core.estimation.paths import own_grid, own_path
-from bench_core.estimation.validation import check_finite, check_varies
+from bench_core.estimation.validation import (
+    check_finite,
+    check_no_dates,
+    check_observed,
+    check_varies,
+)
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, find_asymmetry, is_definite
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.contract import Dataset, Method, Sample
@@ -139,6 +146,7 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
     sample = dataset.load(**params, **seeded)
     if not isinstance(sample, Sample):
         raise InputError(f"It returned {type(sample).__name__}, not a bench_core.Sample.")
+    check_no_dates(sample.X)
     X = _frozen(sample.X)
     if X.ndim != 2 or min(X.shape) < 2:
         raise InputError(f"X needs at least 2 rows and 2 columns, but has the shape {X.shape}.")
@@ -150,12 +158,19 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
     groups = None if sample.groups is None else list(sample.groups)
     if len(names) != p or (groups is not None and len(groups) != p):
         raise InputError(f"names and groups need one entry for each of the {p} columns.")
-    check_finite(X, names)
+    if sample.missing not in (None, "em", "mean"):
+        raise InputError(f"missing is 'em', 'mean' or None, not {sample.missing!r}.")
+    allow_gaps = sample.missing is not None and sample.n_samples is None
+    check_finite(X, names, allow_gaps=allow_gaps)
+    check_observed(X, names)
+    if sample.n_samples is not None:
+        sample = _from_matrix(replace(sample, X=X), sample.n_samples, names)
+        X = _frozen(sample.X)
     check_varies(X, names)
     if heldout is not None:
         if heldout.ndim != 2 or heldout.shape[1] != p or not len(heldout):
             raise InputError(f"heldout needs rows of {p} columns, not the shape {heldout.shape}.")
-        check_finite(heldout, names)
+        check_finite(heldout, names, allow_gaps=allow_gaps)
     labels = {str(name): list(column) for name, column in sample.labels.items()}
     for name in (name for name, column in labels.items() if len(column) != len(X)):
         raise InputError(f"The labels {name!r} need one entry for each of the {len(X)} rows.")
@@ -163,6 +178,15 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
         raise InputError(f"row_names needs one entry for each of the {len(X)} rows.")
     columns: dict[str, Any] = {"names": names, "groups": groups, "notes": list(sample.notes)}
     return replace(sample, X=X, truth=truth, heldout=heldout, labels=labels, **columns)
+
+
+def _from_matrix(sample: Sample, n: int, names: Sequence[str]) -> Sample:
+    with warnings.catch_warnings(record=True) as repairs:
+        warnings.simplefilter("always")
+        rows = rows_for_matrix(sample.X, n, names)
+    note = f"This is a matrix, so methods get {n:,} generated rows that have just that covariance."
+    notes = [*sample.notes, *(str(repair.message) for repair in repairs), note]
+    return replace(sample, X=rows, notes=notes, row_names=None, labels={}, missing=None)
 
 
 def _checked_truth(given: Any, p: int) -> Covariance:

@@ -99,7 +99,7 @@ def check_dataset(dataset: Dataset) -> Verdicts:
         return load_sample(dataset, {}, np.random.default_rng(seed)).X
 
     def is_deterministic() -> None:
-        if not np.array_equal(draw(0), draw(0)):
+        if not np.array_equal(draw(0), draw(0), equal_nan=True):
             raise _Broken(UNSEEDED)
 
     yield from _verdicts(

@@ -6,6 +6,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,15 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from bench_core.errors import InputError
+from bench_core.estimation.criterion import choose_by_ebic
 from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.grids import Candidate, Search
 from bench_core.estimation.matching import graph_weights, match_edges, own_graph
+from bench_core.estimation.missing import Completer
 from bench_core.estimation.paths import walk
+from bench_core.estimation.scoring import HeldOut, dominant_row
 from bench_core.estimation.tuning import Tuned, Tuner
-from bench_core.estimation.validation import check_estimate
+from bench_core.estimation.validation import IndefiniteWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, is_definite
 from bench_core.parameters import parameters_of
 from bench_core.plugins import clock
@@ -53,7 +57,9 @@ class CellRun:
         )
         self.outcome = Outcome("ok")
         if part.columns is not None:
-            self.outcome.say("Columns that are constant in the training rows were left out.")
+            self.outcome.say(
+                "Columns that are empty or constant in the training rows were left out."
+            )
         self.tuned: Tuned | None = None
         self.ridge = 0.0
         self.own_graph: Covariance | None = None  # where the estimate doesn't tell the edges
@@ -82,6 +88,8 @@ class CellRun:
     def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
         estimate = self.fit()
         self.outcome.scores = self._score(estimate, self._graph(estimate, self.own_graph), metrics)
+        if any(name.startswith("heldout") for name in self.outcome.scores):
+            self._note_dominant_row(estimate)
         if self.settings.paths:
             self.outcome.path = list(self._score_path(metrics))
         if keep_matrices and p <= LARGEST_KEPT_MATRIX:
@@ -90,6 +98,29 @@ class CellRun:
             if self.sample.truth is not None:
                 self.outcome.truth = pack_matrix(np.asarray(self.sample.truth))
         return self.outcome
+
+    def _note_dominant_row(self, estimate: Covariance) -> None:
+        if self.sample.heldout is None:
+            return
+        spread = HeldOut(self._scored_rows, self.sample.heldout).score(estimate, "likelihood")[1]
+        if spread and dominant_row([spread]) is not None:
+            names = self.part.heldout_names
+            which = names[spread.row] if names else f"held-out row {spread.row + 1}"
+            self.outcome.say(
+                f"One row ({which}) dominates the held-out scores, except heldout_student."
+            )
+
+    @cached_property
+    def _scored_rows(self) -> Matrix:
+        """The training rows as the metrics get them, which is the same for every method."""
+        with self._noting_warnings():
+            rows = _completer(self.sample, False)(self.sample.X)
+        rows.flags.writeable = False
+        return rows
+
+    def _complete(self, rows: Matrix) -> Matrix:
+        with clock.stopped():
+            return _completer(self.sample, self.estimator.assume_centered)(rows)
 
     def _full_width(self, matrix: Matrix, p: int) -> Matrix:
         if (kept := self.part.columns) is None:
@@ -104,10 +135,25 @@ class CellRun:
             return match_edges(self.estimator, X, Search(grid, size), target, self.case.sparse_in)
         if not grid or not self.settings.tune:
             return Search(grid, size).middle
+        if self.sample.n_samples is not None:
+            choice = choose_by_ebic(self.estimator, X, Search(grid, size), self.case.sparse_in)
+            how = "the extended BIC" if choice else "cross-validation on generated rows"
+            self.outcome.say(f"A matrix has no rows to hold out, so it was tuned by {how}.")
+            if choice:
+                return choice
         check_enough_rows(len(X), self.settings.folds)
+        if self.sample.missing:
+            X = self.sample.X.copy()  # with its gaps, which each fold fills from its own rows
         splits = list(self.folds.split(X))
         tuner = Tuner(self.estimator, None, self.settings.scoring, size)
-        self.tuned = tuner.tune(X, splits, self.sample.names, report)
+        self.tuned = tuner.tune(
+            X,
+            splits,
+            self.sample.names,
+            report,
+            complete=self._complete,
+            row_names=self.sample.row_names,
+        )
         return self.tuned.choice
 
     def _score(
@@ -119,7 +165,7 @@ class CellRun:
             "estimate": estimate,
             "graph": graph,
             "truth": sample.truth,
-            "X": sample.X,
+            "X": self._scored_rows,
             "heldout": sample.heldout,
         }
         scores: dict[str, float | None] = {}
@@ -175,9 +221,11 @@ class CellRun:
 
     @contextmanager
     def _guarded_input(self) -> Iterator[Matrix]:
-        X = self.sample.X.copy()
+        with self._noting_warnings():
+            rows = self._complete(self.sample.X)
+        X = rows.copy()
         yield X
-        if not np.array_equal(X, self.sample.X):
+        if not np.array_equal(X, rows):
             raise ValueError("The method changed its input. Work on a copy of X.")
 
     @contextmanager
@@ -186,9 +234,16 @@ class CellRun:
             warnings.simplefilter("always")
             for category in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
                 warnings.simplefilter("ignore", category)
+            warnings.filterwarnings("ignore", "The estimate", IndefiniteWarning)  # see `definite`
             yield caught
         for warning in caught:
             self.outcome.say(str(warning.message))
+
+
+@lru_cache(maxsize=2)
+def _completer(sample: Sample, assume_centered: bool) -> Completer:
+    """Return the one that all methods share while a worker stays with a sample."""
+    return Completer(sample.missing, assume_centered)
 
 
 def _frozen(matrix: Covariance) -> Covariance:

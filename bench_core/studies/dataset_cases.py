@@ -210,9 +210,9 @@ class DatasetResolver:
         sample, drew = draw(0)
         if name == FILE_DATASET:  # it may be large, or a pipe that can be read only once
             return sample, True
-        if not np.array_equal(sample.X, draw(0)[0].X):
+        if not np.array_equal(sample.X, draw(0)[0].X, equal_nan=True):
             raise InputError(UNSEEDED)
-        return sample, not drew and np.array_equal(sample.X, draw(1)[0].X)
+        return sample, not drew and np.array_equal(sample.X, draw(1)[0].X, equal_nan=True)
 
 
 def _digest(sample: Sample, precision: type[np.floating[Any]]) -> str:
@@ -228,6 +228,10 @@ def split_options(
     sample: Sample, arguments: Mapping[str, Any], shared: Mapping[str, Any]
 ) -> SplitOptions | None:
     """Return how to split a real table, or None for a sample that needs no splitting."""
+    if sample.n_samples is not None:
+        for name in (name for name, value in shared.items() if value):
+            raise InputError(f"{name} needs the rows themselves, and this is their matrix.")
+        return None
     if sample.truth is not None or sample.heldout is not None:
         for name in shared:
             raise InputError(f"{name} applies only to real data.")

@@ -1,6 +1,6 @@
 """Cutting a real table into the rows that a method sees and those that it is scored on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -37,6 +37,7 @@ class Part:
     sample: Sample
     subjects: Rows | None = None  # for each row of X, which rows it stays with in the folds
     columns: Rows | None = None  # the table's columns that vary in these rows, unless all do
+    heldout_names: Sequence[str] = ()
 
 
 class Splitter:
@@ -79,20 +80,21 @@ class Splitter:
         varies = ~constant_columns(X[train])
         if varies.sum() < 2:
             raise InputError("Fewer than two columns vary in this split's training rows.")
-        named = self.sample.row_names
+        named = self.sample.row_names or [f"row {row + 1}" for row in range(self.rows)]
         sample = replace(
             self.sample,
             X=X[train],
             heldout=None if test is None else X[test],
             in_time_order=self.in_time,
-            row_names=None if named is None else [named[row] for row in train.tolist()],
+            row_names=[named[row] for row in train.tolist()],
             labels={},
             relearn=None,
         )
         subjects = None if self.labels is None else self.units[train]
+        unseen = [] if test is None else [named[row] for row in test.tolist()]
         if varies.all():
-            return Part(sample, subjects)
-        return Part(_with_columns(sample, varies), subjects, np.flatnonzero(varies))
+            return Part(sample, subjects, None, unseen)
+        return Part(_with_columns(sample, varies), subjects, np.flatnonzero(varies), unseen)
 
     def _draw(self, seed: int, seed_key: str, replicate: int) -> tuple[Rows, Rows]:
         """Successive replicates hold out different units, until these are shuffled again."""

@@ -21,7 +21,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     seed: Annotated[int, Field(ge=0)] = 0
-    scoring: Literal["frobenius", "likelihood"] = "likelihood"
+    scoring: Literal["frobenius", "likelihood", "student"] = "likelihood"
     folds: Annotated[int, Field(ge=2)] = 5
     grid_size: Annotated[int, Field(ge=2, le=10_000)] = 20
     tune: bool = True

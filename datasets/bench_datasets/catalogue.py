@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from bench_core import InputError, Sample, checks_arguments
 from bench_datasets import preparations as prepare
 from bench_datasets.downloads import RemoteFile
-from bench_datasets.sampling import Size
+from bench_datasets.sampling import Missing, Size
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class RealTable:
     preparation: Callable[..., Sample]  # of the paths of the files
     files: tuple[RemoteFile, ...] = ()
     in_time_order: bool = False
+    has_gaps: bool = False
 
     def load(self, *, p: Size | None = None) -> Sample:
         whole = _prepared(self.preparation, *(file.locate() for file in self.files))
@@ -31,8 +33,16 @@ class RealTable:
         sample = prepare.keep_columns(
             whole, np.linspace(0, width - 1, p or width).round().astype(int)
         )
-        complete = ~np.isnan(sample.X).any(axis=1)
-        return replace(sample, X=sample.X[complete], in_time_order=self.in_time_order)
+        missing: Missing | None = "em" if np.isnan(sample.X).any() else None
+        return replace(sample, in_time_order=self.in_time_order, missing=missing)
+
+    def load_with_gaps(
+        self, *, p: Size | None = None, missing: Missing | Literal["drop"] = "em"
+    ) -> Sample:
+        sample = self.load(p=p)
+        if missing != "drop":
+            return replace(sample, missing=missing)
+        return replace(sample, X=sample.X[~np.isnan(sample.X).any(axis=1)], missing=None)
 
 
 @cache
@@ -192,6 +202,7 @@ CATALOGUE = (
             ),
         ),
         in_time_order=True,
+        has_gaps=True,
     ),
     RealTable(
         "personality",
@@ -221,6 +232,7 @@ CATALOGUE = (
                 "a3fca53e106805e5b619898ccb48e26cbe9dabef45e53b20bc610496c7acff7a",
             ),
         ),
+        has_gaps=True,
     ),
     RealTable(
         "sonar",

@@ -28,7 +28,14 @@ def covbench_datasets() -> list[Dataset]:
         Dataset("sparse-precision", sparse_precision),
         Dataset("migration", migration),
         Dataset("cytometry", cytometry),
-        *(Dataset(t.name, t.load, description=f"{t.about} ({t.field}).") for t in CATALOGUE),
+        *(
+            Dataset(
+                t.name,
+                t.load_with_gaps if t.has_gaps else t.load,
+                description=f"{t.about} ({t.field}).",
+            )
+            for t in CATALOGUE
+        ),
         Dataset("paper-truth", given.paper_truth),
         Dataset("matrix", given.matrix),
         Dataset("file", given.file),

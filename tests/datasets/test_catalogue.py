@@ -11,8 +11,8 @@ from bench_datasets.catalogue import CATALOGUE
 SHAPES = {
     "sp500": (1257, 452), "fred-md": (720, 115), "electricity": (3556, 48),
     "temperatures": (100, 317), "colon": (62, 1991), "khan": (83, 2308), "hapmap": (60, 100),
-    "gasoline": (60, 401), "tecator": (215, 100), "process": (152, 57),
-    "personality": (4000, 135), "big-five": (2436, 25), "sonar": (208, 60),
+    "gasoline": (60, 401), "tecator": (215, 100), "process": (176, 57),
+    "personality": (4000, 135), "big-five": (2800, 25), "sonar": (208, 60),
     "ionosphere": (351, 32), "digits": (1797, 61), "breast-cancer": (569, 30),
 }  # fmt: skip
 
@@ -24,7 +24,8 @@ def test_each_table_has_its_shape_and_names(table, request):
     sample = real_table(table.name)
     assert sample.X.shape == SHAPES[table.name]
     assert len(set(sample.names)) == sample.X.shape[1]
-    assert np.isfinite(sample.X).all()
+    assert np.sum(~np.isfinite(sample.X)) == {"process": 106, "big-five": 508}.get(table.name, 0)
+    assert (sample.missing == "em") == table.has_gaps
     assert sample.in_time_order == (table.name in [*list(SHAPES)[:4], "process"])
 
 

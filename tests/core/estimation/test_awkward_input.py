@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from bench_core import CovarianceCV, InputError
+from bench_core import CovarianceCV, InputError, TolerantCovariance
 from bench_core.estimation.moments import rows_for_matrix
 from bench_core.estimation.scoring import HeldOut
-from bench_core.estimation.tolerant import TolerantCovariance
 from bench_methods import (
     ProximalDistanceCovariance,
     SoftThresholdCovariance,

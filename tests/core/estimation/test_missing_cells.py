@@ -5,10 +5,9 @@ import pytest
 from sklearn.covariance import EmpiricalCovariance, LedoitWolf
 from sklearn.utils.estimator_checks import check_estimator
 
-from bench_core import CovarianceCV, InputError
+from bench_core import CovarianceCV, InputError, TolerantCovariance
 from bench_core.estimation.missing import Completer
 from bench_core.estimation.moments import rows_with_covariance
-from bench_core.estimation.tolerant import TolerantCovariance
 from bench_core.linalg.gaps import Gaps
 from bench_datasets import autoregressive, factor
 from bench_methods import SoftThresholdCovariance
