@@ -1,6 +1,6 @@
 """Our speed beside the alternatives: both sides in one run, on the same data and threads.
 
-Run: python -m benchmarks.side_by_side [PART ...] [--sizes P ...] [--threads N]
+Run: python -m benchmarks.side_by_side [PART ...] [--sizes P ...] [--rows NAME ...] [--threads N]
 """
 
 import argparse
@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-from bench_core import CovarianceCV, linalg
+from bench_core import CovarianceCV, InputError, linalg
 from bench_core.running.environment import describe_machine
 from bench_core.running.worker import THREAD_VARIABLES
 from bench_datasets import independent
@@ -30,6 +30,7 @@ from bench_methods import (
     SoftThresholdCovariance,
 )
 from benchmarks import peers
+from benchmarks.large import ROWS, eigh_seconds, measure, select
 from benchmarks.peers import Matrix
 from tests.methods.printed_algorithm import algorithm_1, project
 
@@ -106,10 +107,9 @@ def _fit_alone(X: Matrix, k: int) -> tuple[float, float, bool]:
     return taken, peak - before, fit.converged_
 
 
-def large(sizes: list[int]) -> None:
+def proximal(sizes: list[int]) -> None:
     for p in sizes or [1000, 2000, 5000]:
-        noise = np.random.default_rng(0).standard_normal((p, p))
-        unit = seconds(partial(np.linalg.eigh, noise + noise.T), 3 if p < 3000 else 1)
+        unit = eigh_seconds(p)
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             taken, peak, converged = pool.apply(_fit_alone, draw(p))
         cost, matrices = taken / unit, peak / (8 * p**2)
@@ -207,12 +207,31 @@ def overhead(sizes: list[int]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (printed, large, lasso, tuning, parallel, overhead)}
+    parts = {part.__name__: part for part in (printed, proximal, lasso, tuning, parallel, overhead)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}, large"
+    )
     parser.add_argument("--sizes", nargs="+", type=int, default=[], help="in place of a part's own")
     parser.add_argument("--threads", type=int, default=1, help="BLAS threads for both sides")
+    parser.add_argument("--rows", nargs="+", default=[], help=f"of large: {', '.join(ROWS)}")
+    parser.add_argument(
+        "--patience",
+        type=float,
+        default=2.0,
+        help="stop a row of large at this many times its target",
+    )
     arguments = parser.parse_args()
+    try:
+        rows = select(arguments.rows)
+    except InputError as error:
+        parser.error(str(error))
+
+    def large(sizes: list[int]) -> None:
+        for row in rows:
+            print(measure(row, arguments.patience), flush=True)
+
+    parts["large"] = large
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part {min(unknown)!r}")
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(arguments.threads)))  # for R too

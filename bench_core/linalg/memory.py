@@ -1,10 +1,8 @@
 """Refusing work whose dense matrices can't be held."""
 
-from contextlib import suppress
-from pathlib import Path
-
 import psutil
 
+from bench_core import system
 from bench_core.errors import InputError
 
 ALWAYS_FITS = 2**27  # bytes; asking the system takes longer than a small fit
@@ -12,11 +10,7 @@ ALWAYS_FITS = 2**27  # bytes; asking the system takes longer than a small fit
 
 def available_memory() -> int:
     """Return the free memory, within a container's limit if there is one."""
-    available = int(psutil.virtual_memory().available)
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            available = min(available, int(Path("/sys/fs/cgroup", limit).read_text()))
-    return available
+    return min([int(psutil.virtual_memory().available), *system.memory_limits()])
 
 
 def check_memory(what: str, size: int, matrices: int, remedy: str) -> None:

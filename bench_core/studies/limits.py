@@ -1,10 +1,9 @@
 """Refusing a study that can't finish on this machine."""
 
 import joblib
-import psutil
 
-from bench_core import system
 from bench_core.errors import InputError
+from bench_core.linalg.memory import available_memory
 
 MAX_CELLS = 1_000_000
 INTERPRETER_BYTES = 200e6
@@ -25,6 +24,10 @@ def workers_that_fit(label: str, n: int, p: int, wanted: int = 1) -> int:
     need = INTERPRETER_BYTES + 8 * (MATRICES_PER_CELL * p**2 + COPIES_OF_ROWS * n * p)
     available = available_memory()
     fit = int(available // need)
+    if not fit and wanted == 1:
+        # Some methods hold no p × p matrix. The built-in ones that do refuse at once themselves.
+        need -= 8 * (MATRICES_PER_CELL - 1) * p**2
+        fit = int(need <= available)
     if fit < wanted:
         remedy = f"Use -j {fit}." if fit else "Use a smaller p or n."
         raise InputError(
@@ -32,11 +35,6 @@ def workers_that_fit(label: str, n: int, p: int, wanted: int = 1) -> int:
             f"worker, and {available / 1e9:,.1f} GB are available. {remedy}"
         )
     return fit
-
-
-def available_memory() -> int:
-    """Return the free memory, within a container's limit if there is one."""
-    return min([int(psutil.virtual_memory().available), *system.memory_limits()])
 
 
 def available_cores() -> int:

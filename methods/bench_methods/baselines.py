@@ -4,24 +4,33 @@ import numpy as np
 from sklearn import covariance as sklearn_covariance
 
 from bench_core import Span, linalg
-from bench_methods.base import Count, NonNegative, Positive
+from bench_methods.base import WIDE_REMEDY, Count, NonNegative, Positive
 from bench_methods.graphical_lasso import GraphicalLassoCovariance
 from bench_methods.solvers.entrywise.rules import lasso_span
 from bench_methods.solvers.types import Matrix
 
+MOST_DENSE_VARIANCES = 5000
+
 
 def sample(X: Matrix) -> Matrix:
     """The sample covariance, with divisor n."""
+    linalg.check_memory("The sample covariance", X.shape[1], 3, WIDE_REMEDY)
     return linalg.scatter(X - X.mean(axis=0))
 
 
-def diagonal(X: Matrix) -> Matrix:
+def diagonal(X: Matrix) -> linalg.Covariance:
     """The sample variances, with no edges."""
-    return np.diag(X.var(axis=0))
+    variances = X.var(axis=0)
+    return (
+        linalg.StructuredCovariance(variances)
+        if len(variances) > MOST_DENSE_VARIANCES
+        else np.diag(variances)
+    )
 
 
 def ledoit_wolf(X: Matrix, standardize: bool = True) -> Matrix:
     """scikit-learn's Ledoit–Wolf shrinkage toward a multiple of the identity."""
+    linalg.check_memory("Ledoit–Wolf shrinkage", X.shape[1], 4, WIDE_REMEDY)
     unit = _unit(X, standardize)
     shrunk: Matrix = sklearn_covariance.ledoit_wolf(X / unit)[0]
     return shrunk * np.outer(unit, unit)

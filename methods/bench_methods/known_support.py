@@ -18,6 +18,8 @@ from bench_methods.solvers.likelihood.components import Edges
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Solution
 
+ROUGH = 0.1  # the tolerance of a fit that is only a start
+
 
 class KnownSupportCovariance(WorkingScaleCovariance):
     """Maximise the Gaussian likelihood over the matrices that are zero outside `support`.
@@ -52,12 +54,14 @@ class KnownSupportCovariance(WorkingScaleCovariance):
         edges = _edges(self.support, len(working.unit))
         self.ridge_ = working.ridge(self.ridge, lambda n, p: 1 / n)
         S = working.scatter.plus(self.ridge_)
-        solution = refit(S, edges, (S.variances, S.take(edges.i, edges.j)))
+        start = S.variances, S.take(edges.i, edges.j)
         if self.ridge == "auto" and self.ridge_:
-            exact = refit(working.scatter, edges, edges.entries(solution.sigma), max_steps=30)
+            start = edges.entries(refit(S, edges, start, tol=ROUGH).sigma)
+            exact = refit(working.scatter, edges, start, max_steps=30)
             if exact.converged:
-                self.ridge_, solution = 0.0, exact
-        return solution
+                self.ridge_ = 0.0
+                return exact
+        return refit(S, edges, start)
 
 
 def _edges(support: Any, p: int) -> Edges:

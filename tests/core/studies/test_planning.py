@@ -156,6 +156,13 @@ def test_too_many_workers_for_the_memory(monkeypatch):
         limits.workers_that_fit("big", 100, 5000, wanted=3)
 
 
+def test_a_table_too_wide_for_dense_fits_gets_one_worker(monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 9e9)
+    assert limits.workers_that_fit("wide", 100, 20_000) == 1
+    with pytest.raises(InputError, match="smaller p"):
+        limits.workers_that_fit("wider", 100, 40_000)
+
+
 def case_of(load):
     keys = {"datasets": ["mine"], "methods": ["sample"]}
     return prepare(None, keys, inline=[Dataset("mine", load)]).plan.datasets[0]

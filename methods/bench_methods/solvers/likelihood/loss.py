@@ -88,7 +88,8 @@ class SparsePoint(Point):
     @cached_property
     def gradient(self) -> Matrix:
         if self.sample.is_root:
-            product, root = self.factor.solve(self.precision, self.sample.ridge), self.solved.T
+            ridge, root, omega = self.sample.ridge, self.solved.T, self.precision
+            product = self.factor.solve(omega, ridge) if ridge.any() else np.zeros_like(omega)
             blas.dgemm(1.0, root, root, 1.0, product.T, trans_a=True, overwrite_c=True)
         else:
             product = self.factor.solve(self.solved.T + self.sample.ridge[:, None] * self.precision)

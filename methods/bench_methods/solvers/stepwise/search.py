@@ -22,9 +22,10 @@ SETTLED = 0.01  # a relative change in a penalty, or a change in deviance, far b
 RESTORED = 0.5  # of the overfitted variance; restoring it all swamps truly small eigenvalues
 RESTLESS = 0.01  # in a large graph, this share of the edges may still change
 ROWS_FOR_AN_EDGE = 10  # at most n/10 edges a variable; beyond that, a fit explains its own noise
-RIDGE_SHARE = 0.02  # a ridge that adapts ends at this share of a variable's residual variance,
+RIDGE_SHARE = 0.004  # a ridge that adapts ends at this share of a variable's residual variance,
 LEAST_RIDGE = 1e-3  # but no lower than this share of its first value, for the sake of copies
-SPARSE = 2.5  # edges a variable. A denser fit needs its ridge whole
+SPARSE = 2.5  # edges a variable
+CLEAR = 0.1  # the share of the edges that may be expected to be false
 
 
 class Search:
@@ -50,7 +51,7 @@ class Search:
         lenient = min(WIDE_THRESHOLD, threshold or WIDE_THRESHOLD)
         for is_pruning, most in ((False, WIDE_ROUNDS), (True, PRUNING_ROUNDS)):
             for _ in range(round(effort * most)):
-                if is_pruning and self.adapt_ridge and len(self.values) <= SPARSE * self.p:
+                if is_pruning and self.adapt_ridge and self._is_found():
                     least = LEAST_RIDGE * self.first_ridge
                     self.ridge = np.clip(RIDGE_SHARE * self._residuals(), least, self.ridge)
                 is_settled = self._round(threshold if is_pruning else lenient)
@@ -132,6 +133,10 @@ class Search:
 
     def _objective(self, block: Block) -> ShrunkenLikelihood:
         return ShrunkenLikelihood.on(block.matrix(np.zeros(self.p), 1 / (self.n * self.leeway)))
+
+    def _is_found(self) -> bool:
+        """Whether the graph is sparse and clear. Any other needs its ridge whole."""
+        return len(self.values) <= SPARSE * self.p and self.doubtful <= CLEAR * len(self.values)
 
     def _residuals(self) -> Matrix:
         """Return the variance of each variable given all the others."""

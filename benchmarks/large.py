@@ -1,0 +1,208 @@
+"""Fits at the sizes of gene tables, each in a fresh process, with its peak memory and its score.
+
+Run: python -m benchmarks.side_by_side large [--rows NAME ...] [--patience X]
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import bench_datasets as datasets
+import bench_methods as methods
+from bench_core import CovarianceCV, InputError, Sample, linalg
+from bench_metrics import entropy_loss
+
+STARTED, FINISHED = "started", "finished"  # what a row's process prints around the timed work
+
+
+@dataclass(frozen=True)
+class Row:
+    """Some work, which returns its score in words, and its targets."""
+
+    work: Callable[[], str]
+    target: float
+    eigh_size: int | None = None  # the target counts `eigh` of this size, or else seconds
+    gigabytes: float | None = None
+
+
+@contextmanager
+def _timed() -> Iterator[None]:
+    print(STARTED, flush=True)
+    started = time.perf_counter()
+    yield
+    print(FINISHED, time.perf_counter() - started, flush=True)
+
+
+def _known(sample: Sample) -> Any:
+    truth: Any = sample.truth
+    support = truth.sparse if isinstance(truth, linalg.StructuredCovariance) else truth
+    return methods.KnownSupportCovariance(support != 0)
+
+
+def _on_design(method: str, design: str, p: int) -> str:
+    sample = getattr(datasets, design)(np.random.default_rng(0), p=p, n=100, shuffle=True)
+    true_edges = linalg.count_edges(sample.truth)
+    estimator = {
+        "stepwise": methods.StepwiseCovariance(),
+        "known": _known(sample),
+        "proximal": methods.ProximalDistanceCovariance(true_edges),
+        "tuned": CovarianceCV(methods.ProximalDistanceCovariance()),
+    }[method]
+    with _timed():
+        estimate = estimator.fit(sample.X).estimate_
+    found = linalg.count_shared_edges(estimate, sample.truth)
+    score = f"entropy loss {entropy_loss(estimate, sample.truth):.1f}"
+    if method == "stepwise" and (design == "hubs" or p <= 2000):  # where the yardstick is cheap
+        yardstick = _known(sample).fit(sample.X).estimate_
+        score += f" (known support {entropy_loss(yardstick, sample.truth):.1f})"
+    return f"{score}; {linalg.count_edges(estimate):,} edges, with {found:,} of the {true_edges:,}"
+
+
+def _held_out(estimator: Any, train: linalg.Matrix, test: linalg.Matrix) -> str:
+    with _timed():
+        ours = estimator.fit(train).score(test)
+    variances = train.var(axis=0)
+    diagonal = np.log(2 * np.pi * variances) + (test - train.mean(axis=0)) ** 2 / variances
+    gain = diagonal.mean() + 2 * ours / train.shape[1]
+    return f"held-out loss {gain:.3f} below the diagonal's, for each variable"
+
+
+def _auto(table: str) -> str:
+    X = datasets.real_table(table).X
+    is_test = np.arange(len(X)) % 10 == 0
+    return _held_out(methods.AutoCovariance(), X[~is_test], X[is_test])
+
+
+def _low_rank(name: str) -> str:
+    random, n, p = np.random.default_rng(0), 600, 20_000
+    X = random.standard_normal((n + 100, 10)) @ random.normal(0, 0.3, (10, p))
+    X += random.standard_normal(X.shape)
+    return _held_out(getattr(methods, name)(), X[:n], X[n:])
+
+
+def _bench_fit(table: str) -> str:
+    sample = datasets.real_table(table)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, f"{table}.csv")
+        pd.DataFrame(sample.X).add_prefix("v").to_csv(file, index=False)
+        command = ["bench_core", "fit", str(file), "-j", "2", "--out", f"{folder}/fit"]
+        with _timed():
+            said = subprocess.check_output(
+                [sys.executable, "-m", *command], text=True, env=os.environ | {"COLUMNS": "500"}
+            )
+    lines = (line for line in said.splitlines() if re.search(r"(?i)held-out|\bk ?=", line))
+    return " ".join(" ".join(lines).split())
+
+
+def _design_row(method: str, design: str, p: int, eighs: float) -> Row:
+    return Row(partial(_on_design, method, design, p), eighs, eigh_size=p)
+
+
+ROWS = {
+    "stepwise-hubs-2000": _design_row("stepwise", "hubs", 2000, 10),
+    "stepwise-chain-2000": _design_row("stepwise", "moving_average", 2000, 10),
+    "stepwise-hubs-5000": _design_row("stepwise", "hubs", 5000, 5),
+    "stepwise-chain-5000": _design_row("stepwise", "moving_average", 5000, 5),
+    "stepwise-hubs-20000": Row(partial(_on_design, "stepwise", "hubs", 20_000), 900, gigabytes=12),
+    "known-chain-1000": Row(partial(_on_design, "known", "moving_average", 1000), 2),
+    "proximal-chain-2000": _design_row("proximal", "moving_average", 2000, 10),
+    "fit-sp500": Row(partial(_bench_fit, "sp500"), 30),
+    "auto-colon": Row(partial(_auto, "colon"), 60),
+    "auto-khan": Row(partial(_auto, "khan"), 60),
+    **{
+        f"{name}-20000": Row(partial(_low_rank, estimator), 60, gigabytes=2)
+        for name, estimator in [
+            ("nonlinear-shrinkage", "NonlinearShrinkageCovariance"),
+            ("cv-eigenvalues", "CVEigenvalueCovariance"),
+            ("factor-analysis", "FactorCovariance"),
+        ]
+    },
+    "tuned-chain-2000": _design_row("tuned", "moving_average", 2000, 200),
+    "fit-colon": Row(partial(_bench_fit, "colon"), 180),
+}
+
+
+@cache
+def eigh_seconds(p: int) -> float:
+    noise, times = np.random.default_rng(0).standard_normal((p, p)), []
+    for _ in range(3 if p < 3000 else 1):
+        started = time.perf_counter()
+        np.linalg.eigh(noise + noise.T)
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
+
+
+def _peak_memory(process: psutil.Process) -> int:
+    """Add up the high-water marks of a process and of those that it started."""
+    total = 0
+    with suppress(psutil.Error):
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(OSError, IndexError):
+                status = Path(f"/proc/{member.pid}/status").read_text()
+                total += 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+    return total
+
+
+def _watch(name: str, limit: float) -> tuple[list[str] | None, int]:
+    """Return what a row's process says, or None if it was stopped, and its peak memory."""
+    with tempfile.TemporaryDirectory() as folder, (log := Path(folder, "log")).open("w") as file:
+        command = [sys.executable, "-m", "benchmarks.large", name]
+        process = psutil.Popen(command, stdout=file, env=os.environ | {"TMPDIR": folder})
+        peak, deadline = 0, None
+        while process.poll() is None:
+            peak, said = max(peak, _peak_memory(process)), log.read_text()
+            if deadline is None and STARTED in said:
+                deadline = time.monotonic() + limit
+            if deadline and time.monotonic() > deadline and FINISHED not in said:
+                for member in [*process.children(recursive=True), process]:
+                    with suppress(psutil.Error):
+                        member.kill()
+                process.wait()
+                return None, peak
+            time.sleep(0.1)
+        return [] if process.returncode else log.read_text().splitlines(), peak
+
+
+def measure(name: str, patience: float) -> str:
+    """Run a row, giving up at `patience` times its target, and describe the outcome."""
+    row = ROWS[name]
+    unit, word = (eigh_seconds(row.eigh_size), "eigh") if row.eigh_size else (1.0, "s")
+    said, peak = _watch(name, patience * row.target * unit)
+    if said == []:
+        return f"{name}: FAILED"
+    seconds = patience * row.target * unit if said is None else float(said[-2].split()[1])
+    taken = "stopped after " * (said is None) + f"{seconds:.3g} s"
+    taken += f", or {seconds / unit:.3g} eigh of {unit:.3g} s" * bool(row.eigh_size)
+    is_met = said and seconds <= row.target * unit and peak / 1e9 <= (row.gigabytes or np.inf)
+    target = f"{row.target:g} {word}" + (f" and {row.gigabytes:g} GB" if row.gigabytes else "")
+    verdict = f"(target {target}, {'met' if is_met else 'MISSED'})"
+    return (
+        f"{name}: {taken}; peak {peak / 1e9:.2f} GB {verdict}; {said[-1] if said else 'no score'}"
+    )
+
+
+def select(patterns: list[str]) -> list[str]:
+    """Return the rows that match any of the patterns, which may hold `*`; all by default."""
+    for pattern in patterns:
+        if not any(fnmatch(name, pattern) for name in ROWS):
+            raise InputError(f"No row matches {pattern!r}. Choose from: {', '.join(ROWS)}.")
+    return [name for name in ROWS if any(fnmatch(name, pattern) for pattern in patterns or ["*"])]
+
+
+if __name__ == "__main__":
+    print(ROWS[sys.argv[1]].work(), flush=True)
+    time.sleep(0.3)  # so that the last high-water mark is read
