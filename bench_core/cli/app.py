@@ -244,6 +244,10 @@ def fit(
     ] = None,
     scoring: ScoringOption = None,
     seed: Seed = None,
+    jobs: Annotated[
+        int | None,
+        _option("-j", "--jobs", metavar="N", help="Workers for tuning. Default: all, if p > 100."),
+    ] = None,
     plugin: Plugins = None,
 ) -> None:
     """Estimate the covariance of your own table.
@@ -251,7 +255,8 @@ def fit(
     Each row is an observation, and each column a variable. The header, delimiter, decimal mark
     and encoding are detected; set them where the file is ambiguous.
 
-    Writes covariance.csv, correlation.csv, edges.csv and report.html.
+    Writes covariance.csv, correlation.csv, edges.csv and report.html. From 1,000 variables on
+    there is a compact covariance.npz, which above 3,000 replaces the two matrices' CSV files.
     """
     from bench_core.cli.fit_command import fit_file
 
@@ -266,7 +271,7 @@ def fit(
     }
     settings = {"scoring": scoring and scoring.value, "seed": seed}
     raise typer.Exit(
-        fit_file(file, reading, split and split.value, method, settings, plugin or [], out)
+        fit_file(file, reading, split and split.value, method, settings, plugin or [], out, jobs)
     )
 
 

@@ -18,6 +18,7 @@ from bench_core.plugins.adapters import load_sample
 from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Registry
 from bench_core.running.cell import CellRun, describe
+from bench_core.running.prediction import check_prediction
 from bench_core.store.export import FIT_OUTPUTS
 from bench_core.store.record import RECORD_NAME
 from bench_core.studies import limits, method_cases
@@ -30,6 +31,7 @@ from bench_core.studies.study import Study, assemble
 from bench_core.summary.single_fit import SingleFit
 
 EDGES_ON_SCREEN = 5
+NARROWEST_IN_PARALLEL = 100  # below it, starting the workers takes as long as the tuning
 
 
 def fit_file(
@@ -40,6 +42,7 @@ def fit_file(
     settings: Mapping[str, Any],
     plugins: Sequence[Path],
     out: Path | None,
+    jobs: int | None,
 ) -> ExitStatus:
     registry = Registry(plugins)
     study = assemble(None, {"methods": [method], **settings})
@@ -60,38 +63,34 @@ def fit_file(
     )
     sample = part.sample
     _say_what_was_read(file, sample)
-    limits.workers_that_fit(str(file), *sample.X.shape)
+    jobs = _count_jobs(str(file), len(sample.X), sample.X.shape[1], jobs)
     seeds = draw_seeds(study.seed, FILE_DATASET, 0)
-    run = CellRun(registry.methods[case.name], case, part, study.settings, seeds)
+    run = CellRun(registry.methods[case.name], case, part, study.settings, seeds, jobs)
     try:
         with Meter("tuning fits", quiet_seconds=1) as meter, redirect_stdout(sys.stderr):
-            estimate = np.asarray(run.fit(meter.show))
+            estimate = run.fit(meter.show)
+            fit = SingleFit(file.name, run, estimate, check_prediction(run, registry))
     except InputError:
         raise
     except Exception as error:
         say(f"Error: {case.label} failed. {describe(error)}", to=sys.stderr)
         return ExitStatus.SOME_FAILED
-    curve = None if run.tuned is None else run.tuned.table()
-    fit = SingleFit(
-        file.name,
-        sample,
-        case,
-        study.settings,
-        estimate,
-        run.outcome,
-        curve,
-        run.ridge,
-        None if run.own_graph is None else np.asarray(run.own_graph),
-    )
     for sentence in fit.findings():
         say(sentence)
     for first, second, weight, _ in fit.edges(EDGES_ON_SCREEN):
         say(f"{first} – {second}  {weight:+.3f}", indent=2)
-    from bench_core.report.fit_page import write_fit  # slow, so after the numbers are on screen
+    from bench_core.report.fit_files import write_fit  # slow, so after the numbers are on screen
 
-    write_fit(fit, out)
-    say(f"Wrote {', '.join(FIT_OUTPUTS)} into {out}")
+    say(f"Wrote {', '.join(write_fit(fit, out))} into {out}")
     return ExitStatus.OK
+
+
+def _count_jobs(name: str, n: int, p: int, jobs: int | None) -> int:
+    """Return `jobs`, or by default as many as the cores and the memory allow."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"-j {jobs} is not valid: it should be at least 1.")
+    room = limits.workers_that_fit(name, n, p, jobs or 1)
+    return jobs or (min(room, limits.available_cores()) if p > NARROWEST_IN_PARALLEL else 1)
 
 
 def _single_case(study: Study, registry: Registry) -> MethodCase:

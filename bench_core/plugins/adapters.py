@@ -83,7 +83,6 @@ class Configured:
         self.best_estimator_ = fitted = self._estimator()
         fitted.fit(X)
         self.covariance_ = _covariance(fitted)
-        self.ridge_ = getattr(fitted, "ridge_", 0.0)
         return self
 
     def grid(self, X: Matrix) -> Grid:

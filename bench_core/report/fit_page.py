@@ -1,108 +1,102 @@
-"""What `bench fit` writes: three CSV files and a page."""
-
-import csv
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
+"""The page that `bench fit` writes."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from bench_core.estimation.matching import graph_weights
-from bench_core.files import as_spreadsheet_text, replacing
-from bench_core.linalg import Matrix
 from bench_core.report.formats import render_page
-from bench_core.report.matrix_figures import MOST_NAMED, draw_graph, heatmaps
+from bench_core.report.matrix_figures import MOST_NAMED, draw_graph, heatmaps, outline_groups
 from bench_core.report.page import Section
 from bench_core.report.style import SIGN_COLOURS, WIDTH, canvas, look, theme
-from bench_core.store.export import FIT_OUTPUTS
+from bench_core.summary.grouping import mean_within
 from bench_core.summary.single_fit import SingleFit
 from bench_core.summary.table import Entry, Table, number
 
 MOST_DRAWN_EDGES = 60
 MOST_LISTED_EDGES = 25
+MOST_GROUPS = 12
+MOST_LISTED_MEMBERS = 40
 
 
-def write_fit(fit: SingleFit, folder: Path) -> None:
-    """Write all outputs as drafts first, so that a failure leaves none of them changed."""
-    with ExitStack() as stack:
-        covariance, correlation, edges, page = (
-            stack.enter_context(replacing(folder / name)) for name in FIT_OUTPUTS
-        )
-        names = [as_spreadsheet_text(name) for name in fit.names]
-        _write_rows(covariance, _labelled(fit.estimate, names))
-        _write_rows(correlation, _labelled(fit.correlation, names))
-        header = ["variable_1", "variable_2", fit.weight_name, "covariance"]
-        listed = ([*map(as_spreadsheet_text, (a, b)), *rest] for a, b, *rest in fit.edges())
-        _write_rows(edges, [header], listed)
-        page.write_text(_page(fit), encoding="utf-8")
-
-
-def _write_rows(file: Path, *parts: Iterable[Sequence[Any]]) -> None:
-    with file.open("w", encoding="utf-8", newline="") as stream:
-        for rows in parts:
-            csv.writer(stream, lineterminator="\n").writerows(rows)
-
-
-def _labelled(matrix: Matrix, names: Sequence[str]) -> Iterator[list[Any]]:
-    yield ["", *names]
-    for name, row in zip(names, matrix, strict=True):
-        yield [name, *row.tolist()]
-
-
-def _page(fit: SingleFit) -> str:
+def fit_page(fit: SingleFit) -> str:
     section = Section("The estimate")
-    weight = fit.weight_name.replace("_", " ")
+    weight, pairs = fit.weight_name.replace("_", " "), "pairs" if fit.is_dense else "edges"
     with theme():
-        names = fit.names if len(fit.names) <= MOST_NAMED else None
-        figure = heatmaps([("", graph_weights(fit.estimate, "covariance"))], names)
-        section.draw(
-            figure, "heatmap", "Estimated correlations. Zeros are white, and the diagonal is grey."
-        )
+        section.draw(_heatmap(fit), "heatmap", _heatmap_caption(fit))
         caption = (
-            f"The strongest edges, up to {MOST_DRAWN_EDGES} among {MOST_NAMED} variables. Red is a "
-            f"positive {weight}, dashed blue a negative one, and width is strength."
+            f"The strongest {pairs}, up to {MOST_DRAWN_EDGES} among {MOST_NAMED} variables. Red is "
+            f"a positive {weight}, dashed blue a negative one, and width is strength."
         )
         section.draw(_graph(fit), "graph", caption)
         caption = "Mean held-out loss, with the standard error of its difference from the best."
         section.draw(_curve(fit), "cross-validation", caption)
+    groups, edges = Section("Groups of related variables"), Section(f"The strongest {pairs}")
+    groups.show(_groups(fit))
     rows = [
         [Entry(a), Entry(b), Entry(f"{w:.3f}"), Entry(number(c))]
         for a, b, w, c in fit.edges(MOST_LISTED_EDGES)
     ]
-    edges = Section("The strongest edges")
-    edges.show(
-        Table(
-            "", "", ["variable", "variable", weight, "covariance"], rows, "All are in edges.csv.", 2
-        )
-    )
-    return render_page("fit.html", fit=fit, sections=[section, *[edges] * bool(rows)])
+    columns = ["variable", "variable", weight, "covariance"]
+    edges.show(Table("edges", "", columns, rows, "All are in edges.csv." * fit.lists_edges, 2))
+    sections = [section, *(s for s in (groups, edges) if s.tables)]
+    return render_page("fit.html", fit=fit, sections=sections)
+
+
+def _heatmap(fit: SingleFit) -> Figure:
+    order = fit.grouping.order
+    weights = np.nan_to_num(fit.correlation(order))
+    np.fill_diagonal(weights, 0)
+    if len(order) <= MOST_NAMED:
+        return heatmaps([("", weights)], [fit.names[v] for v in order])
+    figure = heatmaps([("", weights)], None)
+    runs = [np.flatnonzero(np.isin(order, group)) for group in fit.grouping.groups[:MOST_GROUPS]]
+    outline_groups(figure.axes[0], [(run.min(), len(run)) for run in runs], len(order))
+    return figure
+
+
+def _heatmap_caption(fit: SingleFit) -> str:
+    caption = "Estimated correlations, with related variables side by side. Zeros are white."
+    if len(fit.shown) > MOST_NAMED and fit.grouping.groups:
+        caption += " The numbers are those of the groups below."
+    if len(fit.shown) < len(fit.names):
+        caption += f" It shows {len(fit.shown):,} variables, those with the strongest edges first."
+    return caption
+
+
+def _groups(fit: SingleFit) -> Table:
+    rows = []
+    for position, group in enumerate(fit.grouping.groups[:MOST_GROUPS], 1):
+        names = [fit.names[v] for v in group[:MOST_LISTED_MEMBERS]]
+        listed = ", ".join(names) + ", …" * (len(group) > len(names))
+        strength = mean_within(fit.correlation(group), np.arange(len(group)))
+        texts = f"{position}. {listed}", f"{len(group):,}", f"{strength:.2f}"
+        rows.append([Entry(text) for text in texts])
+    caption = "From clustering the estimated correlations by their size, with average linkage."
+    return Table("groups", "", ["group", "variables", "mean |correlation|"], rows, caption)
 
 
 def _graph(fit: SingleFit) -> Figure | None:
-    position = {name: index for index, name in enumerate(fit.names)}
-    nodes = set(position.values()) if len(position) <= MOST_NAMED else set()
+    nodes = set(range(len(fit.names))) if len(fit.names) <= MOST_NAMED else set()
     styles = {}
-    for a, b, weight, _ in fit.edges(MOST_DRAWN_EDGES):
-        edge = position[a], position[b]
-        if len(nodes.union(edge)) > MOST_NAMED:
+    for i, j, weight in zip(*(part[:MOST_DRAWN_EDGES].tolist() for part in fit.links), strict=True):
+        if len(nodes.union((i, j))) > MOST_NAMED:
             break
-        nodes.update(edge)
+        nodes.update((i, j))
         line = {"width": 0.4 + 3 * min(1, abs(weight)), "dash": "-" if weight > 0 else "--"}
-        styles[edge] = {"color": SIGN_COLOURS[weight > 0], **line}
+        styles[i, j] = {"color": SIGN_COLOURS[weight > 0], **line}
     if not nodes:
         return None
     figure = canvas(WIDTH - 0.6)
-    draw_graph(figure.subplots(), {v: fit.names[v] for v in sorted(nodes)}, styles)
+    in_order = {v: fit.names[v] for v in fit.grouping.order.tolist() if v in nodes}
+    draw_graph(figure.subplots(), in_order, styles)
     return figure
 
 
 def _curve(fit: SingleFit) -> Figure | None:
-    if (table := fit.cv_results) is None:
+    if fit.run.tuned is None:
         return None
+    table = fit.run.tuned.table()
     # With several tuned parameters, follow the first while the others stay at their best.
-    name, *others = selected = fit.outcome.selected
+    name, *others = selected = fit.run.outcome.selected
     losses = -np.array([column for key, column in table.items() if key.startswith("split")]).T
     best = losses[table["params"].index(selected)]
     kept = [
@@ -125,6 +119,6 @@ def _curve(fit: SingleFit) -> Figure | None:
         ticks, [f"{v:.3g}" if isinstance(v := values[t], float) else str(v) for t in ticks]
     )
     axes.set(
-        xlabel=f"{name} (the dotted line is the choice)", ylabel=f"{fit.settings.scoring} loss"
+        xlabel=f"{name} (the dotted line is the choice)", ylabel=f"{fit.run.settings.scoring} loss"
     )
     return figure

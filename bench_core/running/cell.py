@@ -47,8 +47,10 @@ class CellRun:
         part: Part,
         settings: Settings,
         seeds: tuple[int, int],
+        jobs: int = 1,
     ) -> None:
         self.case, self.part, self.sample, self.settings = case, part, part.sample, settings
+        self.seeds, self.jobs = seeds, jobs
         fold_seed, self.method_seed = seeds
         self.folds = Folds(settings.folds, self.sample.in_time_order, part.subjects, fold_seed)
         arguments = _arguments(method, case, self.sample, self.method_seed)
@@ -61,7 +63,7 @@ class CellRun:
                 "Columns that are empty or constant in the training rows were left out."
             )
         self.tuned: Tuned | None = None
-        self.ridge = 0.0
+        self.fitted: Any = None  # the method's own estimator
         self.own_graph: Covariance | None = None  # where the estimate doesn't tell the edges
 
     def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Covariance:
@@ -80,7 +82,7 @@ class CellRun:
         if not self.outcome.converged and "did not converge" not in self.outcome.message:
             self.outcome.say("The fit did not converge.")
         estimate = _frozen(check_estimate(final.covariance_, X.shape[1]))
-        self.ridge = getattr(final, "ridge_", 0.0)
+        self.fitted = final.best_estimator_
         self.own_graph = self._own_graph(final)
         self.outcome.definite = is_definite(estimate)
         return estimate
@@ -102,7 +104,7 @@ class CellRun:
     def _note_dominant_row(self, estimate: Covariance) -> None:
         if self.sample.heldout is None:
             return
-        spread = HeldOut(self._scored_rows, self.sample.heldout).score(estimate, "likelihood")[1]
+        spread = HeldOut(self.scored_rows, self.sample.heldout).score(estimate, "likelihood")[1]
         if spread and dominant_row([spread]) is not None:
             names = self.part.heldout_names
             which = names[spread.row] if names else f"held-out row {spread.row + 1}"
@@ -111,7 +113,7 @@ class CellRun:
             )
 
     @cached_property
-    def _scored_rows(self) -> Matrix:
+    def scored_rows(self) -> Matrix:
         """The training rows as the metrics get them, which is the same for every method."""
         with self._noting_warnings():
             rows = _completer(self.sample, False)(self.sample.X)
@@ -145,7 +147,7 @@ class CellRun:
         if self.sample.missing:
             X = self.sample.X.copy()  # with its gaps, which each fold fills from its own rows
         splits = list(self.folds.split(X))
-        tuner = Tuner(self.estimator, None, self.settings.scoring, size)
+        tuner = Tuner(self.estimator, None, self.settings.scoring, size, self.jobs)
         self.tuned = tuner.tune(
             X,
             splits,
@@ -165,7 +167,7 @@ class CellRun:
             "estimate": estimate,
             "graph": graph,
             "truth": sample.truth,
-            "X": self._scored_rows,
+            "X": self.scored_rows,
             "heldout": sample.heldout,
         }
         scores: dict[str, float | None] = {}

@@ -12,7 +12,8 @@ from bench_core.studies.plan import COLUMNS, to_json
 
 CSV_NAME = "results.csv"
 ELSEWHERE = "computed elsewhere"  # a last column, only where it has something to say
-FIT_OUTPUTS = ("covariance.csv", "correlation.csv", "edges.csv", "report.html")  # of bench fit
+# What bench fit may write. The last two it always does.
+FIT_OUTPUTS = ("covariance.csv", "correlation.csv", "covariance.npz", "edges.csv", "report.html")
 
 
 def header(record: Record) -> list[str]:

@@ -1,0 +1,107 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.sparse import load_npz
+
+from bench_core import Folds
+from bench_core.linalg import StructuredCovariance
+from bench_core.studies.seeds import draw_seeds
+from bench_core.summary.grouping import Grouping
+from bench_datasets import hubs
+from tests.helpers import bench
+
+
+def save(X, name="t.csv"):
+    pd.DataFrame(X, columns=[f"v{j}" for j in range(X.shape[1])]).to_csv(name, index=False)
+
+
+def grouped_rows(groups=4, size=10, n=120):
+    """Return rows whose groups of related columns are interleaved."""
+    rng = np.random.default_rng(0)
+    return np.tile(rng.normal(size=(n, groups)), size) + 0.5 * rng.normal(size=(n, groups * size))
+
+
+@pytest.fixture
+def no_page(here, monkeypatch):
+    monkeypatch.setattr("bench_core.report.fit_files.fit_page", lambda fit: "")
+
+
+def test_a_dense_table_is_said_not_to_look_sparse_with_the_true_held_out_loss(no_page):
+    save(X := grouped_rows())
+    text = bench("fit", "t.csv", "-m", "diagonal").text
+    losses = []
+    for train, test in Folds(5, random_state=draw_seeds(0, "file", 0)[0]).split(X):
+        losses += list(np.mean(((X[test] - X[train].mean(0)) / X[train].std(0)) ** 2, axis=1))
+    assert (
+        f"clearly worse than cv-eigenvalues, a dense baseline (loss {np.mean(losses):.2f}" in text
+    )
+    assert "doesn't look sparse. Try -m auto" in text
+
+
+def test_a_sparse_table_gets_no_such_warning(no_page):
+    save(hubs(np.random.default_rng(0), p=30, n=100).X)
+    text = bench("fit", "t.csv").text
+    assert "predicts held-out rows better than cv-eigenvalues" in text
+    assert "auto" not in text
+
+
+def test_a_dense_estimate_has_discovered_no_edges(no_page):
+    save(grouped_rows())
+    text = bench("fit", "t.csv", "-m", "ledoit-wolf").text
+    assert "The estimate is dense" in text
+    assert "Found" not in text
+
+
+def test_the_page_groups_related_variables(here):
+    save(grouped_rows())
+    assert bench("fit", "t.csv", "-m", "sample", "--out", "out").status == 0
+    listed = re.findall(r">\d\. (v.*?)<", (here / "out" / "report.html").read_text())
+    found = {frozenset(names.split(", ")) for names in listed}
+    assert found == {frozenset(f"v{j}" for j in range(g, 40, 4)) for g in range(4)}
+
+
+def test_groups_stand_out_from_a_factor_that_moves_everything():
+    X = grouped_rows() + 1.5 * np.random.default_rng(1).normal(size=(120, 1))
+    grouping = Grouping.of(np.corrcoef(X.T))
+    assert sorted(grouping.order) == list(range(40))
+    assert np.count_nonzero(np.diff(grouping.order % 4)) == 3
+    assert [len(set(group % 4)) for group in grouping.groups] == [1] * 4
+
+
+def test_two_jobs_give_the_fit_of_one(no_page, here):
+    save(hubs(np.random.default_rng(0), p=12, n=50).X)
+    for jobs in (1, 2):
+        assert bench("fit", "t.csv", "-j", jobs, "--out", f"j{jobs}").status == 0
+    assert (here / "j1/covariance.csv").read_text() == (here / "j2/covariance.csv").read_text()
+
+
+@pytest.mark.parametrize("method", ["soft-threshold:threshold=0.3", "nonlinear-shrinkage"])
+def test_a_wide_fit_is_written_in_a_compact_file_and_leaves_no_stale_one(
+    no_page, here, monkeypatch, method
+):
+    save(grouped_rows(n=20))
+    bench("fit", "t.csv", "-m", method, "--out", "out")
+    expected = pd.read_csv("out/covariance.csv", index_col=0)
+    monkeypatch.setattr("bench_core.report.fit_files.WIDEST_WRITTEN_OUT", 30)
+    monkeypatch.setattr("bench_core.report.fit_files.NARROWEST_COMPACT", 30)
+    assert bench("fit", "t.csv", "-m", method, "--out", "out").status == 0
+    assert {file.name for file in (here / "out").iterdir()} == {
+        "covariance.npz",
+        "edges.csv",
+        "report.html",
+    }
+    np.testing.assert_allclose(
+        StructuredCovariance.load("out/covariance.npz"), expected, atol=1e-12
+    )
+    assert list(np.load("out/covariance.npz")["names"]) == list(expected)
+    assert load_npz("out/covariance.npz").shape == (40, 40)
+
+
+def test_auto_says_what_it_found_and_lists_no_edges_of_a_dense_blend(no_page):
+    save(grouped_rows())
+    text = bench("fit", "t.csv", "-m", "auto", "--out", "out").text
+    assert "factor" in text
+    assert "Warning" not in text
+    assert len(pd.read_csv("out/edges.csv")) < 40 * 39 / 4
