@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 dashboard: .venv/.asv
-	$(BIN)/python -m benchmarks.dashboard $(ARGS)
+	$(BIN)/bench dashboard $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "covbench needs Python 3.11 or later: try make PYTHON=python3.11")'

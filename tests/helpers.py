@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -16,6 +17,7 @@ from unittest import mock
 import numpy as np
 import psutil
 
+import bench_core
 from bench_core.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -110,3 +112,40 @@ def is_running(pid):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def write_method(path, name, body, before="", options=""):
+    """Write a plugin whose one method's estimate is the identity times what `body` returns."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lines = [
+        "import numpy as np",
+        "from pathlib import Path",
+        "from bench_core import *",
+        textwrap.dedent(before),
+        "def factor():",
+        textwrap.indent(textwrap.dedent(body), "    "),
+        "def fit(X): return factor() * np.eye(X.shape[1])",
+        "@hookimpl",
+        f"def covbench_methods(): return [Method({name!r}, fit, {options})]",
+    ]
+    return write(path, "\n".join(lines))
+
+
+def factors(methods, **options):
+    """Run such methods, and return each one's factor in each replicate."""
+    defaults = {"datasets": ["hubs:p=4"], "metrics": ["min_eigenvalue"], "replicates": 1, "jobs": 1}
+    with mock.patch("bench_core.report.page.write_report"):
+        frame = bench_core.run(methods=methods, **defaults | options)
+    assert set(frame.status) == {"ok"}, list(frame.message)
+    return {name: list(rows.min_eigenvalue.round(9)) for name, rows in frame.groupby("method")}
+
+
+def distribution(site, name, version, files):
+    """Lay out what pip leaves for a distribution, in place of any other version."""
+    for old in site.glob(f"{name}-*.dist-info"):
+        shutil.rmtree(old)
+    (info := site / f"{name}-{version}.dist-info").mkdir(parents=True)
+    write(info / "METADATA", f"Name: {name}\nVersion: {version}\n")
+    write(info / "RECORD", "".join(f"{file},sha256=x,1\n" for file in files))
+    for file, text in files.items():
+        write(site / file, text)

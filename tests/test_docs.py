@@ -1,30 +1,64 @@
 """The manual's code is the code that works."""
 
+import json
 import re
 import shlex
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from tests.helpers import ROOT, bench, read_rows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+WALK = ROOT / "docs" / "plugins.md"
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), flags=re.S)
 
 
-def test_the_plugin_tutorial_runs(here, monkeypatch):
+def test_the_authors_walk_runs(here, monkeypatch):
+    pytest.importorskip("asv")
     monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-    text = (ROOT / "docs" / "plugins.md").read_text()
+    monkeypatch.setenv("HOME", str(here))  # asv keeps a file there
+    (here / ".gitconfig").write_text("[user]\nname = Author\nemail = author@example.org\n")
+    smaller = ["-d", "independent:p=30", "--replicates", 4, "-j", 1]
+    module = here / "my-method" / "covbench_my_method.py"
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", WALK.read_text(), flags=re.S):
+        if language == "python":
+            assert module.read_text() == text
+        elif language == "diff":
+            old, new = (line[1:] for line in text.splitlines())
+            module.write_text(module.read_text().replace(old, new))
+        for line in text.splitlines() if language == "sh" else []:
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "cd":
+                monkeypatch.chdir(*arguments)
+            elif program == "bench":
+                result = bench(*arguments, *smaller * ("leaderboard" in arguments))
+                assert result.status == line.endswith("# exits with 1"), f"{line}\n{result.text}"
+            else:
+                subprocess.run(line, shell=True, check=True, capture_output=True)
+    merged = {row["method"] for row in read_rows("results/both")}
+    assert merged > {"my-method", "sklearn.covariance.OAS", "proximal-distance"}
+    graphs = Path(".asv/html/graphs/summary")
+    histories = {f.stem.split(".")[-1]: json.loads(f.read_text()) for f in graphs.iterdir()}
+    assert [len(history) for history in histories.values()] == [2] * 6
+    (_, before), (_, after) = histories["track_loss_of_tuning"]
+    assert before < after
+
+
+def test_the_plugin_references_examples_run(here, monkeypatch):
+    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
+    text = (ROOT / "docs" / "plugin-reference.md").read_text()
     names = re.findall(r"[Ss]ave (?:this|it) as `(.*?)`", text)
-    for name, code in zip(names, blocks("docs/plugins.md", "python"), strict=True):
+    for name, code in zip(names, blocks("docs/plugin-reference.md", "python"), strict=True):
         (here / name).write_text(code)
     glasso = ["Rscript", "-e", "library(glasso)"]
     has_r = shutil.which("Rscript") and not subprocess.run(glasso, capture_output=True).returncode
-    commands = "".join(blocks("docs/plugins.md", "sh")).splitlines()
+    commands = "".join(blocks("docs/plugin-reference.md", "sh")).splitlines()
     for command in (c for c in commands if has_r or "r_glasso" not in c):
         result = bench(*shlex.split(command)[1:])
         assert result.status == 0, f"{command}\n{result.text}"
@@ -35,9 +69,9 @@ def test_the_plugin_tutorial_runs(here, monkeypatch):
     ("page", "language", "example"),
     [
         ("README.md", "python", "shrinkage.py"),
-        ("docs/plugins.md", "python", "shrinkage.py"),
-        ("docs/plugins.md", "python", "r_glasso.py"),
-        ("docs/plugins.md", "python", "covbench-banding/covbench_banding/__init__.py"),
+        ("docs/plugin-reference.md", "python", "shrinkage.py"),
+        ("docs/plugin-reference.md", "python", "r_glasso.py"),
+        ("docs/plugin-reference.md", "python", "covbench-banding/covbench_banding/__init__.py"),
         ("docs/command-line.md", "toml", "studies/sample-size.toml"),
     ],
 )

@@ -6,7 +6,7 @@ from tests.helpers import ROOT
 
 SOURCES = [
     file
-    for folder in ("bench_core", "methods", "datasets", "metrics")
+    for folder in ("bench_core", "methods", "datasets", "metrics", "benchmarks")
     for file in sorted((ROOT / folder).rglob("*.py"))
 ]
 OPEN_DESPITE_THE_NAME = {"_asdict", "_replace", "_fields", "_exit"}  # of the standard library

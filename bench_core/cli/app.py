@@ -308,3 +308,19 @@ def check(
     from bench_core.cli.plugin_commands import check_plugin
 
     raise typer.Exit(check_plugin(name, plugin or []))
+
+
+@app.command()
+def dashboard(
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="A repository that bench new method began.")
+    ] = Path(),
+    commits: Annotated[int, Option(metavar="N", min=1, help="How many of the latest.")] = 3,
+    full: Annotated[bool, _option("--full", help="Go up to p = 1,000.")] = False,
+    serve: Annotated[bool, _option("--serve", help="Then serve it on 127.0.0.1.")] = False,
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="For --serve.")] = 8080,
+) -> None:
+    """Track time, memory, loss and scaling over a repository's commits, with asv."""
+    from bench_core.cli.plugin_commands import update_dashboard
+
+    raise typer.Exit(update_dashboard(folder, commits, full, port if serve else None))

@@ -1,4 +1,4 @@
-"""`bench list`, `bench new` and `bench check`."""
+"""`bench list`, `bench new`, `bench check` and `bench dashboard`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -61,6 +61,21 @@ def new_plugin(kind: str, name: str) -> None:
     print(f"  bench check {name} --plugin {module}")
     print(f"  bench run {flag} {name} --plugin {module}")
     say(f"After `pip install -e ./{name}` it needs no --plugin, and `pytest {name}` tests it.")
+    if kind == "method":
+        say(f"Once it is a git repository, `bench dashboard {name}` times its commits.")
+
+
+def update_dashboard(folder: Path, commits: int, full: bool, port: int | None) -> ExitStatus:
+    from bench_core.dashboard.history import Dashboard
+
+    dashboard = Dashboard(folder, say, full)
+    succeeded = dashboard.update(commits)
+    if (dashboard.pages / "index.html").exists():
+        if port is None:
+            say(f"Published in {dashboard.pages}. To look at it, add --serve.")
+        else:
+            dashboard.serve(port)
+    return ExitStatus.OK if succeeded else ExitStatus.SOME_FAILED
 
 
 def check_plugin(name: str, plugins: Sequence[Path]) -> ExitStatus:

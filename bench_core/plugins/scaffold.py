@@ -22,9 +22,16 @@ def write_plugin(kind: str, name: str, folder: Path) -> Path:
         "pyproject.toml": "pyproject.toml",
         f"{module}.py": f"{kind}.py",
         f"test_{module}.py": f"test_{kind}.py",
+        ".gitignore": "gitignore",
     }
-    folder.mkdir()
+    if kind == "method":
+        files |= {
+            "asv.conf.json": "asv.conf.json",
+            "benchmarks/__init__.py": "benchmarks_package.py",
+            "benchmarks/methods.py": "benchmarks.py",
+        }
     for target, source in files.items():
+        (folder / target).parent.mkdir(exist_ok=True)
         template = Template((TEMPLATES / f"{source}.txt").read_text(encoding="utf-8"))
         (folder / target).write_text(template.substitute(name=name, module=module), "utf-8")
     return folder / f"{module}.py"

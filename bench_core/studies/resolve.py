@@ -16,7 +16,7 @@ from bench_core.studies.plan import COLUMNS, DatasetCase, MethodCase, MetricCase
 from bench_core.studies.study import Study
 
 Case = TypeVar("Case", DatasetCase, MethodCase)
-AFTER_THE_RECORD = ("summary", "report", "api", "cli")
+AFTER_THE_RECORD = ("summary", "report", "api", "dashboard", "cli")
 
 
 def resolve(
