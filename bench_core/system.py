@@ -18,6 +18,7 @@ from typing import Any
 import psutil
 
 HAS_GROUPS = hasattr(os, "killpg")
+FORKS_SAFELY = HAS_GROUPS and sys.platform == "linux"  # macOS's system libraries don't survive it
 PROCESS_CGROUPS = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
 
@@ -96,7 +97,12 @@ def describe_exit(code: int) -> str:
     return f"The process was ended by signal {-code} ({signal.strsignal(-code)}).{hint}"
 
 
-def memory_limits() -> Iterator[int]:
+def available_memory() -> int:
+    """Return the free memory, within a container's limit if there is one."""
+    return min([int(psutil.virtual_memory().available), *_memory_limits()])
+
+
+def _memory_limits() -> Iterator[int]:
     """Yield the limit of each Linux control group that we are in, as under Docker or SLURM."""
     groups = [("", "/"), ("memory", "/")]
     with suppress(OSError):

@@ -1,16 +1,9 @@
 """Refusing work whose dense matrices can't be held."""
 
-import psutil
 
-from bench_core import system
 from bench_core.errors import InputError
 
 ALWAYS_FITS = 2**27  # bytes; asking the system takes longer than a small fit
-
-
-def available_memory() -> int:
-    """Return the free memory, within a container's limit if there is one."""
-    return min([int(psutil.virtual_memory().available), *system.memory_limits()])
 
 
 def check_memory(what: str, size: int, matrices: int, remedy: str) -> None:
