@@ -1,7 +1,7 @@
 """Refusing work whose dense matrices can't be held."""
 
-
 from bench_core.errors import InputError
+from bench_core.system import available_memory
 
 ALWAYS_FITS = 2**27  # bytes; asking the system takes longer than a small fit
 

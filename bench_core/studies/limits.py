@@ -3,7 +3,7 @@
 import joblib
 
 from bench_core.errors import InputError
-from bench_core.linalg.memory import available_memory
+from bench_core.system import available_memory
 
 MAX_CELLS = 1_000_000
 INTERPRETER_BYTES = 200e6
