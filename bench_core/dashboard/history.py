@@ -17,7 +17,9 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from importlib.util import find_spec
 from pathlib import Path
 
+from bench_core import system
 from bench_core.errors import InputError
+from bench_core.running.worker import THREAD_VARIABLES
 
 CONFIGURATION = "asv.conf.json"
 
@@ -93,12 +95,14 @@ class Dashboard:
                 return False
             path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
             run = ["run", "--python=same", "--set-commit-hash", commit, "--show-stderr", *options]
-            return self._asv(*run, ASV_PYTHONPATH=path)
+            # Most benchmarks take less time than a new process takes to import scikit-learn.
+            launch = ["--launch-method", "forkserver" if system.FORKS_SAFELY else "spawn"]
+            return self._asv(*run, *launch, ASV_PYTHONPATH=path)
 
     def _asv(self, *arguments: str, **variables: str) -> bool:
         profile = {"COVBENCH_PROFILE": "full"} if self._full else {}
         command = [sys.executable, "-P", "-m", "asv", *arguments]
-        environment = {**os.environ, **profile, **variables}
+        environment = {**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1"), **profile, **variables}
         return not subprocess.run(command, cwd=self.repository, env=environment).returncode
 
 
