@@ -36,6 +36,7 @@ def run(
     plugins: Sequence[PathLike] = (),
     out: PathLike | None = None,
     rerun: Sequence[str | Method] = (),
+    shipped: bool | None = None,
 ) -> pd.DataFrame:
     """Run a study, and return the rows of its `results.csv`.
 
@@ -63,7 +64,7 @@ def run(
     overrides = {**entries, **{key: _plain(value) for key, value in settings.items()}}
     again = [getattr(it, "name", it) for it in _listed(rerun)]
     files = [Path(p) for p in names(plugins) or []]
-    prepared = prepare(_plain(study), overrides, files, inline, rerun=again)
+    prepared = prepare(_plain(study), overrides, files, inline, rerun=again, shipped=shipped)
     for note in prepared.plan.notes:
         warnings.warn(note, stacklevel=2)
     with tempfile.TemporaryDirectory(prefix="covbench-") as scratch:

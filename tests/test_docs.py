@@ -2,13 +2,16 @@
 
 import json
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
+import tomllib
 from pathlib import Path
 
 import pytest
 
+from bench_datasets.catalogue import CATALOGUE
 from tests.helpers import ROOT, bench, read_rows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -92,3 +95,15 @@ def test_python_examples_run(page, printed, capsys):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_current():
+    current = runpy.run_path(ROOT / "scripts" / "write_reference.py")["page"]()
+    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == current
+
+
+def test_the_citation_file_has_this_version_and_credits_every_table():
+    text = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in text
+    assert [table.name for table in CATALOGUE if table.credit not in text] == []

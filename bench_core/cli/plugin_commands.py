@@ -43,6 +43,8 @@ def list_registered(what: str | None, plugins: Sequence[Path]) -> None:
             say(name, indent=2)
             for line in filter(None, lines):
                 say(line, indent=6)
+        if section == "datasets":
+            say("Real data also takes split=random or time, group_by=COLUMN, n and holdout.")
     for note in registry.notes:
         say(note)
     if registry.broken:
