@@ -11,8 +11,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 MODULES = ["bench_methods", "bench_core", "bench_datasets", "bench_metrics", "bench_core.linalg"]
 HEAD = """# Python reference
 
-These names are [supported](architecture.md#what-stays-supported). `python scripts/write_reference.py` makes this
-page from their docstrings."""
+These names are [supported](architecture.md#what-stays-supported).
+`python scripts/write_reference.py` makes this page from their docstrings."""
 
 
 def page() -> str:
