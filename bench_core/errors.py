@@ -17,6 +17,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     if not choices:
         return f"Unknown {kind} {name!r}: there are none."
-    nearest = get_close_matches(name.lower(), choices, n=1, cutoff=0.5)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    spellings = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(name.lower(), spellings, n=1, cutoff=0.5)
+    hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
     return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}."

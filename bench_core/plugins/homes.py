@@ -121,6 +121,11 @@ def visiting(home: Home | None) -> Iterator[None]:
         settle(before)
 
 
+def is_at_home(name: str) -> bool:
+    """Whether the folder in use has a top-level module of this name."""
+    return _resident is not None and _is_module(_resident.find(name))
+
+
 def _is_module(spec: ModuleSpec | None) -> bool:
     """Any folder passes for a namespace package, but that hides no module."""
     return spec is not None and spec.has_location

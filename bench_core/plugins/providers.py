@@ -18,7 +18,7 @@ from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from bench_core.errors import InputError, unknown
 from bench_core.plugins import hooks
 from bench_core.plugins.contract import Dataset, Method, Metric
-from bench_core.plugins.homes import Home
+from bench_core.plugins.homes import Home, is_at_home
 from bench_core.plugins.modules import imported_specs, is_users, module_files, places
 from bench_core.plugins.sources import Parcel, named_neighbours
 
@@ -155,7 +155,7 @@ class _SameFiles:
     files: dict[str, str]
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name in self.files and Path(self.files[name]).is_file():
+        if name in self.files and Path(self.files[name]).is_file() and not is_at_home(name):
             return importlib.util.spec_from_file_location(name, self.files[name])
         return None
 

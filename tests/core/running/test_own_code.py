@@ -85,6 +85,18 @@ def test_a_scripts_working_copy_beats_an_installed_one(here, monkeypatch):
     assert found == {"imported": [2], "late": [2]}
 
 
+def test_a_script_and_a_plugin_may_both_have_a_helper(here, monkeypatch):
+    plugin = write_method(here / "a" / "p.py", "a", "import shared\nreturn shared.score(0)")
+    write(here / "a" / "shared.py", "def score(estimate): return 2")
+    write(here / "shared.py", "def score(estimate): return 10 + estimate[0, 0]")
+    monkeypatch.syspath_prepend(here)
+    metric = bench_core.Metric("mine", importlib.import_module("shared").score)
+    frame = bench_core.run(
+        methods="a", datasets="hubs:p=4", metrics=metric, replicates=2, jobs=1, plugins=[plugin]
+    )
+    assert (list(frame.mine), sys.modules.pop("shared").score) == ([12, 12], metric.score)
+
+
 def test_a_plugins_function_runs_in_processes_of_its_own(here):
     body = "return sum(joblib.Parallel(2)(joblib.delayed(square)(i) for i in (2, 3)))"
     before = "import joblib\ndef square(i): return i * i"
