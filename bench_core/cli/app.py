@@ -265,7 +265,7 @@ def fit(
         **{"missing": missing.value, "sheet": sheet, "header": header, "skip": skip},
         **{"delimiter": delimiter, "decimal": decimal and decimal.value, "encoding": encoding},
         **{"missing_codes": missing_codes or [], "difference": difference},
-        **({"matrix": matrix, "n_samples": n_samples} if matrix or n_samples is not None else {}),
+        **{"matrix": matrix, "n_samples": n_samples},
         **{"last_line": last_line, "header_rows": header_rows},
         **({"group_by": group_by} if group_by else {}),
     }

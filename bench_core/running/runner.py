@@ -26,6 +26,7 @@ from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies import limits
+from bench_core.studies.dataset_cases import with_parameter
 from bench_core.studies.entries import EVERY_METHOD
 from bench_core.studies.plan import Cell, Pair, Plan
 from bench_core.studies.resolve import resolve
@@ -102,7 +103,7 @@ def prepare(
             raise InputError(f"Results are shipped only for the studies {' and '.join(STUDIES)}.")
         if named := overrides.get("methods"):
             overrides = {**overrides, "methods": [EVERY_METHOD, *named]}
-    study = assemble(file, overrides)
+    study = assemble(file, {**overrides, "missing": None})
     home = file.parent if file else Path.cwd()
     registry = Registry([*(home / plugin for plugin in study.plugins), *plugins])
     for item in inline:
@@ -111,6 +112,8 @@ def prepare(
         own_methods = overrides.get("methods") is not None
         for entry in study.methods:
             registry.import_method(entry.name, Path.cwd() if own_methods else home)
+        if (missing := overrides.get("missing")) is not None:
+            study.datasets = with_parameter(study.datasets, registry, "missing", missing)
         plan, supplies = resolve(
             study,
             registry,

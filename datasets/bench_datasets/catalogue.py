@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class RealTable:
     files: tuple[RemoteFile, ...] = ()
     in_time_order: bool = False
     has_gaps: bool = False
+    expected: tuple[str, ...] = ()  # what the checks would note, and docs/datasets.md tells
 
     def load(self, *, p: Size | None = None) -> Sample:
         whole = _prepared(self.preparation, *(file.locate() for file in self.files))
@@ -34,7 +35,8 @@ class RealTable:
             whole, np.linspace(0, width - 1, p or width).round().astype(int)
         )
         missing: Missing | None = "em" if np.isnan(sample.X).any() else None
-        return replace(sample, in_time_order=self.in_time_order, missing=missing)
+        known: dict[str, Any] = {"in_time_order": self.in_time_order, "expected": self.expected}
+        return replace(sample, missing=missing, **known)
 
     def load_with_gaps(
         self, *, p: Size | None = None, missing: Missing | Literal["drop"] = "em"
@@ -65,6 +67,7 @@ CATALOGUE = (
             ),
         ),
         in_time_order=True,
+        expected=("wild",),
     ),
     RealTable(
         "fred-md",
@@ -87,6 +90,7 @@ CATALOGUE = (
             ),
         ),
         in_time_order=True,
+        expected=("wild", "serial"),
     ),
     RealTable(
         "electricity",
@@ -131,6 +135,7 @@ CATALOGUE = (
                 "c0138c39df533b6a122133ec4fe9f63cbced94e7462990262da33f2836cc2e06",
             ),
         ),
+        expected=("serial",),
     ),
     RealTable(
         "khan",
@@ -145,6 +150,7 @@ CATALOGUE = (
                 "6d67227b09da8bf0654078fd5b14c4add06e7006c15f5d82932eb256d85fbd44",
             ),
         ),
+        expected=("wild", "serial"),
     ),
     RealTable(
         "hapmap",
@@ -159,6 +165,7 @@ CATALOGUE = (
                 "b3c1383fa6b7a35bdc6e4f870598b4a062c3b696c5774143769495b76bcd067a",
             ),
         ),
+        expected=("wild",),
     ),
     RealTable(
         "gasoline",
@@ -173,6 +180,7 @@ CATALOGUE = (
                 "fdfd17ff9a407d9ee04d0c966aab3e4f2e0390c39724cab99334c74b842acbdd",
             ),
         ),
+        expected=("serial",),
     ),
     RealTable(
         "tecator",
@@ -187,6 +195,7 @@ CATALOGUE = (
                 "ca00089bb80258bee80166581b11e318d2748976851edde9960d03c904108704",
             ),
         ),
+        expected=("copies",),
     ),
     RealTable(
         "process",
@@ -203,6 +212,7 @@ CATALOGUE = (
         ),
         in_time_order=True,
         has_gaps=True,
+        expected=("codes", "wild", "dependent"),
     ),
     RealTable(
         "personality",
@@ -247,6 +257,7 @@ CATALOGUE = (
                 "7383463bf798fe7cb99417db1ae54d0d82183c5a1f342a149a5e2699bf265940",
             ),
         ),
+        expected=("serial",),
     ),
     RealTable(
         "ionosphere",
@@ -269,6 +280,7 @@ CATALOGUE = (
         "61 pixels of 1,797 handwritten digits",
         "E. Alpaydin, through the UCI repository and scikit-learn",
         partial(prepare.from_scikit_learn, "load_digits"),
+        expected=("wild",),
     ),
     RealTable(
         "breast-cancer",

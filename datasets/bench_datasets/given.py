@@ -14,6 +14,11 @@ from bench_datasets.sampling import BUNDLED, DegreesOfFreedom, Drawing, Missing,
 if TYPE_CHECKING:
     from bench_datasets.tables import Table
 
+_ON_GAPS = {
+    "mean": "Filled {} with the variable's mean, which shrinks variances and covariances.",
+    "em": "Modelled {} by EM, which takes it that a gap doesn't depend on the value that it hides.",
+}
+
 
 def file(
     path: Path,
@@ -23,7 +28,7 @@ def file(
     columns: Sequence[str] = (),
     exclude: Sequence[str] = (),
     log: bool = False,
-    missing: Literal["refuse", "drop", "mean"] = "refuse",
+    missing: Literal["refuse", "drop", "mean", "em"] = "refuse",
     header: bool | None = None,
     delimiter: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
@@ -34,13 +39,26 @@ def file(
     header_rows: Annotated[int, Field(ge=1)] | None = None,
     missing_codes: Sequence[str | float] = (),
     difference: bool = False,
+    matrix: bool = False,
+    n_samples: Annotated[int, Field(ge=2)] | None = None,
 ) -> Sample:
     """Your own table; `-d PATH` is short for `-d file:path=PATH`."""
-    table = _read(**locals())
+    options = {name: value for name, value in locals().items() if name != "n_samples"}
+    if matrix != (n_samples is not None):
+        raise InputError(
+            "--matrix and --n-samples go together: give --matrix --n-samples N, if the file holds "
+            "the covariances or correlations of N rows."
+        )
+    table = _read(**options)  # gaps are left to the core, which knows which rows are held out
+    gaps = int(np.isnan(table.values).sum())
+    model: Missing = "mean" if missing == "mean" else "em"
+    notes = [_ON_GAPS[model].format(f"{gaps:,} missing value{'s' * (gaps != 1)}")] if gaps else []
     return Sample(
         table.values,
         names=table.names,
-        notes=table.notes,
+        notes=[*table.notes, *notes],
+        missing=model if gaps else None,
+        n_samples=n_samples,
         labels=table.labels,
         row_names=None if table.row_names is None else list(table.row_names),
     )
@@ -49,8 +67,8 @@ def file(
 def read_table(path: str | Path, **options: Any) -> "Table":
     """Read a text table, workbook, .npy or Parquet file, and check its numbers.
 
-    The options are the flags of `bench fit`, as in `missing_codes=[-99]`. With `missing="keep"`
-    or `"em"`, missing cells are NaN. The result has `values`, `names`, `notes`, `row_names` and
+    The options are the flags of `bench fit`, as in `missing_codes=[-99]`. With `missing="em"`,
+    missing cells are NaN. The result has `values`, `names`, `notes`, `row_names` and
     `labels`. An InputError gives the place in the file and the option that settles the matter.
     """
     from bench_datasets import tables  # here, so that workers don't wait for pandas
@@ -59,9 +77,9 @@ def read_table(path: str | Path, **options: Any) -> "Table":
 
 
 def _read(path: Path, **options: Any) -> "Table":
-    from bench_datasets.tables.pipeline import read_unchecked
+    from bench_datasets.tables.pipeline import read_for_study
 
-    return read_unchecked(path, **options)
+    return read_for_study(path, **options)
 
 
 def matrix(

@@ -59,10 +59,12 @@ class Drawing:
                 truth = truth.take(order)
             else:
                 truth = truth[np.ix_(order, order)]
+        by_design = () if self.df is None else ("wild",)
+        sample = Sample(rows[:n], truth, heldout=rows[n:], names=names, expected=by_design)
         if not self.missing_share:
-            return Sample(rows[:n], truth, heldout=rows[n:], names=names)
+            return sample
         rows[:n][_gaps(rng, n, p, self.missing_share)] = np.nan
-        return Sample(rows[:n], truth, heldout=rows[n:], names=names, missing=self.missing)
+        return replace(sample, missing=self.missing)
 
 
 def _correlate(noise: Matrix, truth: linalg.Covariance) -> Matrix:

@@ -93,7 +93,8 @@ def _is_far(outer: Matrix, cells: Rows, rest: Matrix, counts: Rows, chance: floa
     if is_nines and abs(nearest) > 9 and gap > 5 * spread:
         return True
     # Counts and concentrations have long tails by nature, so these are judged as logarithms.
-    if is_above and rest[0] >= 0:
+    is_rating = not (rest % 1).any() and rest[-1] <= 3 * np.average(rest, weights=counts) <= 30
+    if is_above and rest[0] >= 0 and not is_rating:
         shift = 0 if rest[0] else rest[1]
         nearest, rest = np.log(nearest + shift), np.log(rest + shift)
     n, mean = counts.sum(), np.average(rest, weights=counts)

@@ -1,10 +1,11 @@
 """What the user asked for, checked once."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from bench_core import InputError
+from bench_datasets.tables.wording import tidy_name
 
 Format = Literal["text", "workbook", ".npy", "Parquet"]
 
@@ -46,7 +47,7 @@ class Options:
         for name in ("columns", "exclude", "missing_codes"):
             if isinstance(single := getattr(self, name), str | int | float):
                 object.__setattr__(self, name, [single])
-        if self.missing not in ("refuse", "drop", "mean", "em", "keep"):
+        if self.missing not in ("refuse", "drop", "mean", "em"):
             raise InputError(f"--missing takes refuse, drop, mean or em, not {self.missing!r}.")
         if self.decimal not in (None, *DECIMAL_MARKS):
             raise InputError(f"--decimal takes point or comma, not {self.decimal!r}.")
@@ -88,6 +89,12 @@ class Options:
             flags.append("--header")
         if flags:
             raise InputError(f"{flags[0]} doesn't apply to a {file_format} file. Leave it out.")
+
+
+def split_names(items: Iterable[str], known: Container[str]) -> list[str]:
+    """Split 'a,b' into names, unless it is one."""
+    groups = ([item] if tidy_name(item) in known else item.split(",") for item in items)
+    return list(dict.fromkeys(filter(None, (tidy_name(n) for group in groups for n in group))))
 
 
 def _flag(option: str) -> str:

@@ -1,6 +1,7 @@
-"""Pieces of the sentences in notes and errors."""
+"""Names, and pieces of the sentences in notes and errors."""
 
 import shlex
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from typing import SupportsInt
@@ -40,3 +41,9 @@ def no_such(kind: str, name: str, known: Sequence[str]) -> str:
     nearest = get_close_matches(name.casefold(), by_folded_name, n=1, cutoff=0.5)
     hint = f" Did you mean {quoted(by_folded_name[nearest[0]])}?" if nearest else ""
     return f"there is no {kind} {name!r}.{hint} The {kind}s are {listed(map(quoted, known))}."
+
+
+def tidy_name(name: str) -> str:
+    """Make names that look the same be the same, on one line."""
+    visible = name.replace("\ufeff", "").replace("\u200b", "")
+    return unicodedata.normalize("NFC", " ".join(visible.split()))

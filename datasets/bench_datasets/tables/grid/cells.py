@@ -1,7 +1,6 @@
 """What one cell of text says: a number, a missing value or a word."""
 
 import re
-from collections.abc import Iterable
 from typing import NamedTuple
 
 # The spellings that pandas' parser is told of, so that they don't slow it down.
@@ -11,7 +10,7 @@ _MISSING = frozenset(
     | {"-nan", "<na>", "n.a.", "#na", "#n/a n/a", "none", "missing", "\\n", "--", "–", "—"}
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv", "1.#qnan", "-1.#ind"}
 )
-OTHER_MARK = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 
 _MINUS_SIGNS = "-−–－"
 _SIGN = f"[{_MINUS_SIGNS}+]"
@@ -20,7 +19,7 @@ _CURRENCY = "[$€£¥₹]"
 
 def _numeral_pattern(mark: str) -> re.Pattern[str]:
     marks = ".．" if mark == "." else mark
-    separator = rf"[{OTHER_MARK[mark]} \u00a0\u2009\u202f'’]"
+    separator = rf"[{_OTHER_MARK[mark]} \u00a0\u2009\u202f'’]"
     # Groups of two before the last group are the Indian way: 12,34,567.
     grouped = (
         rf"[1-9]\d{{0,2}}(?P<separator>{separator})"
@@ -36,7 +35,7 @@ def _numeral_pattern(mark: str) -> re.Pattern[str]:
     )
 
 
-_NUMERALS = {mark: _numeral_pattern(mark) for mark in OTHER_MARK}
+_NUMERALS = {mark: _numeral_pattern(mark) for mark in _OTHER_MARK}
 # A quick test that nearly all labels, dates and times fail.
 _NUMERAL_START = re.compile(rf"(?!\d+[-/:]\d)[\d.,(∞]|{_SIGN}|{_CURRENCY}|(?i:inf)")
 _SPOILT_NUMBER = re.compile(
@@ -67,15 +66,11 @@ def is_number(cell: str) -> bool:
     )
 
 
-def has_number(cells: Iterable[str]) -> bool:
-    return any(map(is_number, filter(_NUMERAL_START.match, cells)))
-
-
 def is_word(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
 
-def is_spoilt_number(cell: str) -> bool:
+def is_spoilt(cell: str) -> bool:
     """Whether a word is more likely a measurement with something attached than a label."""
     return bool(_SPOILT_NUMBER.fullmatch(cell))
 

@@ -1,7 +1,6 @@
 """Named columns of cells: the form in which all formats meet."""
 
-import unicodedata
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bench_datasets.tables.wording import quoted
+from bench_datasets.tables.wording import quoted, tidy_name
 
 # Either float64, or objects that are floats and stripped strings. NaN is a missing value.
 Cells = NDArray[Any]
@@ -80,18 +79,6 @@ def _to_cell(value: object) -> str | float:
         return value
     # True stays a word, like dates. Through its text, an integer of any length converts.
     return float(str(value)) if type(value) is int else str(value)
-
-
-def tidy_name(name: str) -> str:
-    """Make names that look the same be the same, on one line."""
-    visible = name.replace("\ufeff", "").replace("\u200b", "")
-    return unicodedata.normalize("NFC", " ".join(visible.split()))
-
-
-def split_names(items: Iterable[str], known: Container[str]) -> list[str]:
-    """Split 'a,b' into names, unless it is one."""
-    groups = ([item] if tidy_name(item) in known else item.split(",") for item in items)
-    return list(dict.fromkeys(filter(None, (tidy_name(n) for group in groups for n in group))))
 
 
 def as_names(column: Column) -> list[str]:

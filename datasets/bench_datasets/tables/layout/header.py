@@ -6,11 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from bench_core import InputError
-from bench_datasets.tables.grid.cells import is_number, is_spoilt_number, is_word, rough_value
-from bench_datasets.tables.grid.frame import tidy_name
+from bench_datasets.tables.grid.cells import is_number, is_spoilt, is_word, rough_value
 from bench_datasets.tables.grid.rows import Record
 from bench_datasets.tables.options import Options
-from bench_datasets.tables.wording import numbered, quoted
+from bench_datasets.tables.wording import numbered, quoted, tidy_name
 
 _ROWS_COMPARED = 30
 _COLUMNS_COMPARED = 200
@@ -47,13 +46,13 @@ def _goes_on(header: list[Record], record: Record, data: Record, options: Option
     if len(header) > 1 and _names_the_index(record):
         return True
     words = _words_above_numbers(record, data)
-    is_wordy = 2 * len(words) >= data.numbers and not any(map(is_spoilt_number, words))
+    is_wordy = 2 * len(words) >= data.numbers and not any(map(is_spoilt, words))
     return is_wordy or _is_units(record)
 
 
 def is_names_above(record: Record, data: Record) -> bool:
     words = [] if record.numbers or record.is_marked else _words_above_numbers(record, data)
-    is_varied = len(set(words)) > 1 and not any(map(is_spoilt_number, words))
+    is_varied = len(set(words)) > 1 and not any(map(is_spoilt, words))
     return is_varied and 2 * len(words) >= data.numbers and record.extent >= data.extent - 1
 
 

@@ -3,7 +3,8 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
+
+from bench_core.linalg import Matrix
 
 _INDEX_NAME = re.compile(
     r"(?i:#|id|idx|index|row|row[ ._]?(names?|number)|no\.|nr\.?|obs|sample|subject|patient"
@@ -13,20 +14,24 @@ _INDEX_NAME = re.compile(
 # A pandas or R index that was read back as a column and saved again.
 _SAVED_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__")
 _DATE_NAME = re.compile(r"(?i)date|datetime|timestamp|datum|.*[ ._]date")
-# With fewer rows than these, measurements too often look regular by chance.
+# Columns that describe each variable, in a table that has its variables in rows.
+ANNOTATION = re.compile(
+    r"(?i)(.*[ ._-])?(chr(om(osome)?)?|start|end|stop|strand|len(gth)?|width|pos(ition)?|gc"
+    r"|entrez.*|m/?z|rt|mass|lat(itude)?|lon(gitude)?|basemean|log2?fc|p[ ._-]?(val(ue)?|adj)|fdr)"
+)
+# With fewer rows than this, measurements too often look regular by chance.
 _ROWS_TO_PROVE_STEPS = 5
-_ROWS_TO_SUGGEST_ORDER = 8
 
 
 def is_index_name(name: str) -> bool:
     return bool(_INDEX_NAME.fullmatch(name) or _SAVED_INDEX_NAME.fullmatch(name))
 
 
-def why_an_index(name: str, values: NDArray[np.float64], is_first: bool) -> str | None:
+def why_an_index(name: str, values: Matrix, is_first: bool) -> str | None:
     """The reason to set a column aside, if it is almost surely an index."""
     if _DATE_NAME.fullmatch(name):
         return "its name marks it as dates"
-    if _SAVED_INDEX_NAME.fullmatch(name) or (is_index_name(name) and _are_whole(values)):
+    if _SAVED_INDEX_NAME.fullmatch(name) or (is_index_name(name) and are_whole(values)):
         return "its name marks it as an index"
     step = _even_step(values) if len(values) >= _ROWS_TO_PROVE_STEPS else None
     if step == 1 or (step and is_first):
@@ -34,25 +39,11 @@ def why_an_index(name: str, values: NDArray[np.float64], is_first: bool) -> str 
     return None
 
 
-def may_be_index(values: NDArray[np.float64]) -> bool:
-    """Whether a first column that is kept is regular enough to deserve a note."""
-    if not np.isfinite(values).all():
-        return False
-    steps = np.diff(values)
-    if len(values) < _ROWS_TO_SUGGEST_ORDER:
-        return _are_whole(values) and bool((steps > 0).all())
-    if (steps >= 0).all() or (steps <= 0).all():
-        return True
-    # A shuffled index: whole numbers that are all different, with few gaps.
-    is_dense = np.ptp(values) < 3 * len(values)
-    return bool(is_dense) and _are_whole(values) and len(np.unique(values)) == len(values)
-
-
-def _are_whole(values: NDArray[np.float64]) -> bool:
+def are_whole(values: Matrix) -> bool:
     return bool(np.array_equal(values, np.round(values), equal_nan=True))
 
 
-def _even_step(values: NDArray[np.float64]) -> float | None:
+def _even_step(values: Matrix) -> float | None:
     # Most columns fail on their first rows, which saves a pass over the rest.
     for part in (values[:_ROWS_TO_PROVE_STEPS], values):
         if not np.isfinite(part).all():

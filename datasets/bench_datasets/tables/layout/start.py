@@ -99,7 +99,7 @@ def _first_block(records: list[Record], rows: int, options: Options) -> tuple[in
         if any(is_names_above(record, records[later]) for record in records[earlier + 1 : later]):
             above = [r for r in records[first : earlier + 1] if r.numbers and not r.is_marked]
             is_narrow = all(record.extent < records[later].extent - 1 for record in above)
-            is_slight = 2 * len(above) < rows or all(record.numbers < 2 for record in above)
+            is_slight = len(above) <= max(2, rows / 5) or all(r.numbers < 2 for r in above)
             if is_narrow and is_slight and options.skip is None:
                 first = earlier + 1
             elif not options.transpose and sum(r.numbers > r.words for r in above) > 1:

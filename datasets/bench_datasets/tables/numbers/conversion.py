@@ -1,29 +1,21 @@
 """Convert the cells that are still text, and keep track of those that aren't numbers."""
 
 from dataclasses import dataclass, field, replace
-from itertools import filterfalse, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bench_core.linalg import Matrix
+from bench_datasets.tables.grid import decimals
 from bench_datasets.tables.grid.cells import (
-    OTHER_MARK,
     Numeral,
-    has_number,
     is_missing,
     is_number,
-    is_spoilt_number,
+    is_spoilt,
     parse_numeral,
 )
-from bench_datasets.tables.grid.decimals import (
-    decimal_mark,
-    is_doubtful,
-    mark_shown_by,
-    two_readings,
-)
-from bench_datasets.tables.grid.frame import Column, Frame, tidy_name
+from bench_datasets.tables.grid.frame import Column, Frame
 from bench_datasets.tables.options import Options
-from bench_datasets.tables.wording import counted, flag, listed, quoted
+from bench_datasets.tables.wording import counted, flag, listed, quoted, tidy_name
 
 # A column of mostly distinct words is still labels if up to this share are numbers, like 7157.
 _NUMBERS_AMONG_LABELS = 0.2
@@ -35,7 +27,7 @@ class Variable:
     """A column as numbers. Its faults matter only if it is chosen."""
 
     column: Column
-    values: NDArray[np.float64]  # NaN where a cell is missing or no number
+    values: Matrix  # NaN where a cell is missing or no number
     label_example: str | None = None  # set if the column holds labels or dates
     fault: str | None = None
     spellings: dict[str, str] = field(default_factory=dict)  # an example of each unusual one
@@ -51,23 +43,22 @@ def convert_all(
     """Convert the columns, with the cells that --missing-codes names as missing."""
     codes = [code.strip() for item in options.missing_codes for code in str(item).split(",")]
     found: dict[str, dict[str, int]] = {code: {} for code in codes if code}
-    mark = options.decimal_mark or frame.decimal_mark or decimal_mark(columns, frame, notes)
+    mark = (
+        options.decimal_mark or frame.decimal_mark or decimals.decimal_mark(columns, frame, notes)
+    )
     if mark == ",":
         notes.append("Read decimal commas.")
     variables = []
     for column in columns:
         # CODE holds in every column, and NAME:CODE in one.
         own = {code: tidy_name(code).removeprefix(f"{column.name}:") for code in found}
-        hits = {code: column.cells == text for code, text in own.items() if column.texts}
-        cells = np.where(np.any([*hits.values()], 0), np.nan, column.cells) if hits else None
-        blanked = column if cells is None else replace(column, cells=cells)
-        variable = _convert(blanked, frame, mark, options.decimal is not None)
+        variable = _convert(column, frame, mark, options.decimal is not None, set(own.values()))
         for code, text in own.items():
             numeral = parse_numeral(text, ".")
-            is_code = variable.values == (numeral.value if numeral else np.nan)
-            if count := np.count_nonzero(is_code | hits.get(code, False)):
+            is_code = variable.values == numeral.value if numeral else column.cells == text
+            if is_code.any():
                 variable = replace(variable, values=np.where(is_code, np.nan, variable.values))
-                found[code][column.name] = int(count)
+                found[code][column.name] = int(is_code.sum())
         variables.append(variable)
     for code, counts in found.items():
         cells_found = f"{counted(sum(counts.values()), 'cell')} of {listed(map(quoted, counts))}"
@@ -75,15 +66,12 @@ def convert_all(
     return variables
 
 
-def _convert(column: Column, frame: Frame, mark: str, is_mark_given: bool) -> Variable:
+def _convert(
+    column: Column, frame: Frame, mark: str, is_mark_given: bool, codes: set[str]
+) -> Variable:
     if column.cells.dtype != object:
         return Variable(column, column.cells)
     values = np.full(len(column.cells), np.nan)
-    if first_label := _first_of_plain_labels(column, values):
-        row = column.cells.tolist().index(first_label)
-        return Variable(
-            column, values, first_label, _stray_word(row, first_label, 0, column, frame)
-        )
     numerals: dict[int, Numeral] = {}
     words: dict[int, str] = {}
     for row, cell in enumerate(column.cells.tolist()):
@@ -92,7 +80,7 @@ def _convert(column: Column, frame: Frame, mark: str, is_mark_given: bool) -> Va
         elif is_number(cell) and (numeral := parse_numeral(cell, mark)):
             values[row] = numeral.value
             numerals[row] = numeral
-        elif not is_missing(cell):
+        elif not is_missing(cell) and cell not in codes:
             words[row] = cell
 
     if words:
@@ -105,21 +93,9 @@ def _convert(column: Column, frame: Frame, mark: str, is_mark_given: bool) -> Va
     return Variable(column, values, None, fault, _spellings(numerals, column))
 
 
-def _first_of_plain_labels(column: Column, no_values: NDArray[np.float64]) -> str | None:
-    """The first word of a column that has no number at all, found without converting it."""
-    texts = column.texts
-    has_floats = len(texts) < len(column.cells) and len(texts) < np.count_nonzero(
-        column.cells == column.cells
-    )
-    if has_floats or has_number(texts):
-        return None
-    words = list(islice(filterfalse(is_missing, texts), _WORDS_INSPECTED))
-    return words[0] if words and _are_labels(words, no_values) else None
-
-
-def _are_labels(words: list[str], values: NDArray[np.float64]) -> bool:
+def _are_labels(words: list[str], values: Matrix) -> bool:
     inspected = words[:_WORDS_INSPECTED]
-    if sum(is_number(word) or is_spoilt_number(word) for word in inspected) > len(inspected) / 2:
+    if sum(is_number(word) or is_spoilt(word) for word in inspected) > len(inspected) / 2:
         return False
     numbers = int(np.count_nonzero(~np.isnan(values)))
     if numbers == 0:
@@ -135,7 +111,7 @@ def _stray_word(row: int, word: str, count: int, column: Column, frame: Frame) -
         advice = f"Give --decimal {name} if that is the file's decimal mark, correct it, or"
     elif frame.row_places:
         advice = f"Correct it, give --exclude the name of {frame.row_places[row]}, or"
-    elif "," not in word and not is_spoilt_number(word):
+    elif "," not in word and not is_spoilt(word):
         advice = f"Correct it, give {flag('missing-codes', word)} if it marks a gap, or"
     return (
         f"{frame.cell_place(row, column)}: {quoted(word)} is not a number{others}. "
@@ -144,7 +120,7 @@ def _stray_word(row: int, word: str, count: int, column: Column, frame: Frame) -
 
 
 def _mixed_units(
-    numerals: dict[int, Numeral], values: NDArray[np.float64], column: Column, frame: Frame
+    numerals: dict[int, Numeral], values: Matrix, column: Column, frame: Frame
 ) -> str | None:
     marked = next((row for row, numeral in numerals.items() if numeral.unit), None)
     if marked is None:
@@ -164,14 +140,14 @@ def _doubtful_thousands(
 ) -> str | None:
     """Object to reading 1,234 as thousands where it may be a slip into the other decimal mark."""
     grouped = [row for row, numeral in numerals.items() if numeral.is_grouped]
-    if not grouped or not all(is_doubtful(column.cells[row]) for row in grouped):
+    if not grouped or not all(decimals.is_doubtful(column.cells[row]) for row in grouped):
         return None
     # Either no neighbour with decimals is grouped, or the delimiter suggests the other mark.
-    is_odd_one_out = mark_shown_by([column.texts]) == mark and all(
+    is_odd_one_out = decimals.mark_shown_by([column.texts]) == mark and all(
         abs(numeral.value) < 100 for numeral in numerals.values() if not numeral.is_grouped
     )
-    if is_odd_one_out or (frame.delimiter, OTHER_MARK[mark]) in ((";", ","), (",", ".")):
-        return two_readings(frame.cell_place(grouped[0], column), column.cells[grouped[0]])
+    if is_odd_one_out or (frame.delimiter, mark) in ((";", "."), (",", ",")):
+        return decimals.two_readings(frame.cell_place(grouped[0], column), column.cells[grouped[0]])
     return None
 
 

@@ -5,19 +5,19 @@ import numpy as np
 from bench_core import InputError, linalg
 from bench_datasets.tables.grid.frame import Frame, as_names
 from bench_datasets.tables.layout.indexes import why_an_index
+from bench_datasets.tables.layout.totals import drop_summary_rows
 from bench_datasets.tables.numbers.conversion import convert_all
-from bench_datasets.tables.numbers.preparation import Table
 from bench_datasets.tables.numbers.selection import pick
 from bench_datasets.tables.options import Options
 from bench_datasets.tables.wording import quoted
 
 
-def is_square(frame: Frame) -> bool:
-    return len(frame.columns) - len(frame.row_numbers) == 1
-
-
-def to_matrix(frame: Frame, options: Options, notes: list[str]) -> Table:
+def to_matrix(
+    frame: Frame, options: Options, notes: list[str]
+) -> tuple[linalg.Matrix, tuple[str, ...]]:
     """Take either triangle or both. Without a diagonal, it is a matrix of correlations."""
+    if len(frame.row_numbers) >= len(frame.columns):  # or else a last row Total is a variable
+        frame = drop_summary_rows(frame, notes)
     size = len(frame.row_numbers)
     converted = convert_all(frame.columns, frame, options, notes)
     labels = [v for v in converted if v.label_example is not None or v.column.is_row_names]
@@ -51,5 +51,4 @@ def to_matrix(frame: Frame, options: Options, notes: list[str]) -> Table:
         )
     position = {variable.column: n for n, variable in enumerate(variables)}
     kept = [position[column] for column in pick(list(position), options, notes)]
-    matrix: linalg.Matrix = ((values + values.T) / 2)[np.ix_(kept, kept)]
-    return Table(matrix, tuple(names[n] for n in kept), tuple(notes))
+    return ((values + values.T) / 2)[np.ix_(kept, kept)], tuple(names[n] for n in kept)

@@ -6,21 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from bench_core import InputError
-from bench_datasets.tables.grid.frame import Column, Frame, as_names, split_names, tidy_name
-from bench_datasets.tables.layout.indexes import is_index_name, may_be_index, why_an_index
+from bench_datasets.tables.grid.frame import Column, Frame, as_names
+from bench_datasets.tables.layout.indexes import is_index_name, why_an_index
 from bench_datasets.tables.limits import check_variable_count
 from bench_datasets.tables.numbers.conversion import Variable, convert_all
-from bench_datasets.tables.options import Options
-from bench_datasets.tables.wording import counted, flag, listed, no_such, quoted
+from bench_datasets.tables.options import Options, split_names
+from bench_datasets.tables.wording import counted, flag, listed, no_such, quoted, tidy_name
 
 
 def choose_variables(frame: Frame, options: Options, notes: list[str]) -> list[Variable]:
-    labels, *others = frame.columns
-    if labels.texts[:1] and len(others) > 2 and labels.texts == [c.name for c in others]:
-        raise InputError(
-            "its rows have the names of its columns, so it holds a matrix, not observations. If "
-            "these are the covariances or correlations of N rows, give --matrix --n-samples N."
-        )
     variables = convert_all(pick(frame.columns, options, notes), frame, options, notes)
     if not options.columns:
         variables = _without_labels(variables, notes)
@@ -71,7 +65,7 @@ def _resolve(items: Sequence[str], columns: list[Column], option: str) -> list[C
 
 def _without_labels(variables: list[Variable], notes: list[str]) -> list[Variable]:
     kept: list[Variable] = []
-    labels, empty = [], []
+    labels, empty, indexes = [], [], []
     for variable in variables:
         place = variable.column.place
         if variable.label_example is not None:
@@ -79,19 +73,16 @@ def _without_labels(variables: list[Variable], notes: list[str]) -> list[Variabl
         elif not variable.fault and np.isnan(variable.values).all():
             empty.append(place)
         elif reason := _why_no_measurement(variable, is_first=not kept):
-            notes.append(f"Set aside {place}: {reason}. To keep it, name it in --columns.")
+            indexes.append(f"{place}: {reason}")
         else:
             kept.append(variable)
+    if indexes:
+        notes.append(f"Set aside {'; '.join(indexes)}. To keep one, name it in --columns.")
     # Every one is named, however many: none may go missing without a word.
     if labels:
         notes.append(f"Set aside labels or dates: {', '.join(labels)}.")
     if empty:
         notes.append(f"Set aside for having no values: {listed(empty)}.")
-    if kept and may_be_index(kept[0].values):
-        notes.append(
-            f"Kept {kept[0].column.place}, which may be an index. "
-            f"If it is: {flag('exclude', kept[0].name)}."
-        )
     return kept
 
 
@@ -108,31 +99,19 @@ def _check(variables: list[Variable], frame: Frame, options: Options) -> None:
     for variable in variables:
         if variable.fault:
             raise InputError(variable.fault)
-    for name, count in Counter(variable.name for variable in variables).items():
-        if count > 1:
-            raise InputError(_duplicate(name, frame, options))
-    if len(variables) >= 2:
-        return
-    seen = f"Its columns are {listed(quoted(column.name) for column in frame.columns)}."
-    if options.columns or options.exclude:
-        advice = "Check --columns and --exclude."
-    elif frame.delimiter:
-        advice = "Check --delimiter and --skip, or name the variables in --columns."
-    else:
-        advice = "Name the variables in --columns."
-    if not variables:
-        raise InputError(f"the table has no numbers to use as variables. {seen} {advice}")
-    raise InputError(
-        f"{quoted(variables[0].name)} is the table's only variable, and a covariance needs "
-        f"at least 2. {seen} {advice}"
-    )
-
-
-def _duplicate(name: str, frame: Frame, options: Options) -> str:
-    namesakes = [(n, column) for n, column in enumerate(frame.columns, 1) if column.name == name]
-    places = (column.place if options.transpose else f"column {n}" for n, column in namesakes)
-    return (
-        f"the name {quoted(name)} is used more than once: {listed(places)}. "
-        "Give --header-rows 2 if the next row tells them apart, rename them, or leave them out "
-        f"with {flag('exclude', name)}."
-    )
+    for name in (name for name, count in Counter(v.name for v in variables).items() if count > 1):
+        namesakes = ((n, c) for n, c in enumerate(frame.columns, 1) if c.name == name)
+        places = (column.place if options.transpose else f"column {n}" for n, column in namesakes)
+        raise InputError(
+            f"the name {quoted(name)} is used more than once: {listed(places)}. Give --header-rows "
+            f"2 if the next row tells them apart, rename them, or give {flag('exclude', name)}."
+        )
+    if len(variables) < 2:
+        found = f"{quoted(variables[0].name)} as its only variable" if variables else "no numbers"
+        chosen = options.columns or options.exclude
+        flags = "--columns and --exclude" if chosen else "--delimiter, --skip and --columns"
+        raise InputError(
+            f"the table has {found}, and a covariance needs 2 variables. Its columns are "
+            f"{listed(quoted(column.name) for column in frame.columns)}. "
+            f"Check {flags if frame.delimiter or chosen else '--columns'}."
+        )
