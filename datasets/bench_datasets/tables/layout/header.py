@@ -46,8 +46,7 @@ def _goes_on(header: list[Record], record: Record, data: Record, options: Option
     if len(header) > 1 and _names_the_index(record):
         return True
     words = _words_above_numbers(record, data)
-    is_wordy = 2 * len(words) >= data.numbers and not any(map(is_spoilt, words))
-    return is_wordy or _is_units(record)
+    return (bool(words) and not any(map(is_spoilt, words))) or _is_units(record)
 
 
 def is_names_above(record: Record, data: Record) -> bool:
