@@ -134,6 +134,15 @@ class Search:
                 return _combine({**self.values, name: more})
         return []
 
+    def ahead(self) -> list[Candidate]:
+        """Return the candidates that extending would still add, if the grid is one span."""
+        if len(self.values) != 1 or not self._extensions:
+            return []
+        ((name, extensions),) = self._extensions.items()
+        rounds = list(extensions)
+        self._extensions[name] = iter(rounds)
+        return [{name: value} for more in rounds for value in more]
+
     def exhaust(self) -> list[Candidate]:
         """Extend every span to its limit, and return all candidates."""
         for name, extensions in self._extensions.items():

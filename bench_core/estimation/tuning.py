@@ -145,9 +145,10 @@ class Tuner:
         first, *rest = search.candidates
         candidates = [first, *rest[::-stride][::-1]]
         trials: list[list[Trial]] = [[] for _ in folds]
+        ahead: list[Candidate] = []
         while True:
-            self._advance(folds, candidates, trials, patience, report)
-            scored = min(map(len, trials))
+            self._advance(folds, candidates, trials, patience, report, ahead)
+            scored = min(len(candidates), *map(len, trials))
             tuned = Tuned(candidates[:scored], [fold[:scored] for fold in trials])
             if scored < len(candidates):
                 # One fold's curve has turned. The mean must have too, or that fold goes on.
@@ -155,6 +156,7 @@ class Tuner:
                     return tuned
             elif more := search.extend(tuned.choice):
                 candidates = candidates + more[::-stride][::-1]
+                ahead = search.ahead() if stride == 1 else []
             else:
                 return tuned
 
@@ -177,14 +179,23 @@ class Tuner:
         trials: list[list[Trial]],
         patience: int,
         report: Report,
+        ahead: Sequence[Candidate] = (),
     ) -> None:
         """Take the folds that lag behind further along the candidates."""
         scored, total = min(map(len, trials)), len(candidates) * len(folds)
-        lagging = [fold for fold, done in enumerate(trials) if len(done) == scored]
-        tasks = [(folds[fold], candidates, trials[fold], patience) for fold in lagging]
+        lagging = [
+            fold for fold, done in enumerate(trials) if len(done) == scored < len(candidates)
+        ]
+        tasks = [(folds[fold], candidates, trials[fold], patience, ahead) for fold in lagging]
+
+        def tick() -> None:
+            report(sum(min(len(done), len(candidates)) for done in trials), total)
+
+        if not tasks:
+            return
         if self.n_jobs in (None, 1):
             for task in tasks:
-                self._walk(*task, lambda: report(sum(map(len, trials)), total))
+                self._walk(*task, tick)
             return
         with parallel_config("loky", inner_max_num_threads=1):
             results = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(
@@ -194,7 +205,7 @@ class Tuner:
                 trials[fold] = walked
                 for warning in caught:
                     warnings.warn(warning, stacklevel=4)
-                report(sum(map(len, trials)), total)
+                tick()
 
     def _walk(
         self,
@@ -202,13 +213,18 @@ class Tuner:
         candidates: list[Candidate],
         trials: list[Trial],
         patience: int,
+        ahead: Sequence[Candidate],
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        """Add to one fold's trials, until the candidates end or its curve has turned."""
+        """Add to one fold's trials, until the candidates end or its curve has turned.
+
+        While its loss still falls it goes on into those `ahead`, since they will likely be wanted
+        and a path that starts again has lost its warm start.
+        """
         rows = fold.training_rows()
         held_out = HeldOut(rows, fold.X[fold.test], assume_centered=self._is_centered)
         earliest_stop = len(trials) + patience
-        for step in walk(self.estimator, rows, candidates[len(trials) :]):
+        for step in walk(self.estimator, rows, [*candidates[len(trials) :], *ahead]):
             loss, spread = np.inf, None
             if step.estimate is not None:
                 loss, spread = held_out.score(step.estimate, self.scoring)
@@ -216,6 +232,10 @@ class Tuner:
             trials.append(Trial(loss, step.error, step.converged, spread))
             tick()
             if patience and len(trials) >= earliest_stop and _has_turned(trials, patience):
+                break
+            if len(trials) >= len(candidates) and loss >= min(
+                t.loss for t in trials[:-1] or trials
+            ):
                 break
         if not np.array_equal(rows, fold.training_rows()):
             raise ValueError("The method changed its input. Work on a copy of X.")

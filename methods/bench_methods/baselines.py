@@ -6,7 +6,6 @@ from sklearn import covariance as sklearn_covariance
 from bench_core import Span, linalg
 from bench_methods.base import WIDE_REMEDY, Count, NonNegative, Positive
 from bench_methods.graphical_lasso import GraphicalLassoCovariance
-from bench_methods.solvers.entrywise.rules import lasso_span
 from bench_methods.solvers.types import Matrix
 
 MOST_DENSE_VARIANCES = 5000
@@ -49,7 +48,7 @@ def graphical_lasso(
 
 
 def graphical_lasso_grid(X: Matrix, standardize: bool = True) -> dict[str, Span]:
-    return {"alpha": lasso_span(sample(X / _unit(X, standardize)))}
+    return GraphicalLassoCovariance(standardize=standardize).grid(X)
 
 
 def _unit(X: Matrix, standardize: bool) -> Matrix:

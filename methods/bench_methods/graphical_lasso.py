@@ -1,6 +1,6 @@
 """The graphical lasso, which is sparse in the precision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,11 @@ from bench_methods.solvers.entrywise.rules import lasso_span
 from bench_methods.solvers.likelihood.components import Edges, blocks, total_costs
 from bench_methods.solvers.precision.lasso import precision_lasso
 from bench_methods.solvers.types import Matrix, Solution
+
+# On a nearly singular matrix, the signs take hundreds of steps to settle under a tiny penalty.
+MOST_COLUMNS_FOR_ANY_PENALTY = 40
+NEARLY_SINGULAR = 1e-3  # the smallest eigenvalue of the correlation matrix
+LEAST_PENALTY = 0.007  # as a share of the one that removes every edge
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,8 +71,15 @@ class GraphicalLassoCovariance(WorkingScaleCovariance):
         self.covariance = covariance
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
-        """Return penalties downward from the one that removes every edge."""
-        return {"alpha": lasso_span(self._grid_scale(X).matrix)}
+        """Return penalties downward from the one that removes every edge.
+
+        They extend to 0, unless the matrix is both large and nearly singular.
+        """
+        S = self._grid_scale(X).matrix
+        span, lowered = lasso_span(S), S - np.diag(NEARLY_SINGULAR * S.diagonal())
+        if len(S) > MOST_COLUMNS_FOR_ANY_PENALTY and linalg.cholesky(lowered) is None:
+            span = replace(span, limit=LEAST_PENALTY * span.first)
+        return {"alpha": span}
 
     def get_precision(self) -> Matrix:
         """Return the sparse inverse of `covariance_`."""

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from bench_core import Span, linalg
 from bench_methods.base import (
+    NEARLY_SINGULAR,
     Count,
     Positive,
     Precomputed,
@@ -78,7 +79,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     k : the largest number of nonzero pairs i < j. More than there are pairs means all.
     rho, growth : the first weight of the distance penalty, and its factor for each iteration.
     ridge : added to the diagonal of the working matrix. "auto" is (1 + k/2p)/n, at most 1,
-        when n < 2p or the matrix is singular. It is 0 otherwise, at k = 0, and without `refit`.
+        when n < 2p or the matrix is nearly singular. It is 0 otherwise, at k = 0, and without `refit`.
     refit : maximise the likelihood on the support that the iteration finds. The result is then
         positive definite and stationary, and the iteration ends once its support has settled.
         Without it, the result is the projection of the last iterate, which may be indefinite.
@@ -180,4 +181,6 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
 
     def _ridge(self, working: Working, k: int) -> float:
         needed = self.refit and k > 0
-        return working.ridge(self.ridge, lambda n, p: (1 + k / (2 * p)) / n if needed else 0.0)
+        return working.ridge(
+            self.ridge, lambda n, p: (1 + k / (2 * p)) / n if needed else 0.0, NEARLY_SINGULAR
+        )

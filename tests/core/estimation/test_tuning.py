@@ -81,3 +81,18 @@ def test_progress_is_printed_only_on_request(capsys):
     assert not capsys.readouterr().err
     tune(valley(5), 10, verbose=True)
     assert "60 of 60 fits" in capsys.readouterr().err
+
+
+def test_a_long_extension_keeps_its_path_and_reports_only_the_rounds_that_were_needed():
+    starts = []
+
+    class Warm(Curve):
+        def path(self, X, candidates):
+            starts.append(candidates[0]["at"])
+            return (self.set_params(**candidate).fit(X).covariance_ for candidate in candidates)
+
+    X = np.random.default_rng(0).standard_normal((30, 10))
+    search = CovarianceCV(Warm(tuple(valley(200))), grid=GRID, cv=3).fit(X)
+    assert search.cv_results_["param_at"] == sum(GRID["at"].rounds(20), [])
+    assert starts == [0, 0, 0, 20, 20, 20]
+    assert tune(valley(21), 10) == (21, list(range(24)))
