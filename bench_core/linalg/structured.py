@@ -106,15 +106,15 @@ class StructuredCovariance:
         rows, columns = zip(*self._support_by_block(), strict=True)
         return np.concatenate(rows), np.concatenate(columns)
 
-    def __getitem__(self, pairs: tuple[Positions, Positions]) -> Matrix:
-        """Return the entries at two equally long arrays of rows and of columns."""
-        rows, columns = pairs
-        if not len(rows):
-            return np.empty(0)
-        entries: Matrix = np.asarray(self.sparse[rows, columns]).ravel()
+    def __getitem__(self, pairs: tuple[ArrayLike, ArrayLike]) -> Matrix:
+        """Return the entries at rows and columns that are integers, or arrays of them."""
+        rows, columns = np.broadcast_arrays(*pairs)
+        entries: Matrix = np.zeros(rows.shape)
+        if rows.size:
+            entries += np.reshape(self.sparse[rows.flatten(), columns.flatten()], rows.shape)
         for loading, weight in zip(self.loadings.T, self.weights, strict=True):
             entries += weight * loading[rows] * loading[columns]
-        return entries
+        return entries[()]
 
     def logdet(self) -> float:
         """Return the log determinant. The matrix must be positive definite."""

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from bench_core import InputError, Sample, linalg
-from bench_datasets.patterns import complete
+from bench_datasets.patterns import Pairs, complete
 from bench_datasets.sampling import BUNDLED, DegreesOfFreedom, Drawing, Missing, MissingShare, Size
 
 if TYPE_CHECKING:
@@ -112,6 +112,5 @@ def paper_truth(
 ) -> Sample:
     """Rows drawn from the fixed matrices behind Xu and Lange's Tables 1 to 3."""
     entries = np.loadtxt(BUNDLED / "truths" / f"p{p}.csv", delimiter=",", skiprows=1, dtype=int)
-    upper = np.zeros((p, p))
-    upper[entries[:, 0], entries[:, 1]] = entries[:, 2]
+    upper = Pairs(p, entries[:, 0], entries[:, 1], entries[:, 2].astype(float))
     return Drawing(n, df, 1.0, shuffle, missing_share, missing).draw(rng, complete(upper))

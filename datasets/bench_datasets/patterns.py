@@ -1,11 +1,11 @@
-"""Sparse patterns, as strict upper triangles, and their completion to covariance matrices."""
+"""Sparse patterns and their completion to covariance matrices."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
-from scipy.sparse import coo_array, eye_array, issparse, tril
+from scipy.sparse import coo_array, eye_array, tril
 
 from bench_core import linalg
 
@@ -13,20 +13,29 @@ LARGEST_DENSE = 2000  # beyond this many variables, a narrow band is never writt
 WIDEST_BAND = 200
 
 
-def random_pairs(rng: np.random.Generator, p: int, density: float) -> linalg.Matrix:
+class Pairs(NamedTuple):
+    """The entries i < j of a p × p pattern."""
+
+    p: int
+    i: NDArray[np.intp]
+    j: NDArray[np.intp]
+    values: linalg.Matrix
+
+
+def random_pairs(rng: np.random.Generator, p: int, density: float) -> Pairs:
     i, j = np.triu_indices(p, 1)
     linked = rng.random(len(i)) < density
     if not linked.any():
         linked = _draw_with_an_edge(rng, len(i), density)
-    return np.asarray(_with_random_signs(rng, p, i[linked], j[linked]).toarray())
+    return _with_random_signs(rng, p, i[linked], j[linked])
 
 
-def band(p: int, order: int) -> coo_array:
+def band(p: int, order: int) -> Pairs:
     i, j = _following(np.minimum(order, np.arange(p)[::-1]))
-    return coo_array((np.full(len(i), 0.4), (i, j)), (p, p))
+    return Pairs(p, i, j, np.full(len(i), 0.4))
 
 
-def blocks(rng: np.random.Generator, p: int, size: int, *, only_first: bool) -> coo_array:
+def blocks(rng: np.random.Generator, p: int, size: int, *, only_first: bool) -> Pairs:
     place = np.arange(p) % size
     later_members = np.minimum(size - 1 - place, np.arange(p)[::-1])
     return _with_random_signs(
@@ -34,19 +43,22 @@ def blocks(rng: np.random.Generator, p: int, size: int, *, only_first: bool) -> 
     )
 
 
-def complete(upper: Any, condition: float | None = None) -> linalg.Covariance:
-    """Mirror a strict upper triangle, and add the constant diagonal that gives the condition
+def complete(pairs: Pairs, condition: float | None = None) -> linalg.Covariance:
+    """Mirror the pairs, and add the constant diagonal that gives the condition
     number: p unless another is asked for."""
-    pattern, p = upper + upper.T, upper.shape[0]
+    p, i, j, values = pairs
     condition = condition or p
-    if issparse(upper) and p > LARGEST_DENSE and (upper.col - upper.row).max() <= WIDEST_BAND:
+    if p > LARGEST_DENSE and (j - i).max() <= WIDEST_BAND:
+        upper = coo_array((values, (i, j)), (p, p))
+        pattern = upper + upper.T
         smallest, largest = (
             _smallest_eigenvalue(bands(pattern)),
             -_smallest_eigenvalue(-bands(pattern)),
         )
         variance = (largest - condition * smallest) / (condition - 1)
         return linalg.StructuredCovariance(pattern + variance * eye_array(p))
-    full: linalg.Matrix = pattern.toarray() if issparse(pattern) else pattern
+    full = np.zeros((p, p))
+    full[i, j] = full[j, i] = values
     smallest, largest = np.linalg.eigvalsh(full)[[0, -1]]
     np.fill_diagonal(full, (largest - condition * smallest) / (condition - 1))
     return full
@@ -78,8 +90,8 @@ def _following(counts: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.i
 
 def _with_random_signs(
     rng: np.random.Generator, p: int, i: NDArray[np.intp], j: NDArray[np.intp]
-) -> coo_array:
-    return coo_array((rng.choice([-1.0, 1.0], size=len(i)), (i, j)), (p, p))
+) -> Pairs:
+    return Pairs(p, i, j, rng.choice([-1.0, 1.0], size=len(i)))
 
 
 def _draw_with_an_edge(rng: np.random.Generator, pairs: int, density: float) -> NDArray[np.bool_]:

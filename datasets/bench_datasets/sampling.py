@@ -12,7 +12,7 @@ from scipy.linalg import cholesky_banded
 from scipy.sparse import dia_array
 
 from bench_core import InputError, Sample, linalg
-from bench_datasets.patterns import bands, complete
+from bench_datasets.patterns import Pairs, bands, complete
 
 Matrix: TypeAlias = NDArray[np.float64]
 Count: TypeAlias = Annotated[int, Field(ge=1)]
@@ -94,8 +94,7 @@ def simulate_like(rng: np.random.Generator, real: Sample, k: int | None, n: int 
         raise InputError(f"k={k} is not valid: {p} variables have only {len(i)} pairs.")
     correlation = np.asarray(np.corrcoef(real.X, rowvar=False))
     kept = np.argsort(-np.abs(correlation[i, j]), kind="stable")[:k]
-    upper = np.zeros((p, p))
-    upper[i[kept], j[kept]] = correlation[i[kept], j[kept]]
+    upper = Pairs(p, i[kept], j[kept], correlation[i[kept], j[kept]])
     return replace(Drawing(n or 100).draw(rng, complete(upper), real.names), groups=real.groups)
 
 

@@ -76,6 +76,7 @@ def test_its_own_operations(form, tmp_path):
     np.testing.assert_allclose(matrix.solve(array @ right[:, 1]), right[:, 1])
     np.testing.assert_allclose(matrix.take([5, 2]), array[[5, 2]][:, [5, 2]])
     np.testing.assert_array_equal(matrix.support(), np.nonzero(np.triu(array, 1)))
+    assert matrix[3, 3] == pytest.approx(array[3, 3])
     assert matrix.logdet() == pytest.approx(np.linalg.slogdet(array)[1])
     matrix.save(tmp_path / "m.npz")
     np.testing.assert_array_equal(StructuredCovariance.load(tmp_path / "m.npz"), matrix)

@@ -7,6 +7,7 @@ import pytest
 
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import Parcel
+from bench_datasets.catalogue import CATALOGUE
 from tests.helpers import ROOT, bench, read_rows, write
 
 HEAD = "import numpy as np\nfrom bench_core import *\n"
@@ -142,7 +143,9 @@ def registered_names():
 
 
 @pytest.mark.parametrize("name", registered_names())
-def test_the_built_ins_keep_the_contract(name):
+def test_the_built_ins_keep_the_contract(name, request):
+    if any(table.name == name and table.files for table in CATALOGUE):
+        request.getfixturevalue("real_data")
     result = bench("check", name)
     assert result.status == 0, result.out
 
