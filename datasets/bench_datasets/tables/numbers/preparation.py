@@ -35,7 +35,9 @@ def to_observations(
                 f"the variable out with {flag('exclude', column.name)}."
             )
 
-    refuse_first(np.isinf(values), "{value} is not finite. Give --missing-codes {value}")
+    refuse_first(
+        np.isinf(values), "{value} is not finite. Correct it, give --missing-codes {value}"
+    )
     if ends_with_totals(values):
         notes.append(f"Skipped {frame.row_place(rows[-1])}: it is the sum of the others.")
         values, rows = values[:-1], rows[:-1]
