@@ -91,6 +91,12 @@ def test_python_examples_run(page, printed, capsys):
     assert printed in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(("page", "printed"), [("rivals", "'weight': "), ("auto", "common factors")])
+def test_the_examples_of_rivals_and_auto_run(page, printed, capsys):
+    exec("".join(blocks(f"docs/{page}.md", "python")), {})
+    assert printed in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):

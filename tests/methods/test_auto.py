@@ -207,6 +207,6 @@ def test_a_member_that_fails_is_dropped_and_named(monkeypatch):
 
 def test_a_very_wide_table_is_never_written_out(monkeypatch):
     monkeypatch.setattr(auto, "MOST_COLUMNS_TO_BLEND", 100)
-    fit = AutoCovariance().fit(dense_rows(10, 20, 200))
+    fit = AutoCovariance().fit(dense_rows(10, 20, 400))
     assert fit.weights_ == {"cv-eigenvalues": 1.0}
     assert fit.estimate_.rank <= 19

@@ -13,7 +13,7 @@ from bench_methods.solvers.types import Matrix
 # The least share of a variance that an estimate leaves unexplained. `linalg.cholesky` takes a
 # tenth of it for singular.
 FLOOR = 1e-11
-SMALL = 150  # columns, up to which a dense matrix is faster than its factors
+SMALL = 350  # columns, up to which a dense matrix is faster than its factors
 
 
 @dataclass(frozen=True)
