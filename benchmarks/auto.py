@@ -16,7 +16,7 @@ from bench_methods import AutoCovariance, NonlinearShrinkageCovariance
 from benchmarks.peers import Matrix
 
 WINDOW = 252  # trading days in a year
-HELD = 63  # for which a portfolio is kept
+HELD = 126  # for which a portfolio is kept
 
 
 def _verdict(is_met: bool) -> str:
@@ -55,8 +55,9 @@ def portfolio() -> None:
             returns.extend(X[start : start + HELD] @ holdings / holdings.sum())
         risks.append(np.std(returns) * np.sqrt(WINDOW))
     print(
-        f"Yearly volatility of the minimum-variance portfolio of sp500, over {len(starts)} windows: "
-        f"auto {risks[0]:.2%}, nonlinear shrinkage {risks[1]:.2%} ({_verdict(risks[0] <= risks[1])})"
+        f"Yearly volatility of sp500's minimum-variance portfolio, over {len(starts)} windows: "
+        f"auto {risks[0]:.2%}, nonlinear shrinkage {risks[1]:.2%}",
+        f"({_verdict(risks[0] <= risks[1])})",
     )
 
 

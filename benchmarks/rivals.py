@@ -68,8 +68,20 @@ def _cv_cov_est(X: Matrix) -> Iterator[Comparison]:
     for name, estimator, grid, theirs, arguments in [
         ("Banding", methods.BandingCovariance(), {"width": widths}, "bandingEst", by_width),
         ("Tapering", methods.TaperingCovariance(), {"width": widths}, "taperingEst", by_width),
-        ("SCAD", methods.ScadThresholdCovariance(), {"threshold": thresholds}, "scadEst", "lambda = a"),
-        ("POET", methods.PoetCovariance(rule="hard"), {"n_factors": counts, "threshold": thresholds}, "poetEst", f"{by_width}, lambda = b"),
+        (
+            "SCAD",
+            methods.ScadThresholdCovariance(),
+            {"threshold": thresholds},
+            "scadEst",
+            "lambda = a",
+        ),
+        (
+            "POET",
+            methods.PoetCovariance(rule="hard"),
+            {"n_factors": counts, "threshold": thresholds},
+            "poetEst",
+            f"{by_width}, lambda = b",
+        ),
     ]:
         their_time = _in_r("cvCovEst", _TUNED.format(theirs, arguments), X, *grid.values())
         yield f"{name} against cvCovEst", _ours(estimator, X, "frobenius", **grid), their_time, 10

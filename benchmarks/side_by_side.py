@@ -32,6 +32,7 @@ from bench_methods import (
 from benchmarks import peers
 from benchmarks.large import ROWS, eigh_seconds, measure, select
 from benchmarks.peers import Matrix
+from benchmarks.rivals import comparisons
 from tests.methods.printed_algorithm import algorithm_1, project
 
 STUDY = [
@@ -175,6 +176,11 @@ def tuning(sizes: list[int]) -> None:
                 show(f"{title}, p = {p}", ours, peers.call(package, X, values[::-1])[1], target)
 
 
+def rivals(sizes: list[int]) -> None:
+    for comparison in comparisons(sizes):
+        show(*comparison)
+
+
 def _run(*arguments: str) -> tuple[float, float]:
     """Return the time of `bench run` into a new folder, and the runner's peak memory in MB."""
     with tempfile.TemporaryDirectory() as folder:
@@ -207,7 +213,8 @@ def overhead(sizes: list[int]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (printed, proximal, lasso, tuning, parallel, overhead)}
+    chosen = (printed, proximal, lasso, tuning, rivals, parallel, overhead)
+    parts = {part.__name__: part for part in chosen}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}, large"

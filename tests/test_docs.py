@@ -91,7 +91,9 @@ def test_python_examples_run(page, printed, capsys):
     assert printed in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("page", "printed"), [("rivals", "'weight': "), ("auto", "common factors")])
+@pytest.mark.parametrize(
+    ("page", "printed"), [("rivals", "'weight': "), ("auto", "common factors")]
+)
 def test_the_examples_of_rivals_and_auto_run(page, printed, capsys):
     exec("".join(blocks(f"docs/{page}.md", "python")), {})
     assert printed in capsys.readouterr().out

@@ -49,6 +49,7 @@ class AutoCovariance(SplittingCovariance):
     """
 
     standardize = True
+    _is_definite = True
 
     def __init__(
         self, *, cv: Any = None, use_order: bool = True, assume_centered: bool = False

@@ -103,6 +103,7 @@ class WorkingScaleCovariance(CovarianceEstimator):
     standardize: bool
     assume_centered: bool
     covariance: Precomputed
+    _is_definite = False  # whether the estimate always is, which saves a check
     _matrices = 5  # of p × p, at the peak of a fit
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
@@ -115,7 +116,7 @@ class WorkingScaleCovariance(CovarianceEstimator):
             self.costs_ = [float(cost) for cost in solution.costs]
             self.n_iter_ = len(self.costs_)
             self.converged_ = solution.converged
-        else:  # the iterative solvers keep their estimates definite
+        elif not self._is_definite:  # the iterative solvers keep their estimates definite
             self._warn_if_indefinite()
         return self
 

@@ -28,6 +28,8 @@ class NonlinearShrinkageCovariance(WorkingScaleCovariance):
     Ledoit and Wolf (2022), Quadratic shrinkage for large covariance matrices.
     """
 
+    _is_definite = True
+
     def __init__(
         self,
         *,
@@ -65,6 +67,8 @@ class CVEigenvalueCovariance(SplittingCovariance):
     Abadir, Distaso and Žikeš (2014), Design-free estimation of variance matrices.
     Bartz (2016), Cross-validation based nonlinear shrinkage.
     """
+
+    _is_definite = True
 
     def __init__(
         self, *, cv: Any = None, standardize: bool = True, assume_centered: bool = False
