@@ -7,7 +7,7 @@ import numpy as np
 
 from bench_methods.base import Working
 from bench_methods.factor_sparse import quick_stepwise
-from bench_methods.sharing import SplittingCovariance, spectrum_of
+from bench_methods.sharing import SplittingCovariance, check_room, spectrum_of
 from bench_methods.solvers.blend import members
 from bench_methods.solvers.blend.findings import Findings
 from bench_methods.solvers.blend.members import Member
@@ -73,6 +73,7 @@ class AutoCovariance(SplittingCovariance):
             sigma = cross_validated(spectrum, X, inner, self.assume_centered).held()
             findings.record({members.EIGENVALUES: 1.0})
         elif splits:
+            check_room(working, 35)
             sigma = self._estimate(X, splits, inner, findings)
         else:
             sigma = np.eye(X.shape[1])
@@ -121,6 +122,7 @@ class AutoCovariance(SplittingCovariance):
         sparse = [_SparseFit(k, n) for k in _factor_counts(whole)]
         stacking.audition([Entry(fit.member, weightings[0]) for fit in sparse])
         sigma, shares = stacking.finish()
+        shares = _allow_for_chance(sigma, shares, table, tails)
         findings.record(shares)
         findings.failures = stacking.failures
         findings.freedom = tails.freedom if tails.are_heavy else None
@@ -145,6 +147,24 @@ class _SparseFit:
         if part.n == self.n:
             self.residual = residual * np.outer(part.unit, part.unit)
         return members.inverse(residual + loadings @ loadings.T)
+
+
+def _allow_for_chance(
+    sigma: Matrix, shares: dict[Member, float], table: Table, tails: Tails
+) -> dict[Member, float]:
+    """Widen the estimate in place, since its weights are estimates too. Return the new shares."""
+    n = len(table.X)
+    if n <= FEW_ROWS:
+        # So few rows can favour an overconfident member by chance. In a sum of precisions
+        # that one prevails, and in a sum of covariances the cautious one does.
+        hedge, cautious = min(0.5, (3 / n) ** 2), Part(table, np.arange(n), np.ones(n))
+        sigma *= 1 - hedge
+        sigma += hedge * cautious.shrunk().dense() * np.outer(cautious.unit, cautious.unit)
+        shares = {member: share * (1 - hedge) for member, share in shares.items()}
+        shares[members.EIGENVALUES] = shares.get(members.EIGENVALUES, 0) + hedge
+    # The scale is itself an estimate, and one that is too small costs the more.
+    sigma *= 1 + 20 / n**2 + (3 / n if tails.are_heavy else 0)
+    return shares
 
 
 def _factor_counts(whole: Part) -> list[int]:

@@ -6,7 +6,7 @@ from scipy.linalg import toeplitz
 
 from bench_core import Span
 from bench_methods.base import Precomputed, Working, WorkingScaleCovariance
-from bench_methods.sharing import Shared, Whole, spectrum_of
+from bench_methods.sharing import Shared, Whole, check_room, spectrum_of
 from bench_methods.solvers.ordered.regressions import Regressions
 from bench_methods.solvers.types import Matrix, Solution
 
@@ -91,6 +91,7 @@ class BandedCholeskyCovariance(_OrderedCovariance):
         if isinstance(previous, Shared) and previous.work.width <= self.width:
             regressions = previous.work
         else:
+            check_room(working, 5)
             rows, p = working.rows, len(working.unit)
             if rows is None or len(rows) > 2 * p:
                 root = spectrum_of(working, self.assume_centered).root

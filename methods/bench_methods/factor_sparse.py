@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bench_core import InputError, linalg
 from bench_methods.base import Count, Working
-from bench_methods.sharing import SplittingCovariance, Whole
+from bench_methods.sharing import SplittingCovariance, Whole, check_room
 from bench_methods.solvers.factors.residual import (
     count_by_gap,
     count_by_prediction,
@@ -84,6 +84,7 @@ class FactorSparseCovariance(SplittingCovariance):
         ]
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
+        check_room(working, 10)
         rows, splits = self._folds(working)
         self.residual_ = self._residual(splits)
         if self.n_factors == "auto":

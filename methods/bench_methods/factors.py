@@ -15,7 +15,7 @@ from bench_methods.base import (
     Working,
     WorkingScaleCovariance,
 )
-from bench_methods.sharing import Shared, Whole, spectrum_of
+from bench_methods.sharing import Shared, Whole, check_room, spectrum_of
 from bench_methods.solvers.entrywise.rules import hard, scad, soft
 from bench_methods.solvers.factors.analysis import factor_analysis
 from bench_methods.solvers.factors.components import Complement
@@ -127,7 +127,9 @@ class PoetCovariance(WorkingScaleCovariance):
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         spectrum, k, parts = previous.work if isinstance(previous, Shared) else (None, None, None)
-        spectrum = spectrum or spectrum_of(working, self.assume_centered)
+        if spectrum is None:
+            check_room(working, 7)
+            spectrum = spectrum_of(working, self.assume_centered)
         if parts is None or k != self.n_factors:
             parts = Complement.of(spectrum, int(self.n_factors))
         sigma = parts.with_correlation(RULES[self.rule](parts.correlation, self.threshold))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from bench_core import Folds, Span
-from bench_methods.base import Working, WorkingScaleCovariance
+from bench_core import Folds, Span, linalg
+from bench_methods.base import WIDE_REMEDY, Working, WorkingScaleCovariance
 from bench_methods.solvers.spectral.eigenvalues import Split
 from bench_methods.solvers.spectral.spectrum import FLOOR, Spectrum
 from bench_methods.solvers.types import Matrix, Solution
@@ -42,6 +42,11 @@ class SplittingCovariance(WorkingScaleCovariance):
     def _folds(self, working: Working, n_splits: int | None = None) -> tuple[Matrix, list[Split]]:
         assert working.rows is not None
         return working.rows, Folds.of(self.cv, working.rows, *self._labels, n_splits)
+
+
+def check_room(working: Working, matrices: int) -> None:
+    """Refuse at once a fit that holds p × p matrices but never asks for `working.matrix`."""
+    linalg.check_memory("This method", len(working.unit), matrices, WIDE_REMEDY)
 
 
 def spectrum_of(working: Working, assume_centered: bool) -> Spectrum:

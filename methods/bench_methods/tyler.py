@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bench_core import Folds, Span, linalg
 from bench_methods.base import Count, Positive, Working, WorkingScaleCovariance
-from bench_methods.sharing import Share, Shared, shrinkage_span, spectrum_of
+from bench_methods.sharing import Share, Shared, check_room, shrinkage_span, spectrum_of
 from bench_methods.solvers.spectral.tyler import tyler_shape
 from bench_methods.solvers.types import Solution
 
@@ -66,6 +66,7 @@ class TylerCovariance(WorkingScaleCovariance):
         if isinstance(previous, Shared):
             scores, counts, shape = previous.work
         else:
+            check_room(working, 4)
             vectors = spectrum_of(working, self.assume_centered).vectors
             scores, shape = linalg.multiply(rows, vectors), None
             units = Folds().units(rows)

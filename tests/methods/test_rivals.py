@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.decomposition import FactorAnalysis
 from sklearn.isotonic import isotonic_regression
 from sklearn.model_selection import GroupKFold, KFold
 
 import bench_methods as methods
-from bench_core import CovarianceCV
+from bench_core import CovarianceCV, InputError
 from tests.helpers import ROOT, correlated_rows, covariance, gradient, loss
 
 CASES = json.loads((ROOT / "tests" / "data" / "rival_fits.json").read_text())
@@ -30,6 +31,7 @@ RIVALS = {
     "scad-threshold": methods.ScadThresholdCovariance(),
     "tyler": methods.TylerCovariance(),
 }
+THIN = ["nonlinear-shrinkage", "cv-eigenvalues", "factor-analysis"]
 shapes = pytest.mark.parametrize(("n", "p"), [(60, 9), (14, 20)])
 
 
@@ -176,3 +178,25 @@ def test_the_grid_reaches_the_slight_shrinkage_of_smooth_spectra(name):
     rows = rng.normal(size=(240, 3)) @ rng.normal(size=(3, 20)) + 1e-4 * rng.normal(size=(240, 20))
     fit = CovarianceCV(RIVALS[name]).fit(rows[:20])
     assert 1e-10 < np.linalg.eigvalsh(fit.covariance_)[0] < 1e-7
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_very_wide_table_is_kept_in_factors_or_refused_at_once(name):
+    X = np.random.default_rng(9).normal(size=(8, 20_000 if name in THIN else 400_000))
+    if name in THIN:
+        fit = clone(RIVALS[name]).fit(X[:6])
+        assert fit.estimate_.rank <= 5
+        assert np.isfinite(fit.score(X[6:]))
+    else:
+        with pytest.raises(InputError, match="fewer columns"):
+            clone(RIVALS[name]).fit(X)
+
+
+@pytest.mark.parametrize("name", THIN)
+def test_the_factors_are_the_dense_estimate(name, monkeypatch):
+    X = with_factors(10, 12, 40)
+    dense = clone(RIVALS[name]).fit(X)
+    monkeypatch.setattr("bench_methods.solvers.spectral.spectrum.SMALL", 0)
+    held = clone(RIVALS[name]).fit(X)
+    assert held.estimate_.rank <= 11
+    np.testing.assert_allclose(held.covariance_, dense.covariance_, atol=1e-10)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bench_core import linalg
-from bench_methods.solvers.blend.part import Part
+from bench_methods.solvers.blend.part import Part, square
 from bench_methods.solvers.entrywise.rules import soft_off_diagonal
 from bench_methods.solvers.factors.analysis import factor_analysis
 from bench_methods.solvers.factors.components import Complement
@@ -37,15 +37,15 @@ def cheap_members(n: int, p: int, ordered: bool) -> list[Member]:
     members = [
         DIAGONAL,
         EIGENVALUES,
-        Member("neighbours-few", "neighbours", lambda part: _square(_few(part))),
-        Member("neighbours-many", "neighbours", lambda part: _square(_many(part))),
+        Member("neighbours-few", "neighbours", lambda part: square(_few(part))),
+        Member("neighbours-many", "neighbours", lambda part: square(_many(part))),
         Member("neighbours-shrunk", "dense", lambda part: part.shrunk_precision(_few(part))),
     ]
     for k in (2, 8) if affords_all else (8,):
         if k <= min(n / 3, p / 2):
             members.append(Member(f"factor-analysis-{k}", "factors", partial(_factors, k)))
     if affords_all:
-        members.append(Member("neighbours-some", "neighbours", lambda part: _square(_some(part))))
+        members.append(Member("neighbours-some", "neighbours", lambda part: square(_some(part))))
         members.append(Member("novelist", "dense", _novelist))
         for k in (k for k in (1, 4) if k <= min(n, p) / 3):
             members.append(Member(f"poet-{k}", "factors", partial(_poet, k)))
@@ -88,11 +88,7 @@ def _many(part: Part) -> Any:
 
 
 def _band(width: int, part: Part) -> Matrix:
-    return _square(part.banded(width))
-
-
-def _square(whitener: Any) -> Matrix:
-    return np.ascontiguousarray((whitener.T @ whitener).toarray())
+    return square(part.banded(width))
 
 
 def _factors(k: int, part: Part) -> Matrix:

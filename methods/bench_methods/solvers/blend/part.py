@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import eye_array
+from scipy.sparse import issparse
 
 from bench_core import linalg
 from bench_methods.solvers.ordered.neighbours import Neighbours
@@ -26,6 +26,18 @@ def restrict(splits: Sequence[Split], rows: Rows) -> list[Split]:
     position[rows] = np.arange(len(rows))
     kept = ([at[at >= 0] for at in (position[train], position[test])] for train, test in splits)
     return [(train, test) for train, test in kept if len(train) > 1 and len(test)]
+
+
+def square(whitener: Any) -> Matrix:
+    """Return the precision WᵀW."""
+    whitener = _fastest(whitener)
+    product = whitener.T @ whitener
+    return np.ascontiguousarray(product.toarray() if issparse(product) else product)
+
+
+def _fastest(whitener: Any) -> Any:
+    """Sparse products have an overhead that only pays from about 150 columns on."""
+    return whitener.toarray() if issparse(whitener) and whitener.shape[0] < 150 else whitener
 
 
 def event_counts(X: Matrix) -> Matrix:
@@ -90,13 +102,18 @@ class Part:
         return cross_validated(spectrum, rows, self._inner, assume_centered=True)
 
     def shrunk_precision(self, whitener: Any = None) -> Matrix:
-        shrunk = self.shrunk(whitener)
-        whitener = eye_array(self.p, format="csr") if whitener is None else whitener
+        rough: Matrix
+        if whitener is None:
+            shrunk, rough = self.shrunk(), np.eye(self.p)
+            vectors = shrunk.vectors
+        else:
+            whitener = _fastest(whitener)
+            shrunk, rough = self.shrunk(whitener), square(whitener)
+            vectors = whitener.T @ shrunk.vectors
         level = shrunk.diagonal[0]
-        vectors = whitener.T @ shrunk.vectors
         changes = 1 / (level + shrunk.weights) - 1 / level
         precision = linalg.multiply(vectors * changes, vectors.T)
-        precision += (whitener.T @ whitener / level).toarray()
+        precision += rough / level
         return precision
 
     def distances(self, X: Matrix) -> Matrix:
