@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class Far(NamedTuple):
     column: int
     value: float
     cells: int
+    row: int  # of the first
     is_code: bool = False
 
 
@@ -40,14 +41,22 @@ def find(table: Subject) -> list[Far]:
     widest = np.argsort(-share, kind="stable")[:MOST_COLUMNS]
     suspects = np.sort(widest[share[widest] > CODE_GAP / (1 + 2 * CODE_GAP)]).tolist()
     found = [
-        Far(column, value, cells)
+        Far(column, value, cells, int(np.equal(X[:, column], value).argmax()))
         for column in suspects
         for value, cells in _far_in(X[:, column], CHANCE / X.size)
     ]
-    totals: Counter[float] = Counter()
+    by_value, in_row = defaultdict(list), defaultdict(set)
     for far in found:
-        totals[far.value] += far.cells
-    return [far._replace(is_code=totals[far.value] > 1) for far in found]
+        by_value[far.value].append(far)
+        in_row[far.row].add(far.value)
+
+    def recurs(first: Far, *others: Far) -> bool:
+        if any(far.cells > 1 or far.row != first.row for far in (first, *others)):
+            return True
+        return bool(others) and len(in_row[first.row]) == 1  # or else the whole row is wild
+
+    codes = {value for value, places in by_value.items() if recurs(*places)}
+    return [far._replace(is_code=far.value in codes) for far in found]
 
 
 def _extremes(X: Matrix) -> list[Matrix]:
@@ -135,7 +144,7 @@ def describe_codes(table: Subject, found: list[Far]) -> str | None:
         is_ordinary = ((np.fmin.reduce(others) < value) & (value < np.fmax.reduce(others))).any()
         scopes = [f"{table.name(column)}:" for column in own] if is_ordinary else [""]
         declared += [f"{scope}{value:.15g}" for scope in scopes]
-    first = table.row((X[:, codes[0].column] == codes[0].value).argmax())
+    first = table.row(codes[0].row)
     return (
         f"{sum(far.cells for far in codes):,} cells of {table.columns(_by_column(codes))} hold "
         f"{' or '.join(f'{value:.15g}' for value in values)}, far from the other values, as in "
@@ -159,8 +168,11 @@ def describe_wild(table: Subject, found: list[Far]) -> str | None:
             return f"{table.row(row)}, in {table.columns(by_row[row])}"
         return f"{table.X[row, column]:.12g} in {table.row(row)}, column {table.name(column)!r}"
 
+    advice = "If it is a slip, correct it, or declare it with --missing-codes."
+    if len(by_row.get(0, ())) > 1 and table.row(0).split()[0] != "column":
+        advice = "If the first row belongs to the header, count it in --header-rows."
     rows = sorted(by_row, key=lambda row: (-len(by_row[row]), row))
     return (
         f"Far from all other values: {first_few(map(place, rows), len(rows), '; ')}. One wild "
         "cell can change the edges among all columns, unless they are tuned with --scoring student."
-    ) + table.advice("If it is a slip, correct it, or declare it with --missing-codes.")
+    ) + table.advice(advice)

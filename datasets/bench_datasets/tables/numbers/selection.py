@@ -77,7 +77,7 @@ def _without_labels(variables: list[Variable], notes: list[str]) -> list[Variabl
         else:
             kept.append(variable)
     if indexes:
-        notes.append(f"Set aside {'; '.join(indexes)}. To keep one, name it in --columns.")
+        notes.append(f"Set aside {'; '.join(indexes)}. Naming it in --columns keeps it.")
     # Every one is named, however many: none may go missing without a word.
     if labels:
         notes.append(f"Set aside labels or dates: {', '.join(labels)}.")
