@@ -28,7 +28,7 @@ from bench_core.studies.plan import GROUPS, MethodCase
 from bench_core.studies.seeds import draw_seeds
 from bench_core.studies.splits import Part, Splitter
 from bench_core.studies.study import Study, assemble
-from bench_core.summary.single_fit import SingleFit
+from bench_core.summary.single_fit import SingleFit, describe_size
 
 EDGES_ON_SCREEN = 5
 NARROWEST_IN_PARALLEL = 100  # below it, starting the workers takes as long as the tuning
@@ -124,6 +124,6 @@ def _check_out(out: Path, file: Path) -> None:
 def _say_what_was_read(file: Path, sample: Sample) -> None:
     names = list(sample.names or [])
     listed = ", ".join(names if len(names) <= 12 else [*names[:5], "…", names[-1]])
-    say(f"Read {len(sample.X):,} rows and {len(names):,} columns from {file}: {listed}")
+    say(f"Read {describe_size(sample)} from {file}: {listed}")
     for note in sample.notes:
         say(note, indent=2)

@@ -8,7 +8,7 @@ from bench_core.report.matrix_figures import MOST_NAMED, draw_graph, heatmaps, o
 from bench_core.report.page import Section
 from bench_core.report.style import SIGN_COLOURS, WIDTH, canvas, look, theme
 from bench_core.summary.grouping import mean_within
-from bench_core.summary.single_fit import SingleFit
+from bench_core.summary.single_fit import SingleFit, describe_size
 from bench_core.summary.table import Entry, Table, number
 
 MOST_DRAWN_EDGES = 60
@@ -38,7 +38,7 @@ def fit_page(fit: SingleFit) -> str:
     columns = ["variable", "variable", weight, "covariance"]
     edges.show(Table("edges", "", columns, rows, "All are in edges.csv." * fit.lists_edges, 2))
     sections = [section, *(s for s in (groups, edges) if s.tables)]
-    return render_page("fit.html", fit=fit, sections=sections)
+    return render_page("fit.html", fit=fit, size=describe_size(fit.run.sample), sections=sections)
 
 
 def _heatmap(fit: SingleFit) -> Figure:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench_core.estimation.scoring import HeldOut
+from bench_core.estimation.scoring import HeldOut, Scoring
 from bench_core.estimation.units import Rows
 from bench_core.linalg import Matrix
 from bench_core.plugins.contract import Method
@@ -65,4 +65,6 @@ def _losses(
     part = Part(sample, None if subjects is None else subjects[train])
     refit = CellRun(method, case, part, run.settings, run.seeds)
     estimate = refit.fit()
-    return [HeldOut(refit.scored_rows, X[block]).loss(estimate, "likelihood") for block in blocks]
+    # A Frobenius loss has no scale on which a gap is clear.
+    scoring: Scoring = "student" if run.settings.scoring == "student" else "likelihood"
+    return [HeldOut(refit.scored_rows, X[block]).loss(estimate, scoring) for block in blocks]

@@ -12,6 +12,7 @@ from scipy.stats import sem
 from bench_core.estimation.matching import graph_weights
 from bench_core.estimation.units import Rows
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges
+from bench_core.plugins.contract import Sample
 from bench_core.running.cell import CellRun
 from bench_core.running.prediction import BASELINE, Prediction
 from bench_core.summary.grouping import Grouping
@@ -176,3 +177,10 @@ def explanation(fitted: object) -> list[str]:
         if isinstance(sentences, list) and all(isinstance(s, str) for s in sentences):
             return sentences
     return []
+
+
+def describe_size(sample: Sample) -> str:
+    n, p = sample.X.shape
+    if sample.n_samples is not None:
+        return f"a matrix of {p:,} variables and {sample.n_samples:,} observations"
+    return f"{n:,} rows and {p:,} columns"

@@ -105,3 +105,10 @@ def test_auto_says_what_it_found_and_lists_no_edges_of_a_dense_blend(no_page):
     assert "factor" in text
     assert "Warning" not in text
     assert len(pd.read_csv("out/edges.csv")) < 40 * 39 / 4
+
+
+def test_under_student_scoring_a_wild_cell_does_not_make_a_table_look_dense(no_page):
+    X = hubs(np.random.default_rng(0), p=20, n=100).X.copy()
+    X[7, 3] *= 500
+    save(X)
+    assert "look sparse" not in bench("fit", "t.csv", "--scoring", "student").text
