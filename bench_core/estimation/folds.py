@@ -103,7 +103,10 @@ def check_enough_rows(n: int, folds: int) -> None:
 def _keep_varied(X: Matrix, units: Rows, is_test: NDArray[np.bool_]) -> None:
     """Move units from the held-out side until no column is constant in the training rows."""
     for column in X.T[constant_columns(X[~is_test])]:
-        if constant_columns(column[~is_test, None])[0]:
+        seen = np.flatnonzero(~np.isnan(column))
+        if len(seen) and is_test[seen].all():  # as when a series starts late
+            is_test[units == units[seen[0]]] = False
+        if len(seen) and constant_columns(column[~is_test, None])[0]:
             distance = np.nan_to_num(np.abs(column - np.nanmean(column[~is_test]))) * is_test
             if distance.any():
                 is_test[units == units[distance.argmax()]] = False

@@ -70,6 +70,11 @@ def is_word(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
 
+def are_words(cells: list[str]) -> bool:
+    """Whether the first cell is a word and no other a number, which is quick to tell."""
+    return is_word(cells[0]) and not any(map(is_number, filter(_NUMERAL_START.match, cells)))
+
+
 def is_spoilt(cell: str) -> bool:
     """Whether a word is more likely a measurement with something attached than a label."""
     return bool(_SPOILT_NUMBER.fullmatch(cell))

@@ -74,7 +74,10 @@ def _convert(
     values = np.full(len(column.cells), np.nan)
     numerals: dict[int, Numeral] = {}
     words: dict[int, str] = {}
-    for row, cell in enumerate(column.cells.tolist()):
+    cells = column.cells.tolist()
+    if len(column.texts) == len(cells) and are_words(cells):
+        del cells[_WORDS_INSPECTED:]  # labels need no closer look
+    for row, cell in enumerate(cells):
         if not isinstance(cell, str):
             values[row] = cell
         elif is_number(cell) and (numeral := parse_numeral(cell, mark)):
@@ -104,7 +107,7 @@ def _are_labels(words: list[str], values: Matrix) -> bool:
 
 
 def _stray_word(row: int, word: str, count: int, column: Column, frame: Frame) -> str:
-    others = f" (nor are {count - 1:,} more in it)" if count > 1 else ""
+    others = " (nor are others in it)" if count > 1 else ""
     advice = "Correct it, or"
     if is_number(word):
         name = "comma" if parse_numeral(word, ",") else "point"
