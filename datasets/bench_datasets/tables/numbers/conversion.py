@@ -8,6 +8,7 @@ from bench_core.linalg import Matrix
 from bench_datasets.tables.grid import decimals
 from bench_datasets.tables.grid.cells import (
     Numeral,
+    are_words,
     is_missing,
     is_number,
     is_spoilt,
