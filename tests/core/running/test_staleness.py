@@ -38,9 +38,9 @@ def is_done(*arguments):
 def test_an_edit_to_anything_that_was_loaded_shows(here, monkeypatch):
     files = {
         "library/own_library.py": "VALUE = 1",
-        "my-packages/plugin/early.py": "VALUE = 1",
-        "my-packages/plugin/late.py": "VALUE = 1",
-        "my-packages/plugin/at_import.json": "1",
+        "plugin/early.py": "VALUE = 1",
+        "plugin/late.py": "VALUE = 1",
+        "plugin/at_import.json": "1",
         "elsewhere/at_call.txt": "1",
     }
     for name, text in files.items():
@@ -56,7 +56,7 @@ def test_an_edit_to_anything_that_was_loaded_shows(here, monkeypatch):
         modules = early, late, own_library, solver
         return sum(m.VALUE for m in modules) + int(setting) + int(Path("log.txt").read_text())
     """
-    plugin = write_method(here / "my-packages/plugin/p.py", "m", body, before)
+    plugin = write_method(here / "plugin/p.py", "m", body, before)
     mine = ["-m", "m", "--plugin", plugin]
     assert factors(["m"], plugins=[plugin], out="out") == {"m": [6]}
     write(here / "log.txt", "what it wrote is no input")
@@ -106,6 +106,15 @@ def test_an_edit_to_a_sourced_r_file_shows(here):
 
 def fingerprint(plugin):
     return Registry([plugin]).methods.origins["m"].fingerprint
+
+
+def test_a_helper_counts_whatever_its_folder_is_called(here):
+    plugin = write_method(here / "my-packages" / "p.py", "m", "return 1", "import its_helper")
+    found = []
+    for value in (1, 2, 3):
+        write(plugin.with_name("its_helper.py"), f"VALUE = {value}")
+        found.append(fingerprint(plugin))
+    assert len(set(found)) == 3
 
 
 def test_declared_files_count_and_travel(here):
