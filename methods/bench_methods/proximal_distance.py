@@ -79,7 +79,8 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     k : the largest number of nonzero pairs i < j. More than there are pairs means all.
     rho, growth : the first weight of the distance penalty, and its factor for each iteration.
     ridge : added to the diagonal of the working matrix. "auto" is (1 + k/2p)/n, at most 1,
-        when n < 2p or the matrix is nearly singular. It is 0 otherwise, at k = 0, and without `refit`.
+        when n < 2p or the matrix is nearly singular. It is 0 otherwise, at k = 0, and
+        without `refit`.
     refit : maximise the likelihood on the support that the iteration finds. The result is then
         positive definite and stationary, and the iteration ends once its support has settled.
         Without it, the result is the projection of the last iterate, which may be indefinite.

@@ -93,6 +93,6 @@ def test_a_long_extension_keeps_its_path_and_reports_only_the_rounds_that_were_n
 
     X = np.random.default_rng(0).standard_normal((30, 10))
     search = CovarianceCV(Warm(tuple(valley(200))), grid=GRID, cv=3).fit(X)
-    assert search.cv_results_["param_at"] == sum(GRID["at"].rounds(20), [])
+    assert search.cv_results_["param_at"] == [at for more in GRID["at"].rounds(20) for at in more]
     assert starts == [0, 0, 0, 20, 20, 20]
     assert tune(valley(21), 10) == (21, list(range(24)))
