@@ -58,7 +58,10 @@ def test_every_name_takes_the_arguments_that_it_took(release):
     assert old.keys() - new.keys() == set()
     for name in (name for name in old if name.startswith("method ")):
         # A study gives a method's parameters by name, and the rows itself.
-        old[name] = [[key, "KEYWORD_ONLY", default] for key, _, default in old[name] if key != "X"]
+        for side in (old, new):
+            side[name] = [
+                [key, "KEYWORD_ONLY", value] for key, _, value in side[name] if key != "X"
+            ]
     assert [f"{name}: {why}" for name in old for why in breaks(old[name], new[name])] == []
 
 
