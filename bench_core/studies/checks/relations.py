@@ -26,7 +26,8 @@ def refuse_matrix(table: Subject) -> None:
     square = table.X[:p, :p]
     square = np.where(np.isnan(square), square.T, square)
     variances, beside = square.diagonal(), square[~np.eye(p, dtype=bool)]
-    if not np.abs(square - square.T).max() <= 0.01 * beside.std():
+    # A diagonal table may as well be one of indicators.
+    if not beside.any() or not np.abs(square - square.T).max() <= 0.01 * beside.std():
         return
     is_bounded = (variances > 0).all() and (square**2 <= np.outer(variances, variances)).all()
     if (p >= 5 and beside.std() > 0) or (
