@@ -111,7 +111,7 @@ def test_paths_in_a_study_start_from_its_folder_and_flags_override_it(here):
         ("--timeout 0", "greater than 0"),
         ("-j 0", "at least 1"),
         ("--plugin gone.py", "gone.py does not exist"),
-        ("--replicates 50000", "1,250,000 cells"),
+        ("--replicates 50000", "1,750,000 cells"),
         ("-d independent:p=1000000", "GB of memory"),
         ("-d independent:n=100000000000", "GB of memory"),
     ],
@@ -128,7 +128,7 @@ def test_bad_usage_gets_one_message_and_writes_nothing(here, arguments, message)
     [
         (STUDY + "replicate = 3", "Unknown key 'replicate'. Did you mean 'replicates'?"),
         (STUDY + 'replicates = "3"', "replicates = '3' is not valid"),
-        (STUDY + 'scoring = "mse"', "'frobenius' or 'likelihood'"),
+        (STUDY + 'scoring = "mse"', "'frobenius', 'likelihood' or 'student'"),
         (STUDY + 'published = [{method = "sampel", values = {}}]', "Did you mean 'sample'?"),
         (STUDY + "seed = ", "not valid TOML"),
         ('datasets = ["hubs"]', "the key methods is missing"),
