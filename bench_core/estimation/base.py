@@ -67,7 +67,7 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         """Give a parameter that is younger than the pickle its default."""
         super().__setstate__(state)
         for owner in type(self).__mro__:
-            if issubclass(owner, CovarianceEstimator):
+            if issubclass(owner, CovarianceEstimator) and "__init__" in vars(owner):
                 for name, default in parameters_of(owner).defaults.items():
                     if not hasattr(self, name):
                         setattr(self, name, default)
