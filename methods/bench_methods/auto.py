@@ -1,6 +1,6 @@
 """One estimator for any table: a blend of many, weighted by how they predict held-out rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,8 +64,9 @@ class AutoCovariance(SplittingCovariance):
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         X, splits = self._folds(working, 10 if working.n <= FEW_ROWS else None)
-        inner = _spread(self._folds(working, 10)[1], 10)
-        splits = _usable(X, _spread(splits, 50))
+        is_spent = isinstance(self.cv, Iterator)
+        inner = _spread(splits if is_spent else self._folds(working, 10)[1], 10)
+        splits = self._usable(X, _spread(splits, 50))
         self._findings = findings = Findings(X.shape[1])
         sigma: Any
         if X.shape[1] > MOST_COLUMNS_TO_BLEND:
@@ -85,6 +86,16 @@ class AutoCovariance(SplittingCovariance):
             self.graph_ = findings.graph * np.outer(working.unit, working.unit)
         return Solution(sigma)
 
+    def _usable(self, X: Matrix, splits: Sequence[Split]) -> list[Split]:
+        """Keep the folds in whose training rows every column has a variance."""
+        return [
+            (train, test)
+            for train, test in splits
+            if len(train) > 1
+            and len(test)
+            and (X[train] != (0 if self.assume_centered else X[train[0]])).any(axis=0).all()
+        ]
+
     def _estimate(
         self, X: Matrix, splits: list[Split], inner: list[Split], findings: Findings
     ) -> Matrix:
@@ -93,7 +104,7 @@ class AutoCovariance(SplittingCovariance):
         tails = Tails.of(table, splits)
         tame = np.flatnonzero(~tails.wild)
         wild = tails.wild
-        if wild.any() and (remaining := _usable(X[tame], restrict(splits, tame))):
+        if wild.any() and (remaining := self._usable(X[tame], restrict(splits, tame))):
             table, splits = Table(X[tame], restrict(inner, tame), self.assume_centered), remaining
             tails = Tails.of(table, splits)
         else:
@@ -173,11 +184,6 @@ def _factor_counts(whole: Part) -> list[int]:
         return []
     counts = sorted({0, count_by_gap(whole.spectrum)})
     return [k for k in counts if leaves_sparse(whole.spectrum, whole.n, k)]
-
-
-def _usable(X: Matrix, splits: Sequence[Split]) -> list[Split]:
-    """Keep the folds in whose training rows every column varies."""
-    return [(a, b) for a, b in splits if len(a) > 1 and len(b) and np.ptp(X[a], axis=0).all()]
 
 
 def _spread(splits: list[Split], most: int) -> list[Split]:

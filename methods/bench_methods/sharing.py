@@ -1,5 +1,6 @@
 """What several methods, or the candidates of one path, compute from the data alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Self, TypeAlias
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from bench_core import Folds, Span, linalg
+from bench_core import Folds, InputError, Span, linalg
 from bench_methods.base import WIDE_REMEDY, Working, WorkingScaleCovariance
 from bench_methods.solvers.spectral.eigenvalues import Split
 from bench_methods.solvers.spectral.spectrum import FLOOR, Spectrum
@@ -41,7 +42,10 @@ class SplittingCovariance(WorkingScaleCovariance):
 
     def _folds(self, working: Working, n_splits: int | None = None) -> tuple[Matrix, list[Split]]:
         assert working.rows is not None
-        return working.rows, Folds.of(self.cv, working.rows, *self._labels, n_splits)
+        splits = Folds.of(self.cv, working.rows, *self._labels, n_splits)
+        if not splits and isinstance(self.cv, Iterator):
+            raise InputError("cv is an iterator that has been used up. Pass list(folds) instead.")
+        return working.rows, splits
 
 
 def check_room(working: Working, matrices: int) -> None:

@@ -210,3 +210,19 @@ def test_a_very_wide_table_is_never_written_out(monkeypatch):
     fit = AutoCovariance().fit(dense_rows(10, 20, 400))
     assert fit.weights_ == {"cv-eigenvalues": 1.0}
     assert fit.estimate_.rank <= 19
+
+
+def test_a_generator_of_folds_gives_what_their_list_does_and_is_refused_once_spent():
+    X = dense_rows(0, 20, 15)
+    listed = AutoCovariance(cv=list(TimeSeriesSplit(3).split(X))).fit(X)
+    generated = AutoCovariance(cv=TimeSeriesSplit(3).split(X)).fit(X)
+    np.testing.assert_array_equal(generated.covariance_, listed.covariance_)
+    with pytest.raises(InputError, match="used up"):
+        generated.fit(X)
+
+
+def test_a_column_of_ones_does_not_cost_centred_rows_their_correlations():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.normal(size=(60, 1)) + 0.3 * rng.normal(size=(60, 3)), np.ones(60)]
+    sigma = AutoCovariance(assume_centered=True).fit(X).covariance_
+    assert sigma[0, 1] / np.sqrt(sigma[0, 0] * sigma[1, 1]) > 0.8

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas, cho_solve
+from scipy.linalg import cho_solve
 
 from bench_core import linalg
 from bench_methods.solvers.entrywise.rules import scad
@@ -143,9 +143,5 @@ def _losses(k: int, spectrum: Spectrum, held_out: Matrix, standard_error: float)
 
 def student_losses(sigma: Matrix, rows: Matrix) -> Matrix:
     """Score each row with five degrees of freedom, so that no few of them decide."""
-    if (factor := linalg.cholesky(sigma)) is None:
-        return np.full(len(rows), np.inf)
-    distances = np.sum(blas.dtrsm(1.0, factor, rows.T, lower=1) ** 2, axis=0)
-    return np.asarray(
-        2 * np.log(factor.diagonal()).sum() + (5 + len(sigma)) * np.log1p(distances / 3)
-    )
+    scores = linalg.row_scores(sigma, rows, np.ones(len(sigma)))
+    return np.full(len(rows), np.inf) if scores is None else scores.student
