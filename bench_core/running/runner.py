@@ -165,28 +165,31 @@ def execute(
             named = ", ".join(changed[:3]) + " and more" * (len(changed) > 3)
             progress.say(f"Changed since it was used: {named}. Its cells run again.")
         shipped = prepared.shipped_cells(progress.say).items()
-        if taken := [
-            (cell, outcome) for cell, outcome in shipped if not record.is_done(plan, cell)
-        ]:
-            record.save_all(plan, taken)
+        if taken := {cell: outcome for cell, outcome in shipped if not record.is_done(plan, cell)}:
+            record.save_all(plan, taken.items())
             progress.say(
                 f"Took {len(taken):,} cells of the built-in methods from the shipped results. "
                 "With --no-shipped they run here."
             )
-        done = record.count_done(plan)
+        done = record.count_done(plan) + len(taken)  # a shipped failure would only happen again
         if aside := record.count_outside(plan):
             progress.say(f"{aside:,} stored cells are not in this study. They stay in the record.")
         progress.start(plan.count_cells() - done, done)
         if done < plan.count_cells():
-            _run_missing(prepared, record, progress, workers, scheduler)
+            missing = (c for c in plan.cells() if c not in taken and not record.is_done(plan, c))
+            _run(missing, prepared, record, progress, workers, scheduler)
         write_csv(record, out)
 
 
-def _run_missing(
-    prepared: Prepared, record: Record, progress: Progress, workers: int, scheduler: str | None
+def _run(
+    missing: Iterator[Cell],
+    prepared: Prepared,
+    record: Record,
+    progress: Progress,
+    workers: int,
+    scheduler: str | None,
 ) -> None:
     plan, present = prepared.plan, Present(prepared.registry.homes)
-    missing = (cell for cell in plan.cells() if not record.is_done(plan, cell))
     orders = Orders(pickle.dumps(prepared.job), prepared.job.plugins, plan.timeout)
     if scheduler:
         replies = run_on_cluster(orders, missing, scheduler, progress.say)

@@ -82,7 +82,8 @@ def ship(record: Stored, plan: Plan, draw: Draw) -> Path:
     stored = record.plan
     if _outline(stored) != _outline(plan) or len(record.cells) < plan.count_cells():
         raise InputError(f"{record.folder} doesn't hold a whole run of {plan.name}, as it stands.")
-    if {outcome.machine for outcome in record.cells.values()} != {record.machine}:
+    # A cell that was stopped, or whose process died, names no machine.
+    if {outcome.machine for outcome in record.cells.values()} - {None, record.machine}:
         raise InputError(f"{record.folder} holds cells from more than one machine.")
     digests: dict[tuple[int, int], str] = {}
     cells: dict[str, dict[str, dict[str, Any]]] = {}

@@ -108,13 +108,15 @@ class Record:
         return row is not None and self._has_metrics(row[0], plan)
 
     def count_done(self, plan: Plan) -> int:
+        """Count the cells that need no run. Shipped ones don't count: each run takes them anew."""
         return sum(self.count_done_of(plan, *pair) for pair in plan.pairs())
 
     def count_done_of(self, plan: Plan, dataset: int, method: int) -> int:
         rows = self._database.execute(
             "SELECT run, count(*) FROM cells WHERE dataset = ? AND method = ? AND fingerprint = ?"
-            f" AND replicate < ? AND {_SUCCEEDED} GROUP BY run",
-            (*_identity(plan, dataset, method), plan.datasets[dataset].replicates),
+            f" AND replicate < ? AND {_SUCCEEDED} AND NOT instr(ifnull(machine, ''), ?)"
+            " GROUP BY run",
+            (*_identity(plan, dataset, method), plan.datasets[dataset].replicates, SHIPPED),
         ).fetchall()
         return sum(count for run, count in rows if self._has_metrics(run, plan))
 

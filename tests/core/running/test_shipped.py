@@ -7,8 +7,10 @@ import bench_core
 from bench_core import Method, Metric
 from bench_core.running import shipped
 from bench_core.running.runner import prepare
+from bench_core.store.outcome import Outcome
 from bench_core.store.stored import Stored
 from bench_core.studies.identity import digest_sample
+from bench_core.studies.plan import Cell
 from bench_datasets import hubs
 from tests.helpers import bench, write
 
@@ -30,6 +32,7 @@ def _small_leaderboard(tmp_path_factory):
         record, prepared = Stored.read(folder / "run"), prepare("leaderboard", {})
         for outcome in record.cells.values():
             outcome.scores["rmse"] = FAKE
+        record.cells[Cell(0, 1, 1)] = Outcome("timeout", "Stopped after 900 seconds.")
         with prepared.samples() as samples:
             shipped.ship(record, prepared.plan, samples.part)
             record.cells.popitem()
@@ -54,7 +57,12 @@ class TestUse:
         marked = frame["computed elsewhere"].str.contains("shipped with covbench")
         assert marked.equals(frame.rmse == FAKE)
         assert "† Computed elsewhere (shipped with covbench)" in bench("report", "out").text
+        plain = bench("run", "leaderboard", "--out", "out", "--dry-run")
+        assert "2 cells would run" in plain.text
         assert taken(self.run(methods=None, out="out")) == {}
+
+    def test_a_shipped_timeout_is_not_waited_for_again(self):
+        assert self.run().status.tolist() == ["ok", "ok", "ok", "timeout", "ok", "ok"]
 
     @pytest.mark.parametrize(
         "keys",
