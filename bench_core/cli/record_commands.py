@@ -24,14 +24,11 @@ def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) ->
     changes = find_changes(before, after, metrics, time)
     for difference in differing_settings(old, before.plan, new, after.plan):
         say(f"Note that {difference}.")
-    if changes.real:
-        ordered = sorted(changes.real, key=lambda c: (c.pair[1], c.pair[0], not c.counts))
-        columns = ["method", "dataset", "what", "change", "old", "new"]
-        rows = [_row(change, after) for change in ordered]
-        aside = "In brackets: shown, but not counted. --metric and --time make them count."
-        caption = "" if all(change.counts for change in ordered) else aside
-        print_table(Table("", "Changes by more than noise", columns, rows, caption, 4))
-        say()
+    aside = "In brackets: shown, but not counted. --metric and --time make them count."
+    caption = "" if all(change.counts for change in changes.real) else aside
+    _print_changes(changes.real, after, "Changes by more than noise", caption)
+    caption = "Warning: these are not counted. Run more replicates to tell them from noise."
+    _print_changes(changes.untested, after, "Changes in a single replicate", caption)
     _say_unpaired(changes)
     if not changes.paired:
         raise InputError(f"No cell of {old} can be paired with one of {new}.")
@@ -50,6 +47,13 @@ def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) ->
 def _results(folder: Path) -> Results:
     with Record.for_reading(folder) as record:
         return Results(record)
+
+
+def _print_changes(changes: Sequence[Change], results: Results, title: str, caption: str) -> None:
+    if ordered := sorted(changes, key=lambda c: (c.pair[1], c.pair[0], not c.counts)):
+        columns = ["method", "dataset", "what", "change", "old", "new"]
+        print_table(Table("", title, columns, [_row(c, results) for c in ordered], caption, 4))
+        say()
 
 
 def _row(change: Change, results: Results) -> list[Entry]:

@@ -22,6 +22,11 @@ def merge(records: Sequence[Stored], folder: Path, command: str) -> list[str]:
     for record in records:
         union.add(record)
     plan = _joined_plan(union, records, command)
+    if absent := plan.count_cells() - len(union.cells):
+        plan.notes.append(
+            f"{absent:,} of the {plan.count_cells():,} cells are in no record. A mean is over its "
+            "method's own replicates, but a verdict is over those that all methods have."
+        )
     with Record.for_writing(folder, plan, records[0].machine) as merged:
         for pair, sources in union.loaded:
             merged.note_loaded(plan, pair, sources)
@@ -143,7 +148,8 @@ def _joined_plan(union: _Union, records: Sequence[Stored], command: str) -> Plan
             "datasets": union.datasets,
             "methods": union.methods,
             "metrics": metrics,
-            "chose_metrics": all(plan.chose_metrics for plan in plans),
+            # Or else the usual metrics would rank, which the record that chose may lack.
+            "chose_metrics": any(plan.chose_metrics for plan in plans),
             "published": list({s.method: s for plan in plans for s in plan.published}.values()),
             "plugins": _distinct(plugin for plan in plans for plugin in plan.plugins),
             # A mixture must never pass for the work of one version when a run resumes it.

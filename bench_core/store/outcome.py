@@ -1,6 +1,7 @@
 """What running one cell produced."""
 
 import io
+import re
 import zlib
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -36,6 +37,12 @@ class Outcome:
             return self
         message = f"It took {seconds:.3g} seconds, and the limit is {timeout:g}."
         return Outcome("timeout", message, truth=self.truth, machine=self.machine)
+
+    @property
+    def limit(self) -> float | None:
+        """The seconds that a cell which timed out had. Format 1 has them only in the message."""
+        found = re.search(r"(?:Stopped after|the limit is) (\d+(?:\.\d+)?(?:e.\d+)?)", self.message)
+        return float(found[1]) if found else None
 
     def say(self, sentence: str) -> None:
         """Add to the message, on one line, unless it says so already."""

@@ -34,11 +34,13 @@ class Change:
     counts: bool  # toward the verdict
     percent: bool = False
 
+    @property
+    def is_testable(self) -> bool:
+        return self.replicates is None or self.replicates.independent > 1
+
     def is_beyond_noise(self, comparisons: int) -> bool:
         if self.replicates is None:
             return True
-        if self.replicates.independent < 2:
-            return False
         return bool(
             abs(self.worsening.mean()) > self.replicates.margin(self.worsening, comparisons)
         )
@@ -53,6 +55,7 @@ class Changes:
     paired: int = 0  # cells
     real: list[Change] = field(default_factory=list)
     within_noise: list[Change] = field(default_factory=list)
+    untested: list[Change] = field(default_factory=list)  # one replicate shows no noise
     unpaired: dict[tuple[str, str, str], int] = field(default_factory=dict)  # dataset, method, why
     untimed: int = 0  # pairs whose times come from different machines
 
@@ -65,7 +68,7 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
     """Pair the cells. Failures count, and `metrics`, or else each dataset's ranking metric."""
     if (seeds := (old.plan.settings.seed, new.plan.settings.seed))[0] != seeds[1]:
         raise InputError(f"The seeds are {seeds[0]} and {seeds[1]}, so no cells can be paired.")
-    shared = _shared_metrics(old.plan, new.plan, metrics)
+    shared = _shared_metrics(old, new, metrics)
     found = Changes()
     moved: list[Change] = []
     for before, after in _pairs(old, new, found):
@@ -77,6 +80,8 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
         else:
             moved += _time_change(after, *times, time)
     moved = [change for change in moved if change.worsening.sum()]
+    found.untested = [change for change in moved if change.counts and not change.is_testable]
+    moved = [change for change in moved if change.is_testable]
     tested = [change for change in moved if change.replicates is not None]
     counted = sum(change.counts for change in tested)
     for change in moved:
@@ -86,14 +91,17 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
     return found
 
 
-def _shared_metrics(old: Plan, new: Plan, asked: Sequence[str]) -> list[MetricCase]:
-    known = {metric.name for metric in old.metrics}
-    shared = [metric for metric in new.metrics if metric.better and metric.name in known]
+def _shared_metrics(old: Results, new: Results, asked: Sequence[str]) -> list[MetricCase]:
+    known = {metric.name for metric in old.plan.metrics}
+    shared = [metric for metric in new.plan.metrics if metric.better and metric.name in known]
     names = [metric.name for metric in shared]
     if not shared:
         raise InputError("The records share no metric by which a method is better or worse.")
     for name in (name for name in asked if name not in (*names, EVERY_METRIC)):
         raise InputError(unknown("shared metric", name, names))
+    scored = {metric.name for it in (old, new) for d in it.datasets for metric in it.metrics(d)}
+    for name in (name for name in asked if scored and name not in (*scored, EVERY_METRIC)):
+        raise InputError(f"{name} applies to none of these datasets, so it could never get worse.")
     return shared
 
 

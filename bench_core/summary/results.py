@@ -107,7 +107,8 @@ class Results:
             status = Status.FAILED if outcome.status == "error" else Status.TIMED_OUT
             for name in (*(metric.name for metric in self.plan.metrics), _FIT_SECONDS):
                 put(name, status)
-            put(_SECONDS, status, self.plan.timeout if status is Status.TIMED_OUT else None)
+            limit = outcome.limit or self.plan.timeout  # a merged plan's is not every cell's
+            put(_SECONDS, status, limit if status is Status.TIMED_OUT else None)
             return
         self._applies[cell.dataset].update(outcome.scores)
         for name, value in outcome.scores.items():

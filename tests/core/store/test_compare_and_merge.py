@@ -9,6 +9,9 @@ import pytest
 
 import bench_core
 from bench_core import Dataset, Method, Sample
+from bench_core.store.record import Record
+from bench_core.store.stored import Stored
+from bench_core.summary.results import Results
 from tests.helpers import ROOT, bench, query, read_rows, start_bench, wait_until, write
 
 pytestmark = pytest.mark.usefixtures("here", "no_report")
@@ -215,3 +218,34 @@ def test_a_record_of_format_1_is_loaded_compared_and_merged_with_a_new_one():
         "soft-threshold": 4,
         "diagonal": 4,
     }
+
+
+def test_a_single_replicate_is_not_passed_off_as_noise():
+    query("bad", "DELETE FROM cells WHERE replicate > 0")
+    text = bench("compare", "good", "bad").text
+    assert "Changes in a single replicate" in text
+    assert "mine hubs:p=8 entropy_loss worse" in text
+    assert "0 moved by no more than noise" in text
+
+
+def test_a_metric_that_applies_nowhere_cannot_guard():
+    query("good", "UPDATE cells SET scores = json_remove(scores, '$.rmse')")
+    result = bench("compare", "good", "good", "--metric", "rmse")
+    assert (result.status, "rmse applies to none" in result.text) == (2, True)
+
+
+def test_a_merge_keeps_each_cells_own_limit_and_ranks_by_a_metric_that_all_have():
+    chosen = "json_array(json_extract(plan, '$.metrics[#-1]'))"
+    query("good", "UPDATE cells SET status = 'timeout', message = 'Stopped after 2.5 seconds.'"
+          " WHERE method LIKE '%mine%' AND replicate = 0")  # fmt: skip
+    query("good", f"UPDATE runs SET plan = json_set(plan, '$.metrics', {chosen}, "
+          "'$.chose_metrics', json('true'), '$.timeout', 2.5)")  # fmt: skip
+    query("others", "UPDATE runs SET plan = json_set(plan, '$.timeout', 900)")
+    assert (
+        "4 of the 48 cells are in no record"
+        in bench("merge", "good", "others", "--out", "all").text
+    )
+    with Record.for_reading(Path("all")) as record:
+        results = Results(record)
+    assert results.seconds(0, 0).values[0] == 2.5
+    assert results.headline(0)[0] == Stored.read(Path("good")).plan.metrics[0]
