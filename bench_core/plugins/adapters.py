@@ -51,10 +51,11 @@ def seed_argument(method: Method, seed: int) -> dict[str, int]:
     return {"random_state": seed} if "random_state" in parameters.names and preset is None else {}
 
 
-def folds_argument(method: Method, folds: Folds) -> dict[str, Folds]:
+def folds_argument(method: Method, folds: Folds, given: Mapping[str, Any]) -> dict[str, Folds]:
     """Return the folds for a method that cross-validates by itself, where any others would leak."""
     parameters = method_parameters(method)
     preset = getattr(method.prototype, "cv", parameters.defaults.get("cv"))
+    preset = given.get("cv", preset)
     matters = folds.contiguous or folds.groups is not None
     if matters and "cv" in parameters.names and (preset is None or isinstance(preset, int)):
         return {"cv": replace(folds, n_splits=preset or folds.n_splits)}

@@ -54,9 +54,8 @@ class CellRun:
         fold_seed, self.method_seed = seeds
         self.folds = Folds(settings.folds, self.sample.in_time_order, part.subjects, fold_seed)
         arguments = _arguments(method, case, self.sample, self.method_seed)
-        self.estimator = Configured(
-            method, folds_argument(method, self.folds) | arguments, case.listed
-        )
+        arguments |= folds_argument(method, self.folds, arguments)
+        self.estimator = Configured(method, arguments, case.listed)
         self.outcome = Outcome("ok")
         if part.columns is not None:
             self.outcome.say(

@@ -142,12 +142,12 @@ def spied_folds(tmp_path, dataset):
     pd.DataFrame(NUMBERED).add_prefix("v").assign(id=[f"s{s}" for s in SUBJECTS]).to_csv(
         tmp_path / "t.csv", index=False
     )
-    methods = [Method("tuned", tuned, {"weight": [1]}), Method("own", own)]
+    methods = [Method("tuned", tuned, {"weight": [1]}), Method("own", own), "own:cv=5"]
     table = f"{tmp_path}/t.csv:{dataset}:columns=v0,v1,v2"  # unless named, v0 is set aside
-    frame = bench_core.run(methods=methods, datasets=table, replicates=1)
+    frame = bench_core.run(methods=methods, datasets=table, replicates=1, jobs=1)
     assert set(frame.status) == {"ok"}
     *folds, everything = (tmp_path / "tuned").read_text().splitlines()
-    assert folds == (tmp_path / "own").read_text().splitlines()
+    assert 2 * folds == (tmp_path / "own").read_text().splitlines()
     rows = set(map(int, everything.split()))
     return [(train := set(map(int, f.split())), sorted(rows - train)) for f in folds]
 
