@@ -27,10 +27,12 @@ def write_fit(fit: SingleFit, folder: Path) -> list[str]:
         writers["covariance.npz"] = lambda to: _write_compact(to, fit)
     writers["edges.csv"] = lambda to: _write_edges(to, fit)
     writers["report.html"] = lambda to: to.write_text(fit_page(fit), encoding="utf-8")
+    had_fit = all((folder / name).exists() for name in FIT_OUTPUTS[-2:])
     with ExitStack() as stack:
         for name, write in writers.items():
             write(stack.enter_context(replacing(folder / name)))
-    for name in set(FIT_OUTPUTS) - writers.keys():  # an earlier fit's would pass for this one's
+    # An earlier fit's files would pass for this one's. Without one, they are the user's own.
+    for name in set(FIT_OUTPUTS) - writers.keys() if had_fit else ():
         (folder / name).unlink(missing_ok=True)
     return list(writers)
 
@@ -46,7 +48,11 @@ def _write_compact(file: Path, fit: SingleFit) -> None:
 def _write_edges(file: Path, fit: SingleFit) -> None:
     header = ["variable_1", "variable_2", fit.weight_name, "covariance"]
     texts = {name: as_spreadsheet_text(name) for name in fit.names}
-    edges = fit.edges(None if fit.lists_edges else 0)
+    edges: Iterable[Sequence[Any]] = fit.edges(None if fit.lists_edges else 0)
+    if fit.has_own_weights:
+        header = [*header[:2], "correlation", "covariance", fit.weight_name]
+        size = dict(zip(fit.names, fit.deviations.tolist(), strict=True))
+        edges = ((a, b, c / (size[a] * size[b]), c, weight) for a, b, weight, c in edges)
     _write_rows(file, [header], ([texts[a], texts[b], *rest] for a, b, *rest in edges))
 
 

@@ -37,7 +37,14 @@ class SingleFit:
         return list(self.run.sample.names or [])
 
     @property
+    def has_own_weights(self) -> bool:
+        """Whether the edges are those of a part of the estimate, such as a residual."""
+        return self.run.own_graph is not None and self.run.case.sparse_in == "covariance"
+
+    @property
     def weight_name(self) -> str:
+        if self.has_own_weights:
+            return "graph_weight"
         return "partial_correlation" if self.run.case.sparse_in == "precision" else "correlation"
 
     @cached_property
@@ -144,7 +151,9 @@ class SingleFit:
             )
         count, pairs = count_edges(self.graph), math.comb(len(self.names), 2)
         graph = " in the precision" if self.run.case.sparse_in == "precision" else ""
-        return f"Found {count:,} edge{'s' * (count != 1)}{graph} among {pairs:,} pairs."
+        own = " Their weights are from the method's own graph, not the estimate's correlations."
+        found = f"Found {count:,} edge{'s' * (count != 1)}{graph} among {pairs:,} pairs."
+        return found + own * bool(count and self.has_own_weights)
 
     def _held_out(self) -> list[str]:
         if (check := self.prediction) is None or not np.isfinite(check.baseline).all():

@@ -43,6 +43,8 @@ def number(value: float | None, *, percent: bool = False) -> str:
     if value is None:
         return "–"
     value = value * 100 if percent else value
+    if not math.isfinite(value):
+        return str(value)
     if value == round(value) and abs(value) < 1e6:
         return str(round(value))
     return _with_decimals(value, _decimals(value, 3))

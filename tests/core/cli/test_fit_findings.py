@@ -112,3 +112,26 @@ def test_under_student_scoring_a_wild_cell_does_not_make_a_table_look_dense(no_p
     X[7, 3] *= 500
     save(X)
     assert "look sparse" not in bench("fit", "t.csv", "--scoring", "student").text
+
+
+def test_the_correlations_of_edges_are_the_estimates_whatever_the_graph(no_page):
+    rng = np.random.default_rng(0)
+    save(hubs(rng, p=12, n=200).X + 2 * rng.normal(size=(200, 1)))
+    assert (
+        "own graph" in bench("fit", "t.csv", "-m", "factor-sparse:n_factors=1", "--out", "out").text
+    )
+    edges, whole = pd.read_csv("out/edges.csv"), pd.read_csv("out/correlation.csv", index_col=0)
+    expected = [whole.loc[a, b] for a, b in zip(edges.variable_1, edges.variable_2, strict=True)]
+    np.testing.assert_allclose(edges.correlation, expected)
+    assert not np.allclose(edges.graph_weight, expected, atol=0.1)
+
+
+def test_a_first_fit_leaves_the_users_files_and_can_choose_infinity(no_page, here):
+    save(grouped_rows())
+    (here / "covariance.npz").write_text("mine")
+    (here / "capped.py").write_text(
+        "import numpy\ndef f(X, cap=1.0): return numpy.cov(X.T).clip(max=cap)"
+    )
+    result = bench("fit", "t.csv", "-m", "capped.f:cap=0.1,inf:tune=cap", "--out", ".")
+    assert "cap = inf" in result.text
+    assert (here / "covariance.npz").read_text() == "mine"
