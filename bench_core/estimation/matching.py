@@ -37,7 +37,10 @@ def own_graph(fitted: Any, sparse_in: SparseIn) -> Covariance | None:
         return StructuredCovariance((graph + graph.T) / 2) if is_large else _square(graph)
     if (inner := getattr(fitted, "best_estimator_", None)) is not None:
         return own_graph(inner, sparse_in)
-    only_inverts = getattr(type(fitted), "precision_", None) is CovarianceEstimator.precision_
+    only_inverts = all(
+        getattr(type(fitted), name, None) is getattr(CovarianceEstimator, name)
+        for name in ("precision_", "get_precision")
+    )
     if sparse_in == "covariance" or only_inverts:
         return None
     precision = getattr(fitted, "precision_", None)

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
+from scipy.sparse import diags_array
+from sklearn.utils.validation import check_is_fitted
 
-from bench_core import Span
+from bench_core import Span, linalg
 from bench_methods.base import Precomputed, Working, WorkingScaleCovariance
 from bench_methods.sharing import Shared, Whole, check_room, spectrum_of
 from bench_methods.solvers.ordered.regressions import Regressions
@@ -87,6 +89,11 @@ class BandedCholeskyCovariance(_OrderedCovariance):
         last, limit = (min(p - 1, max(1, n // share)) for share in (4, 2))
         return {"width": Span(0, last, limit=limit, log=True, integer=True)}
 
+    def get_precision(self) -> Matrix:
+        """Return the inverse of `covariance_`, with exact zeros outside the band."""
+        check_is_fitted(self)
+        return linalg.gram(self._whitener.toarray().T)
+
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         if isinstance(previous, Shared) and previous.work.width <= self.width:
             regressions = previous.work
@@ -99,6 +106,7 @@ class BandedCholeskyCovariance(_OrderedCovariance):
                 root = rows / np.sqrt(len(rows))
             regressions = Regressions(root, 1 / p)
         regressions.widen(int(self.width))
+        self._whitener = regressions.whitener() @ diags_array(1 / working.unit)
         return Shared(regressions.covariance(), work=regressions)
 
 

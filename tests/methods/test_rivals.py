@@ -11,6 +11,7 @@ from sklearn.model_selection import GroupKFold, KFold
 
 import bench_methods as methods
 from bench_core import CovarianceCV, InputError
+from bench_core.estimation.matching import own_graph
 from tests.helpers import ROOT, correlated_rows, covariance, gradient, loss
 
 CASES = json.loads((ROOT / "tests" / "data" / "rival_fits.json").read_text())
@@ -200,3 +201,14 @@ def test_the_factors_are_the_dense_estimate(name, monkeypatch):
     held = clone(RIVALS[name]).fit(X)
     assert held.estimate_.rank <= 11
     np.testing.assert_allclose(held.covariance_, dense.covariance_, atol=1e-10)
+
+
+def test_the_edges_of_banded_cholesky_are_its_band_on_smooth_spectra():
+    rng, place = np.random.default_rng(0), np.linspace(0, 1, 40)
+    X = rng.normal(size=(60, 40)) @ np.exp(-20 * np.subtract.outer(place, place) ** 2)
+    X = (X + 1e-4 * rng.normal(size=X.shape)) * np.arange(1, 41)
+    fitted = methods.BandedCholeskyCovariance(6).fit(X)
+    distance = np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
+    in_band = (distance > 0) & (distance <= 6)
+    np.testing.assert_array_equal(own_graph(fitted, "precision") != 0, in_band)
+    np.testing.assert_allclose(fitted.precision_ @ fitted.covariance_, np.eye(40), atol=1e-2)
