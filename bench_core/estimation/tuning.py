@@ -152,7 +152,7 @@ class Tuner:
             tuned = Tuned(candidates[:scored], [fold[:scored] for fold in trials])
             if scored < len(candidates):
                 # One fold's curve has turned. The mean must have too, or that fold goes on.
-                if tuned.best + patience < scored:
+                if patience and tuned.best + patience < scored:
                     return tuned
             elif more := search.extend(tuned.choice):
                 candidates = candidates + more[::-stride][::-1]

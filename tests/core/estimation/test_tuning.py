@@ -96,3 +96,23 @@ def test_a_long_extension_keeps_its_path_and_reports_only_the_rounds_that_were_n
     assert search.cv_results_["param_at"] == [at for more in GRID["at"].rounds(20) for at in more]
     assert starts == [0, 0, 0, 20, 20, 20]
     assert tune(valley(21), 10) == (21, list(range(24)))
+
+
+class Dissenting(BaseEstimator):
+    """The mean loss falls until 60, though that of two folds turns at 22 and at 25."""
+
+    def __init__(self, at=0):
+        self.at = at
+
+    def fit(self, X):
+        turn = {18: 22, 19: 25}.get(len(X))
+        height = 100 + 0.1 * abs(self.at - turn) if turn else 3 + abs(self.at - 60)
+        self.covariance_ = height * np.eye(X.shape[1])
+        return self
+
+
+def test_a_fold_that_ran_ahead_and_turned_does_not_end_the_search_for_the_others():
+    X, rows = np.random.default_rng(0).standard_normal((30, 3)), np.arange(30)
+    folds = [(rows[:size], rows[size:]) for size in (18, 19, 20)]
+    search = CovarianceCV(Dissenting(), grid=GRID, cv=folds).fit(X)
+    assert abs(search.best_params_["at"] - 60) <= 3
