@@ -133,8 +133,10 @@ def quick_stepwise(rows: Matrix) -> Matrix:
 def _count_factors(rows: Matrix, splits: list[Split], assume_centered: bool) -> int:
     """Let two cheap rules propose numbers, and real fits on two folds settle any difference."""
     spectrum = Spectrum.of_rows(rows, len(rows) - (not assume_centered))
-    most = count_by_prediction(rows, splits, assume_centered)
-    fewer = {k for k in (0, count_by_gap(spectrum)) if k < most}
+    most, clear = count_by_prediction(rows, splits, assume_centered), count_by_gap(spectrum)
+    if clear > most and not leaves_sparse(spectrum, len(rows), most):
+        most = clear  # with many rows, a dense residual predicts as well as the factor in it
+    fewer = {k for k in (0, clear) if k < most}
     counts = [*sorted(k for k in fewer if leaves_sparse(spectrum, len(rows), k)), most]
     losses = np.zeros(len(counts))
     for train, test in splits[:2] if len(counts) > 1 else []:

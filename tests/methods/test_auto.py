@@ -9,6 +9,7 @@ from sklearn.model_selection import GroupKFold, LeaveOneOut, TimeSeriesSplit
 
 import bench_datasets as designs
 from bench_core import CovarianceCV, InputError
+from bench_datasets import hubs
 from bench_methods import (
     AutoCovariance,
     FactorSparseCovariance,
@@ -226,3 +227,9 @@ def test_a_column_of_ones_does_not_cost_centred_rows_their_correlations():
     X = np.c_[rng.normal(size=(60, 1)) + 0.3 * rng.normal(size=(60, 3)), np.ones(60)]
     sigma = AutoCovariance(assume_centered=True).fit(X).covariance_
     assert sigma[0, 1] / np.sqrt(sigma[0, 0] * sigma[1, 1]) > 0.8
+
+
+def test_a_factor_is_found_where_rows_are_enough_for_a_dense_residual():
+    rng = np.random.default_rng(0)
+    X = hubs(rng, p=12, n=200).X + 2 * rng.normal(size=(200, 1))
+    assert FactorSparseCovariance().fit(X).n_factors_ >= 1

@@ -98,7 +98,7 @@ def leaves_sparse(spectrum: Spectrum, n: int, k: int) -> bool:
     p = len(spectrum.vectors)
     clear = max(0.1, np.sqrt(2 * np.log(p) / n))
     sizes = np.abs(Complement.of(spectrum, k).correlation)
-    return bool(np.count_nonzero(sizes > clear) <= (1 + MOST_EDGES) * p)
+    return bool(np.count_nonzero(sizes > clear) <= (1 + min(MOST_EDGES, (p - 1) / 2)) * p)
 
 
 def count_by_prediction(
