@@ -84,25 +84,31 @@ def test_quoted_examples_are_current(page, language, example):
 
 @pytest.mark.parametrize(
     ("page", "printed"),
-    [("README.md", "Raf"), ("docs/methods.md", "{'k': "), ("docs/command-line.md", "log-barrier")],
+    [
+        ("README.md", "(11, 11)"),
+        ("docs/methods.md", "{'k': "),
+        ("docs/command-line.md", "log-barrier"),
+        ("docs/auto.md", "common factors explain"),
+        ("docs/rivals.md", "'weight': "),
+        ("docs/your-data.md", "(19, 2)"),
+    ],
 )
-def test_python_examples_run(page, printed, capsys):
-    exec(blocks(page, "python")[0], {})
-    assert printed in capsys.readouterr().out
-
-
-@pytest.mark.parametrize(
-    ("page", "printed"), [("rivals", "'weight': "), ("auto", "common factors")]
-)
-def test_the_examples_of_rivals_and_auto_run(page, printed, capsys):
-    exec("".join(blocks(f"docs/{page}.md", "python")), {})
+def test_python_examples_run(page, printed, capsys, here):
+    prices = (f"{100 + day % 7 + day / 2},{50.5 + day % 3}\n" for day in range(20))
+    (here / "prices.csv").write_text("a,b\n" + "".join(prices))
+    namespace = {}
+    for code in blocks(page, "python"):
+        exec(code, namespace)
     assert printed in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        headings = re.findall(r"^#+ (.*)", file.read_text(), flags=re.M) if anchor else [""]
+        assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
 
 
 def test_the_reference_is_current():
