@@ -19,7 +19,8 @@ def test_every_cell_of_the_real_study_is_shipped(real_data):
 
 
 @pytest.mark.parametrize(
-    ("study", "dataset"), [("leaderboard", "hubs:p=30:shuffle=true"), ("real", "breast-cancer:n=100")]
+    ("study", "dataset"),
+    [("leaderboard", "hubs:p=30:shuffle=true"), ("real", "breast-cancer:n=100")],
 )
 def test_every_method_still_gives_its_shipped_scores(here, monkeypatch, study, dataset):
     monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)

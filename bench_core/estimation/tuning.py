@@ -27,6 +27,9 @@ FEWEST_COLUMNS_TO_STOP = 40
 MOST_COLUMNS_FOR_EVERY_VALUE = 250  # past this, a span is searched from coarse to fine
 STRIDE = 4
 RISE = 0.1  # a curve has turned once it has given back this share of its fall
+# The first few edges move a loss by noise alone. Until it has moved this far for each variable,
+# a rise is no turn.
+FLAT = 0.02
 
 
 class TuningWarning(UserWarning):
@@ -70,6 +73,12 @@ class Tuned:
         mean = self.losses.mean(axis=1)
         # Rounding must not decide between candidates that give the same estimate.
         return int(np.argmax(mean <= mean.min() + 1e-10 * abs(mean.min())))
+
+    @property
+    def span(self) -> float:
+        """The range of the finite mean losses."""
+        mean = self.losses.mean(axis=1)
+        return float(np.ptp(mean[np.isfinite(mean)])) if np.isfinite(mean).any() else 0.0
 
     @property
     def choice(self) -> Candidate:
@@ -152,7 +161,8 @@ class Tuner:
             tuned = Tuned(candidates[:scored], [fold[:scored] for fold in trials])
             if scored < len(candidates):
                 # One fold's curve has turned. The mean must have too, or that fold goes on.
-                if patience and tuned.best + patience < scored:
+                has_moved = tuned.span > FLAT * folds[0].X.shape[1]
+                if patience and tuned.best + patience < scored and has_moved:
                     return tuned
             elif more := search.extend(tuned.choice):
                 candidates = candidates + more[::-stride][::-1]

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from scipy import linalg, optimize, stats
+from sklearn.covariance import EmpiricalCovariance
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
 from bench_core import InputError
-from bench_datasets import hubs, independent
+from bench_datasets import cytometry, hubs, independent
 from bench_methods import KnownSupportCovariance
 from bench_methods.solvers.likelihood.loss import Point
 from bench_methods.solvers.likelihood.scatter import Scatter
@@ -260,3 +261,12 @@ def test_nearly_singular_blocks_are_fitted_about_as_well_as_on_the_known_support
         for method in (StepwiseCovariance(), KnownSupportCovariance(truth != 0))
     )
     assert found < 2 * known
+
+
+def test_many_rows_that_are_sorted_by_condition_are_not_shrunk_away():
+    X = cytometry().X
+    train, test = np.delete(X, np.s_[::5], axis=0), X[::5]
+    shortfall = EmpiricalCovariance().fit(train).score(test) - StepwiseCovariance().fit(
+        train
+    ).score(test)
+    assert shortfall < 0.05 * X.shape[1]

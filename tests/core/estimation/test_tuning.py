@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from bench_core import CovarianceCV, Span
-from bench_datasets import moving_average
+from bench_core import CovarianceCV, CovarianceEstimator, Span
+from bench_datasets import cliques, moving_average
 from bench_methods import GeneralizedGradientCovariance, SoftThresholdCovariance
 
 GRID = {"at": Span(0, 19, limit=200, integer=True)}
@@ -116,3 +116,22 @@ def test_a_fold_that_ran_ahead_and_turned_does_not_end_the_search_for_the_others
     folds = [(rows[:size], rows[size:]) for size in (18, 19, 20)]
     search = CovarianceCV(Dissenting(), grid=GRID, cv=folds).fit(X)
     assert abs(search.best_params_["at"] - 60) <= 3
+
+
+def test_noise_among_the_first_few_edges_does_not_end_the_search():
+    X = cliques(np.random.default_rng(0), p=40).X
+    flat_start = [0, 0.01, 0.02, 0.03, 0.04, 0.05, *np.linspace(0, -9, 7), *np.linspace(-8, 0, 7)]
+    values = np.linspace(1, 0, 20).tolist()
+
+    class Curve(CovarianceEstimator):
+        def __init__(self, value=1.0):
+            self.value = value
+
+        def fit(self, X, y=None):
+            # The held-out loss grows with any inflation of the variances.
+            excess = (9 + flat_start[int(np.argmin(np.abs(np.subtract(values, self.value))))]) / 40
+            self.covariance_ = np.diag(X.var(axis=0)) * np.exp(1 + 1.6 * excess)
+            return self
+
+    chosen = CovarianceCV(Curve(), grid={"value": Span(1, 0)}).fit(X).best_params_["value"]
+    assert chosen == pytest.approx(values[12])

@@ -10,6 +10,7 @@ from bench_methods.solvers.types import Matrix
 
 FOLDS = 4
 FEWEST_ROWS = 10
+AMPLE_ROWS = 50  # for each variable. No graph overfits so many, and runs of sorted rows mislead
 SHRINKAGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.8, 0.95, 1.0)
 LEVEL = 0.02  # held-out losses this close, for each variable, are as good as equal
 # A graph is taken on trust only within all of these.
@@ -38,7 +39,7 @@ def tail_weight(rows: Matrix) -> float:
 def needs_checking(search: Search, rows: Matrix) -> bool:
     """Whether the graph is doubtful or dense, or may rest on a few standardised rows."""
     edges = search.edges
-    if len(rows) < FEWEST_ROWS or not len(edges.i):
+    if not FEWEST_ROWS <= len(rows) < AMPLE_ROWS * edges.size or not len(edges.i):
         return False
     kurtosis = np.square(np.square(rows)).mean(axis=0)
     return bool(
