@@ -7,7 +7,9 @@ run: .venv/.run
 	$(BIN)/bench run $(ARGS)
 
 test: .venv/.test
-	$(BIN)/pytest -n auto $(ARGS)
+	@# The tests start hundreds of workers, which must not each compile the source.
+	@$(BIN)/python -m compileall -q bench_core methods datasets metrics
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
