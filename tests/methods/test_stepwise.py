@@ -263,6 +263,13 @@ def test_nearly_singular_blocks_are_fitted_about_as_well_as_on_the_known_support
     assert found < 2 * known
 
 
+@pytest.mark.parametrize("seed", [4, 7])
+def test_pairs_that_explain_the_same_thing_do_not_keep_the_true_one_out(seed):
+    sample = hubs(np.random.default_rng(seed), p=100, n=60, condition=1e4)
+    estimate = StepwiseCovariance().fit(sample.X).covariance_
+    np.testing.assert_array_equal(estimate != 0, sample.truth != 0)
+
+
 def test_many_rows_that_are_sorted_by_condition_are_not_shrunk_away():
     X = cytometry().X
     train, test = np.delete(X, np.s_[::5], axis=0), X[::5]

@@ -17,6 +17,8 @@ DIRECT_UNKNOWNS = 500
 HARD_INFLATION = 1000  # past this they crawl, so larger systems are solved directly too
 CG_ACCURACY = 0.05  # the information changes with every step, so an exact solve would be wasted
 MAX_HALVINGS = 40
+MOST_MISFIT = 2  # (ΩSΩ)_ii / ω_ii, which is 1 at a minimum
+SETTLING_STEPS = 10
 TOLERANCE = 1e-9  # for each variable, on the fall in cost that a step promises
 
 
@@ -69,6 +71,19 @@ class ShrunkenLikelihood:
             if trial is not None and self.cost(trial) <= ceiling + 0.1 * length * slope:
                 return trial, -slope / 2
         return point, -slope / 2
+
+    def settle(self, point: Point) -> tuple[Point, float]:
+        """Like `improve`, but go on while some residual variance is far too small for the sample.
+
+        A step can land near a singular matrix. All pairs then look significant, and a search that
+        believes them fills up with false edges.
+        """
+        point, promised = self.improve(point)
+        for _ in range(SETTLING_STEPS):
+            if (1 - point.gradient.diagonal() / point.precision.diagonal()).max() < MOST_MISFIT:
+                break
+            point, _ = self.improve(point)
+        return point, promised
 
     def minimise(self, point: Point, max_iter: int) -> Solution:
         """Take Newton steps from a point on the support until they promise nothing."""

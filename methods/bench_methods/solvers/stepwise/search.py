@@ -11,7 +11,7 @@ from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.stepwise import scan
 from bench_methods.solvers.stepwise.evidence import EdgePrior
 from bench_methods.solvers.stepwise.fit import ShrunkenLikelihood
-from bench_methods.solvers.types import Matrix
+from bench_methods.solvers.types import Mask, Matrix
 
 WIDE_THRESHOLD = 0.15  # less likely edges are shrunk so hard that they add little but clutter
 WIDE_ROUNDS = 40  # borderline pairs may come and go for ever, but the loss levels off by then
@@ -39,6 +39,7 @@ class Search:
         self.edges = Edges(self.p, *np.zeros((2, 0), dtype=np.intp))
         self.variances, self.values = self.corrected.variances.copy(), np.zeros(0)
         self.leeway: Matrix = np.zeros(0)  # each edge's prior variance
+        self.just_dropped = self.edges
         self.doubtful = 0.0  # the number of edges that are expected to be false
         self.fits = [(block, point) for block, _, point in self._starts(np.zeros(self.p))]
 
@@ -78,7 +79,7 @@ class Search:
         return self.edges.matrix(variances * unit**2, values)
 
     def _round(self, threshold: float | None) -> bool:
-        """Choose the edges and take a scoring step. Return whether neither changed much."""
+        """Choose the edges and move the fit. Return whether neither changed much."""
         candidates = scan.scan(self.fits, self.corrected, self.n)
         residuals = self._residuals()
         self.fits = []
@@ -89,7 +90,7 @@ class Search:
         self.corrected = self.sample.plus(self.ridge + RESTORED * overfitted)
         promised, variances = 0.0, self.corrected.variances.copy()
         for block, objective, start in self._starts(dropped):
-            point, promise = objective.improve(start)
+            point, promise = objective.settle(start)
             block.store(point.sigma, variances, self.values)
             self.fits.append((block, point))
             promised += promise
@@ -107,6 +108,7 @@ class Search:
         probability = self.prior.probability(evidence)
         threshold = threshold or _own_threshold(probability, candidates.counts)
         chosen = np.flatnonzero(probability[: len(pairs.i)] > threshold)
+        chosen = chosen[self._in_turn(pairs[chosen], evidence.statistic[chosen])]
         if len(chosen) > (most := max(self.p, int(self.n * self.p / ROWS_FOR_AN_EDGE))):
             chosen = np.sort(chosen[np.argpartition(evidence.statistic[chosen], -most)[-most:]])
         # Where the present edges are among the candidates, with what they carry.
@@ -118,11 +120,24 @@ class Search:
         self.leeway = DAMPING * before + (1 - DAMPING) * self.prior.leeway(evidence)
         self.doubtful = float(np.sum(1 - probability[chosen]))
         leeway[chosen] = values[chosen] = 0
+        self.just_dropped = pairs[np.flatnonzero(leeway)]
         moved = np.abs(self.leeway - before) > SETTLED * self.leeway
         # A shrunken edge counts as a parameter by the share of its estimate that it keeps.
         kept = self.leeway / (self.leeway + evidence.variance)
         changes = np.count_nonzero(moved) + np.count_nonzero(leeway)
         return self.edges.row_sums(kept), pairs.row_sums(np.abs(values)), int(changes)
+
+    def _in_turn(self, pairs: Edges, statistic: Matrix) -> Mask:
+        """Of the pairs that have just left and want to return, admit each variable's strongest.
+
+        Pairs that explain the same thing each look needless beside the others. So they would leave
+        together and return together for ever.
+        """
+        returns = np.isin(pairs.flat, self.just_dropped.flat, assume_unique=True)
+        strongest = np.zeros(self.p)
+        for ends in (pairs.i, pairs.j):
+            np.maximum.at(strongest, ends[returns], statistic[returns])
+        return ~returns | (statistic >= np.maximum(strongest[pairs.i], strongest[pairs.j]))
 
     def _starts(self, dropped: Matrix) -> Iterator[tuple[Block, ShrunkenLikelihood, Point]]:
         is_small = self.p < scan.FEWEST_COLUMNS_TO_SCREEN
