@@ -1,5 +1,6 @@
 """The sparse route against the dense one, and what else only wide tables meet."""
 
+import re
 import tracemalloc
 
 import numpy as np
@@ -19,6 +20,7 @@ from bench_methods import (
 from bench_methods.solvers.likelihood import scatter, support
 from bench_methods.solvers.likelihood.elimination import Elimination
 from bench_methods.solvers.likelihood.loss import Point, SparsePoint
+from bench_methods.solvers.likelihood.preconditioning import star_inverse
 from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.likelihood.support import Support
 from bench_methods.solvers.stepwise import scan
@@ -99,6 +101,26 @@ def test_screening_the_pairs_loses_no_edge(monkeypatch, name):
     screened = StepwiseCovariance().fit(X).covariance_
     monkeypatch.setattr(scan, "FEWEST_COLUMNS_TO_SCREEN", 10**9)
     np.testing.assert_array_equal(screened != 0, StepwiseCovariance().fit(X).covariance_ != 0)
+
+
+def test_a_step_that_lands_near_a_singular_matrix_lets_in_no_false_edges(capsys):
+    X, truth = design("hubs", 1, p=500)
+    estimate = StepwiseCovariance(verbose=True).fit(X).covariance_
+    first, *later = map(int, re.findall(r"(\d+) edges", capsys.readouterr().err))
+    assert max(later) < first
+    assert estimate[truth != 0].all()
+
+
+def test_the_star_preconditioner_solves_each_rows_own_block():
+    truth, random = design("random", 0, p=40)[1], np.random.default_rng(0)
+    omega, free = np.linalg.inv(truth), Support.of(truth != 0)
+    residual, weights = (half + half.T for half in random.random((2, 40, 40)))
+    expected = np.zeros((40, 40))
+    for i, row in enumerate(truth != 0):
+        block = omega[i, i] * omega[np.ix_(row, row)] + np.diag(weights[i, row])
+        expected[i, row] = np.linalg.solve(block, residual[i, row])
+    solved = star_inverse(free, omega, free.take(weights))(free.take(residual))
+    np.testing.assert_allclose(solved, free.take(expected), rtol=1e-7)
 
 
 def test_stepwise_never_holds_a_whole_matrix_for_small_blocks():

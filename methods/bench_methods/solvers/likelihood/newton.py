@@ -12,7 +12,13 @@ from scipy.linalg import lapack
 
 from bench_core import linalg
 from bench_methods.solvers.likelihood.loss import Point
-from bench_methods.solvers.likelihood.preconditioning import is_clustered, is_thin, local_inverse
+from bench_methods.solvers.likelihood.preconditioning import (
+    has_small_stars,
+    is_clustered,
+    is_thin,
+    local_inverse,
+    star_inverse,
+)
 from bench_methods.solvers.likelihood.support import Operator, Support
 from bench_methods.solvers.types import Mask, Matrix
 
@@ -125,6 +131,8 @@ class System:
         support = self.support
         if is_thin(support):
             return local_inverse(support, self.sigma, self.omega, self.weights)
+        if not self.clustered and has_small_stars(support):
+            return star_inverse(support, self.omega, self.weights)
         if self.clustered or (self.weights is None and is_clustered(support, self.sigma)):
             # V ↦ ΣVΣ inverts the information exactly on cliques, and nearly on dense clusters.
             sigma = self.sigma.astype(self.dtype, copy=False)

@@ -1,4 +1,4 @@
-"""Which approximate inverse of Fisher's information suits a support, and one for long chains.
+"""Which approximate inverse of Fisher's information suits a support, and two for large supports.
 
 Along a chain the information is a smooth kernel, so each unknown is nearly explained by a few
 earlier ones nearby. Those regressions make a sparse triangular root of the inverse: the
@@ -27,6 +27,12 @@ def is_thin(support: Support) -> bool:
     return bool(degrees.mean() <= MOST_MEAN_DEGREE and degrees.max() <= MOST_DEGREE)
 
 
+def has_small_stars(support: Support) -> bool:
+    """Whether inverting a block for each variable costs no more than a few Hessian products."""
+    work = float(np.sum(np.bincount(support.rows) ** 3.0))
+    return support.is_sparse and work <= 2 * support.size * len(support.flat)
+
+
 def is_clustered(support: Support, sigma: Matrix) -> bool:
     """Whether the support is nearly full, or Σ has a large eigenvalue on the correlation scale."""
     if support.density > FULL:
@@ -37,6 +43,31 @@ def is_clustered(support: Support, sigma: Matrix) -> bool:
     for _ in range(2):  # steps of the power method, from the longest row
         vector = np.einsum("ij,j", sigma, vector * scale / np.linalg.norm(vector)) * scale
     return bool(np.linalg.norm(vector) > LARGE_EIGENVALUE)
+
+
+def star_inverse(support: Support, omega: Matrix, weights: Matrix | None) -> Operator:
+    """Return the additive Schwarz preconditioner whose blocks are the rows of the support.
+
+    On the entries σ_ij of one variable i, the information is nearly ω_ii times a block of Ω.
+    """
+    degrees = np.bincount(support.rows, minlength=support.size)
+    firsts = np.cumsum(degrees) - degrees
+    starts = np.r_[0, np.cumsum(degrees[support.rows])]
+    values, columns = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.intp)
+    for degree in np.unique(degrees[degrees > 0]).tolist():
+        centres = np.flatnonzero(degrees == degree)
+        entries = firsts[centres, None] + np.arange(degree)
+        ends = support.columns[entries]
+        systems = omega.take(ends[:, :, None] * support.size + ends[:, None])
+        systems *= omega.diagonal()[centres, None, None]
+        diagonals = systems.reshape(len(centres), -1)[:, :: degree + 1]
+        diagonals *= 1 + 1e-10  # against rounding in nearly singular ones
+        if weights is not None:
+            diagonals += weights[entries]
+        places = starts[entries][:, :, None] + np.arange(degree)
+        values[places], columns[places] = np.linalg.inv(systems), entries[:, None]
+    inverse = sparse.csr_array((values, columns, starts), shape=(len(support.flat),) * 2)
+    return lambda residual: support.symmetric(inverse @ residual)
 
 
 def local_inverse(

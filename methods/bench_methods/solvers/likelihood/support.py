@@ -17,7 +17,7 @@ Operator: TypeAlias = Callable[[Matrix], Matrix]
 # Within these, sparse products and factors are quicker than dense ones.
 FEWEST_SPARSE_VARIABLES = 250
 MOST_SPARSE_DENSITY = 0.04
-STRIP = 32  # rows of a product that are formed at a time, so that they stay in the cache
+STRIP = 16  # rows of a product that are formed at a time, so that they stay in the cache
 
 
 class Support:
@@ -52,7 +52,7 @@ class Support:
 
     def take(self, matrix: Matrix) -> Matrix:
         """Return the entries of a matrix's symmetric part."""
-        return self._symmetric(matrix.take(self.flat))
+        return self.symmetric(matrix.take(self.flat))
 
     def replace(self, matrix: Matrix, values: Matrix) -> Matrix:
         """Return a copy of `matrix` with these values on the support."""
@@ -110,13 +110,13 @@ class Support:
         product = np.empty(len(self.flat))
         for strip, wanted, entries, where in self._strips:
             product[entries] = linalg.multiply(left[wanted], columns(strip))[where]
-        return self._symmetric(product)
+        return self.symmetric(product)
 
     @cached_property
     def _strips(self) -> list[tuple[slice, Indices, slice, tuple[Indices, Indices]]]:
         strips = []
         # Where a strip wants many of the rows anyway, taller ones copy them less often.
-        height = STRIP * int(np.clip(len(self.flat) / self.size / 4, 1, 8))
+        height = STRIP * int(np.clip(len(self.flat) / self.size / 8, 1, 16))
         for first in range(0, self.size, height):
             entries = slice(*np.searchsorted(self.rows, [first, first + height]))
             wanted, places = np.unique(self.columns[entries], return_inverse=True)
@@ -124,6 +124,6 @@ class Support:
             strips.append((slice(first, first + height), wanted, entries, where))
         return strips
 
-    def _symmetric(self, values: Matrix) -> Matrix:
+    def symmetric(self, values: Matrix) -> Matrix:
         both: Matrix = np.multiply(values + values.take(self.mirror), 0.5, dtype=float)
         return both
