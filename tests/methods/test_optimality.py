@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from sklearn.covariance import GraphicalLasso, LedoitWolf
 
 from bench_core import InputError
-from bench_datasets import cytometry, hubs, moving_average
+from bench_datasets import cytometry, hubs, moving_average, real_table
 from bench_methods import (
     AdaptiveThresholdCovariance,
     GeneralizedGradientCovariance,
@@ -180,6 +180,15 @@ def test_the_graphical_lasso_is_optimal_and_exactly_sparse_on_smooth_spectra(alp
     assert 0 < edges(theta) < 40 * 39 / 2 or alpha == 0.5  # one factor links every pair
     assert lasso_violation(slope, theta, alpha * (1 - np.eye(40))).max() <= 1.01e-4
     np.testing.assert_allclose(theta @ fit.covariance_, np.eye(40), atol=1e-8)
+
+
+def test_the_graphical_lassos_edges_are_those_of_a_far_stricter_fit():
+    X = real_table("breast-cancer").X[:100]
+    usual, strict = (
+        GraphicalLassoCovariance(0.0025, **given).fit(X).precision_
+        for given in ({}, {"tol": 1e-9, "max_iter": 2000})
+    )
+    np.testing.assert_array_equal(usual != 0, strict != 0)
 
 
 def test_the_graphical_lasso_without_a_penalty_needs_a_definite_sample():

@@ -11,6 +11,8 @@ from bench_methods.solvers.types import Matrix
 STRIDE = 0.6  # far from its start a fit finds the signs slowly, so α falls by stages of this ratio
 MOST_STAGES = 15
 STAGE_TOLERANCE = 0.05  # of a stage's α
+# Within the tolerance the cost is settled, but not whether the smallest entries are zero.
+POLISH, POLISHING_STEPS = 1e-3, 20
 CG_STEPS = 50
 MAX_HALVINGS = 30
 
@@ -36,6 +38,10 @@ def precision_lasso(
             break
         theta = _minimise(correlation, stage * weights, theta, STAGE_TOLERANCE * stage, 10)[0]
     theta, sigma, costs, converged = _minimise(correlation, alpha * weights, theta, tol, max_iter)
+    if converged and start is None:  # along a path only the score matters
+        polished = _minimise(correlation, alpha * weights, theta, POLISH * tol, POLISHING_STEPS)
+        if polished[3]:
+            theta, sigma, costs[-1] = polished[0], polished[1], polished[2][-1]
     return theta / scale, sigma * scale, [cost - len(sample) for cost in costs], converged
 
 
