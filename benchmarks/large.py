@@ -24,6 +24,7 @@ import psutil
 import bench_datasets as datasets
 import bench_methods as methods
 from bench_core import CovarianceCV, InputError, Sample, linalg
+from bench_core.running.worker import THREAD_VARIABLES
 from bench_metrics import entropy_loss
 
 STARTED, FINISHED = "started", "finished"  # what a row's process prints around the timed work
@@ -100,9 +101,11 @@ def _bench_fit(table: str) -> str:
         file = Path(folder, f"{table}.csv")
         pd.DataFrame(sample.X).add_prefix("v").to_csv(file, index=False)
         command = ["bench_core", "fit", str(file), "-j", "2", "--out", f"{folder}/fit"]
+        # As a user runs it: the final fit, too, has both cores.
+        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "2") | {"COLUMNS": "500"}
         with _timed():
             said = subprocess.check_output(
-                [sys.executable, "-m", *command], text=True, env=os.environ | {"COLUMNS": "500"}
+                [sys.executable, "-m", *command], text=True, env=environment
             )
     lines = (line for line in said.splitlines() if re.search(r"(?i)held-out|\bk ?=", line))
     return " ".join(" ".join(lines).split())

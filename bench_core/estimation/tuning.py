@@ -165,6 +165,8 @@ class Tuner:
                 if patience and tuned.best + patience < scored and has_moved:
                     return tuned
             elif more := search.extend(tuned.choice):
+                if len(more) < stride and not search.ahead():
+                    return tuned  # the costliest fits; refining reaches them if they are needed
                 candidates = candidates + more[::-stride][::-1]
                 ahead = search.ahead() if stride == 1 else []
             else:
@@ -173,14 +175,19 @@ class Tuner:
     def _refine(
         self, folds: list[Fold], tuned: Tuned, grid: list[Candidate], step: int, report: Report
     ) -> Tuned:
-        """Also score the candidates `step` places to either side of the best."""
+        """Also score `step` places before the best and, unless that is better, as far after it."""
         best = grid.index(tuned.choice)
-        beside = [grid[at] for at in (best - step, best + step) if 0 <= at < len(grid)]
-        candidates = tuned.candidates + [c for c in beside if c not in tuned.candidates]
-        trials = [list(fold) for fold in tuned.trials]
-        self._advance(folds, candidates, trials, 0, report)
-        order = sorted(range(len(candidates)), key=lambda at: grid.index(candidates[at]))
-        return Tuned([candidates[at] for at in order], [[f[at] for at in order] for f in trials])
+        for at in (best - step, best + step):
+            if 0 <= at < len(grid) and grid[at] not in tuned.candidates:
+                candidates, trials = [*tuned.candidates, grid[at]], list(map(list, tuned.trials))
+                self._advance(folds, candidates, trials, 0, report)
+                order = np.argsort([grid.index(candidate) for candidate in candidates])
+                tuned = Tuned(
+                    [candidates[i] for i in order], [[f[i] for i in order] for f in trials]
+                )
+            if tuned.choice != grid[best]:
+                break
+        return tuned
 
     def _advance(
         self,

@@ -19,15 +19,16 @@ from bench_methods.base import (
     Working,
     WorkingScaleCovariance,
 )
+from bench_methods.sharing import Shared
 from bench_methods.solvers.likelihood.components import Edges
-from bench_methods.solvers.likelihood.proximal import project, sylvester_solution
+from bench_methods.solvers.likelihood.proximal import eigen, project, sylvester_solution
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Matrix, Solution
 
 MAX_HALVINGS = 40
 FEWEST_COLUMNS_FOR_ROUGH = 250  # from here on, steps that only choose edges use single precision
 MOST_COLUMNS_FOR_ALL_PAIRS = 500
-SETTLED = 0.001  # the support has settled when a step replaces no larger share of it
+SETTLED = 0.001  # the support, with its diagonal, has settled when no larger share of it is new
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,24 @@ class Iterate:
 
 
 def iterates(
-    S: Matrix, k: int, rho: float, growth: float, correlation: bool, rough: bool = False
+    S: Matrix,
+    k: int,
+    rho: float,
+    growth: float,
+    correlation: bool,
+    rough: bool,
+    basis: Matrix | None,
 ) -> Iterator[Iterate]:
-    """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective."""
-    sigma = np.diag(S.diagonal())
+    """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective.
+
+    `basis` holds the eigenvectors of the first one, if they are known.
+    """
+    sigma, Q = np.diag(S.diagonal()), None
     loss = float(np.log(S.diagonal()).sum()) + len(S)
     projection = project(sigma, k, correlation)
     while True:
         cost = loss + rho / 2 * _squared_distance(sigma, projection)
-        step = sylvester_solution(sigma, projection, S, rho, rough) - sigma
+        step = sylvester_solution(sigma, projection, S, rho, rough, Q) - sigma
         for _ in range(MAX_HALVINGS):
             trial = sigma + step
             loss = linalg.gaussian_loss(trial, S)  # infinite unless positive definite
@@ -58,10 +68,18 @@ def iterates(
             step /= 2
         else:
             return
-        sigma = trial
+        sigma, Q, basis = trial, basis, None
         del step  # at p = 5,000, each matrix held is 200 MB
         yield Iterate(sigma, projection, trial_cost)
         rho *= growth
+
+
+def _first_basis(matrix: Matrix, rough: bool, previous: Solution | None) -> Matrix | None:
+    """With equal variances the first iterate blends S and I, whatever k and the ridge are."""
+    if np.ptp(matrix.diagonal()):
+        return None
+    known: dict[bool, Matrix] = previous.work if isinstance(previous, Shared) else {}
+    return known[rough] if rough in known else eigen(matrix, rough)[1]
 
 
 def _squared_distance(a: Matrix, b: Matrix) -> float:
@@ -102,7 +120,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     estimation, arXiv:2109.04497.
     """
 
-    _matrices = 12
+    _matrices = 13
 
     def __init__(
         self,
@@ -142,7 +160,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         """
         n, p = np.shape(X)
         pairs = p * (p - 1) // 2
-        limit = pairs if p <= MOST_COLUMNS_FOR_ALL_PAIRS else min(pairs, max(3 * p, n * p // 20))
+        limit = pairs if p <= MOST_COLUMNS_FOR_ALL_PAIRS else min(pairs, p * max(3, n // 20))
         return {"k": Span(0, min(3 * p, pairs), limit=limit, log=True, integer=True)}
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
@@ -150,7 +168,10 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         k = min(int(self.k), p * (p - 1) // 2)
         self.ridge_ = self._ridge(working, k)
         S, report = working.with_ridge(self.ridge_), self._reporter()
-        last, costs, converged = self._iterate(S, k, report)
+        rough = self.refit and p >= FEWEST_COLUMNS_FOR_ROUGH
+        basis = _first_basis(working.matrix, rough, previous)
+        steps = iterates(S, k, self.rho, self.growth, self.correlation, rough, basis)
+        last, costs, converged = self._follow(steps, S, k, report)
         sigma = last.projection
         if self.refit:
             report("maximising the likelihood on those edges")
@@ -158,21 +179,21 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
             fitted = refit(sample, edges, edges.entries(sigma), unit_diagonal=self.correlation)
             sigma, converged = fitted.sigma, converged and fitted.converged
         self.iterate_ = working.scale_back(last.sigma)
-        return Solution(sigma, costs, converged)
+        return Shared(sigma, costs, converged, {rough: basis})
 
-    def _iterate(
-        self, S: Matrix, k: int, report: Callable[[str], None]
+    def _follow(
+        self, steps: Iterator[Iterate], S: Matrix, k: int, report: Callable[[str], None]
     ) -> tuple[Iterate, list[float], bool]:
         """Return the last iterate, all costs, and whether a stopping rule was met."""
         last = Iterate(np.diag(S.diagonal()), project(S, 0, self.correlation), np.inf)
         costs: list[float] = []
-        rough = self.refit and len(S) >= FEWEST_COLUMNS_FOR_ROUGH
-        steps = iterates(S, k, self.rho, self.growth, self.correlation, rough)
         for current in islice(steps, int(self.max_iter)):
             # The floor of 1 keeps the rule meaningful where the objective is near zero.
             level = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
             entered = np.count_nonzero((current.projection != 0) & (last.projection == 0)) / 2
-            settled = self.refit and bool(costs) and entered <= SETTLED * k
+            # On a wide table the second step changes few edges, since ρ is still too small to act.
+            tolerated = SETTLED * (k + len(S)) if len(costs) > 1 else 0
+            settled = self.refit and bool(costs) and entered <= tolerated
             last = current
             costs.append(current.cost)
             report(f"iteration {len(costs)}: {entered:.0f} of {k} edges are new")

@@ -40,6 +40,16 @@ def test_printed_algorithm_matches_the_transcription(p, n, k, ridge):
     np.testing.assert_allclose(fit.covariance_, project(expected, k), atol=1e-8)
 
 
+def test_the_shared_eigenvectors_of_a_path_give_the_transcriptions_iterates():
+    X = independent(np.random.default_rng(0), p=24, n=20, density=0.1).X
+    candidates = [{"k": 3, "ridge": 0.1}, {"k": 9, "ridge": 0.3}]
+    path = ProximalDistanceCovariance(**PRINTED | {"standardize": True}).path(X, candidates)
+    for given, estimate in zip(candidates, path, strict=True):
+        S = np.corrcoef(X, rowvar=False) + given["ridge"] * np.eye(24)
+        expected = project(algorithm_1(S, given["k"])[0], given["k"])
+        np.testing.assert_allclose(on_correlation_scale(estimate, X), expected, atol=1e-8)
+
+
 def test_printed_algorithm_adds_no_ridge_to_wide_data():
     X = correlated_rows(0, 15, 20)
     with pytest.warns(ConvergenceWarning):

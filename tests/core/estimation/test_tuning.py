@@ -60,6 +60,12 @@ def test_coarse_to_fine_finds_the_bottom_of_any_valley_in_fewer_fits(lowest):
     assert len(scored) <= 12
 
 
+@pytest.mark.parametrize(("lowest", "last"), [(17, 19), (20, 21), (21, 22), (22, 22)])
+def test_coarse_to_fine_scores_a_short_extension_only_if_the_bottom_may_lie_there(lowest, last):
+    best, scored = tune(valley(lowest), 260, {"at": Span(0, 19, limit=22, integer=True)})
+    assert (best, max(scored)) == (lowest, last)
+
+
 @pytest.mark.parametrize(
     ("estimator", "p"), [(GeneralizedGradientCovariance(), 40), (SoftThresholdCovariance(), 260)]
 )

@@ -10,35 +10,41 @@ NEGLIGIBLE = np.float32(1e-15)  # products of entries below this would be subnor
 
 
 def sylvester_solution(
-    sigma: Matrix, projection: Matrix, S: Matrix, rho: float, rough: bool = False
+    sigma: Matrix, projection: Matrix, S: Matrix, rho: float, rough: bool, Q: Matrix | None
 ) -> Matrix:
-    """Solve ρX + ΩXΩ = ρP + ΩSΩ. In the eigenbasis of Σ the equation is entrywise.
+    """Solve ρX + ΩXΩ = ρP + ΩSΩ. In the eigenbasis of Σ, Q if known, the equation is entrywise.
 
     A `rough` solution is in single precision, which takes half as long.
     """
     if np.count_nonzero(sigma) == len(sigma):
         damping = 1 + rho * np.outer(sigma.diagonal(), sigma.diagonal())
         return projection + (S - projection) / damping
-    if rough:
-        return _rough_solution(sigma, projection, S, rho)
-    values, Q = linalg.eigen(sigma)
-    rotated = linalg.congruence(Q.T, S - projection)
-    rotated /= 1 + rho * np.outer(values, values)
-    return projection + linalg.congruence(Q, rotated)
+    if Q is None:
+        values, Q = eigen(sigma, rough)
+    else:
+        values = np.einsum("ij,ij->j", Q, linalg.multiply(sigma.astype(Q.dtype, copy=False), Q))
+    congruence = _congruence if rough else linalg.congruence
+    rotated = congruence(Q.T, (S - projection).astype(Q.dtype, copy=False))
+    rotated /= 1 + np.outer(float(rho) * values, values)
+    return projection + congruence(Q, rotated)
 
 
-def _rough_solution(sigma: Matrix, projection: Matrix, S: Matrix, rho: float) -> Matrix:
-    values, Q = eigh(sigma.astype(np.float32).T, driver="evd", overwrite_a=True, check_finite=False)
+def eigen(matrix: Matrix, rough: bool) -> tuple[Matrix, Matrix]:
+    if not rough:
+        return linalg.eigen(matrix)
+    single = matrix.astype(np.float32).T
+    values, Q = eigh(single, driver="evd", overwrite_a=True, check_finite=False)
     Q[np.abs(Q) < NEGLIGIBLE] = 0
-    rotated = _congruence(np.asfortranarray(Q.T), (S - projection).astype(np.float32))
-    rotated /= 1 + np.outer(np.float32(rho) * values, values)
-    return projection + _congruence(Q, rotated)
+    return values, Q
 
 
 def _congruence(a: Matrix, symmetric: Matrix) -> Matrix:
     """Like `linalg.congruence` in single precision. It spoils `symmetric`."""
     np.fill_diagonal(symmetric, symmetric.diagonal() / 2)
-    half = linalg.multiply(blas.strmm(1.0, symmetric.T, a, side=1), a.T)
+    if a.flags.f_contiguous:
+        half = linalg.multiply(blas.strmm(1.0, symmetric.T, a, side=1), a.T)
+    else:
+        half = linalg.multiply(a, blas.strmm(1.0, symmetric.T, a.T))
     return np.add(half, half.T, out=symmetric)
 
 
