@@ -167,9 +167,10 @@ def _joined_metrics(records: Sequence[Stored]) -> list[MetricCase]:
     found: dict[str, MetricCase] = {}
     for record in records:
         for metric in record.plan.metrics:
-            if found.setdefault(metric.name, metric).better != metric.better:
+            if found.setdefault(metric.name, metric).is_namesake(metric):
                 raise InputError(
-                    f"The metric {metric.name} means something else in {record.folder}."
+                    f"The metric {metric.name} means something else in {record.folder}: its "
+                    "description, unit or direction differs. Give each its own name."
                 )
     names = [{metric.name for metric in record.plan.metrics} for record in records]
     return sorted(found.values(), key=lambda m: not all(m.name in each for each in names))

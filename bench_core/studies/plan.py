@@ -84,6 +84,11 @@ class MetricCase(BaseModel):
     description: str
     fingerprint: str
 
+    def is_namesake(self, other: "MetricCase") -> bool:
+        """Whether it shares only a name. Other code is no sign of that: any release changes it."""
+        meanings = {(it.better, it.percent, it.description) for it in (self, other)}
+        return self.name == other.name and len(meanings) > 1
+
 
 Pair = tuple[int, int]  # a dataset's and a method's position in the plan
 

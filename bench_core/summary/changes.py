@@ -94,6 +94,13 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
 def _shared_metrics(old: Results, new: Results, asked: Sequence[str]) -> list[MetricCase]:
     known = {metric.name for metric in old.plan.metrics}
     shared = [metric for metric in new.plan.metrics if metric.better and metric.name in known]
+    for metric in [it for it in shared if any(map(it.is_namesake, old.plan.metrics))]:
+        if not asked or {metric.name, EVERY_METRIC} & set(asked):
+            raise InputError(
+                f"The metric {metric.name} means something else in each record: its description, "
+                "unit or direction differs. Choose others with --metric."
+            )
+        shared.remove(metric)
     names = [metric.name for metric in shared]
     if not shared:
         raise InputError("The records share no metric by which a method is better or worse.")

@@ -249,3 +249,12 @@ def test_a_merge_keeps_each_cells_own_limit_and_ranks_by_a_metric_that_all_have(
         results = Results(record)
     assert results.seconds(0, 0).values[0] == 2.5
     assert results.headline(0)[0] == Stored.read(Path("good")).plan.metrics[0]
+
+
+def test_two_metrics_of_one_name_are_neither_merged_nor_compared():
+    query("bad", "UPDATE runs SET plan = json_set(plan, '$.metrics[0].description', 'Mine.')")
+    for arguments in (["merge", "bad", "others", "--out", "all"], ["compare", "good", "bad"]):
+        result = bench(*arguments)
+        assert (result.status, "entropy_loss means something else" in result.text) == (2, True)
+    chosen = bench("compare", "good", "bad", "--metric", "rmse")
+    assert (chosen.status, "entropy_loss" in chosen.text) == (1, False)
