@@ -101,7 +101,8 @@ def ship(record: Stored, plan: Plan, draw: Draw) -> Path:
 
 def _outline(plan: Plan) -> list[Any]:
     datasets = [(case.key, case.samples, case.replicates) for case in plan.datasets]
-    return [plan.settings, datasets, [case.key for case in plan.methods]]
+    methods = [(case.key, case.fingerprint) for case in plan.methods]
+    return [plan.settings, plan.core_fingerprint, datasets, methods, plan.metrics]
 
 
 def _short(value: Any) -> Any:

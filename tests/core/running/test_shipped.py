@@ -35,6 +35,9 @@ def _small_leaderboard(tmp_path_factory):
         record.cells[Cell(0, 1, 1)] = Outcome("timeout", "Stopped after 900 seconds.")
         with prepared.samples() as samples:
             shipped.ship(record, prepared.plan, samples.part)
+            edited = prepared.plan.model_copy(update={"core_fingerprint": "edited since"})
+            with pytest.raises(bench_core.InputError, match="as it stands"):
+                shipped.ship(record, edited, samples.part)
             record.cells.popitem()
             with pytest.raises(bench_core.InputError, match="a whole run"):
                 shipped.ship(record, prepared.plan, samples.part)
