@@ -125,7 +125,8 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
 
     def _warn_if_indefinite(self) -> None:
         """A matrix that is only singular is still a covariance, and passes."""
-        estimate = self.estimate_
+        if is_definite(estimate := self.estimate_):
+            return
         margin = 1e-8 * np.abs(estimate.diagonal()) + np.finfo(float).tiny
         if not is_definite(difference(estimate, StructuredCovariance(-margin))):
             warnings.warn(

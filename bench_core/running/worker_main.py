@@ -4,6 +4,7 @@ It runs as a script, and imports covbench only once it has the runner's `sys.pat
 """
 
 import faulthandler
+import gc
 import os
 import pickle
 import sys
@@ -33,6 +34,7 @@ def serve(scratch: str, token: str) -> None:
     search_path, plugin, job = pickle.load(requests)
     sys.path[:] = dict.fromkeys([*search_path, *sys.path])
     tempfile.tempdir = scratch  # the runner removes it, however this process ends
+    gc.disable()  # imports leave no garbage, and looking for it takes a fifth of the start
     from bench_core import system
 
     system.tie_to_parent(token)
@@ -46,6 +48,8 @@ def serve(scratch: str, token: str) -> None:
         send(f"{type(error).__name__}: {error}")
         return
     del job
+    gc.freeze()
+    gc.enable()
     send(None)
     while True:
         reply = runner.run(pickle.load(requests))
