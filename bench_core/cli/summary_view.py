@@ -12,6 +12,7 @@ from bench_core.summary import tables, verdicts
 from bench_core.summary.comparison import compare
 from bench_core.summary.results import TROUBLES, Results
 from bench_core.summary.standings import ranked_datasets
+from bench_core.summary.standings import leaderboard
 from bench_core.summary.table import KEY, MARKS, Entry, Table, gap_text
 
 MOST_MESSAGES = 6
@@ -22,7 +23,7 @@ _ENDINGS = {"behind": ".", "tie": ": a tie.", "unclear": ": too noisy to tell."}
 def print_summary(results: Results) -> None:
     plan = results.plan
     if plan.settings.tune:
-        across = [verdicts.standings(results)]
+        across = [verdicts.standings(results, leaderboard(results))]
         if across[0] and sum(len(results.methods(d)) for d in results.datasets) > MOST_ROWS:
             _print_winners(results)
         else:

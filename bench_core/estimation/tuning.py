@@ -24,7 +24,9 @@ Splits = Sequence[tuple[Rows, Rows]]
 
 # A curve may rise and fall again, so small problems, where it costs little, get their whole grid.
 FEWEST_COLUMNS_TO_STOP = 40
-MOST_COLUMNS_FOR_EVERY_VALUE = 250  # past this, a span is searched from coarse to fine
+# Past this, a span of 20 values is searched from coarse to fine. A finer one is so sooner, since
+# its neighbours differ less.
+MOST_COLUMNS_FOR_EVERY_VALUE = 250
 STRIDE = 4
 RISE = 0.1  # a curve has turned once it has given back this share of its fall
 # The first few edges move a loss by noise alone. Until it has moved this far for each variable,
@@ -134,7 +136,8 @@ class Tuner:
         search = Search(grid, self.grid_size)
         is_one_span = [type(axis) for axis in grid.values()] == [Span]
         may_stop = is_one_span and X.shape[1] >= FEWEST_COLUMNS_TO_STOP
-        stride = STRIDE if is_one_span and X.shape[1] > MOST_COLUMNS_FOR_EVERY_VALUE else 1
+        is_costly = X.shape[1] * max(1, self.grid_size / 20) > MOST_COLUMNS_FOR_EVERY_VALUE
+        stride = STRIDE if may_stop and is_costly else 1
         patience = max(3, self.grid_size // 7) if may_stop else 0
         tuned = self._sweep(folds, search, stride, patience if stride == 1 else 2, report)
         while stride > 1:

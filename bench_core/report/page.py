@@ -96,7 +96,7 @@ def _answer(results: Results) -> Section:
         "called behind at most 5% of the time. Oracles, and methods with a failed or infinite "
         "score, can't be best."
     )
-    section.show(verdicts.standings(results), replace(answer, caption=caption))
+    section.show(verdicts.standings(results, standings), replace(answer, caption=caption))
     for metric in (metric for metric in results.plan.metrics if metric.better):
         rest = [(d, metric) for d in results.datasets if metric in results.metrics(d)]
         if rest := [pair for pair in rest if pair not in primary]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -86,8 +87,19 @@ class Comparison:
         return sorted(self.columns, key=lambda method: gaps.get(method, np.inf))
 
 
+# The terminal, the tables and the figures all ask for the same ones.
+_MADE: WeakKeyDictionary[Results, dict[tuple[int, str], Comparison]] = WeakKeyDictionary()
+
+
 def compare(results: Results, dataset: int, metric: MetricCase) -> Comparison:
     """Oracles, methods with a lost replicate, and untuned fits don't contend."""
+    made = _MADE.setdefault(results, {})
+    if (key := (dataset, metric.name)) not in made:
+        made[key] = _compare(results, dataset, metric)
+    return made[key]
+
+
+def _compare(results: Results, dataset: int, metric: MetricCase) -> Comparison:
     plan = results.plan
     columns = {m: results.scores(dataset, m, metric.name) for m in results.methods(dataset)}
     sign = -1 if metric.better == "higher" else 1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bench_core.studies.plan import MetricCase
 from bench_core.summary.comparison import Comparison, compare
 from bench_core.summary.results import Results
-from bench_core.summary.standings import leaderboard, ranked_datasets
+from bench_core.summary.standings import Standing, ranked_datasets
 from bench_core.summary.table import Entry, Table, gap_text, heading, mean_text, time_text
 from bench_core.summary.tables import method_entry
 
@@ -74,8 +74,7 @@ def caveats(results: Results, comparison: Comparison) -> list[str]:
     ]
 
 
-def standings(results: Results) -> Table | None:
-    found = leaderboard(results)
+def standings(results: Results, found: list[Standing]) -> Table | None:
     rows = [
         [
             method_entry(results, s.method),

@@ -60,6 +60,12 @@ def test_coarse_to_fine_finds_the_bottom_of_any_valley_in_fewer_fits(lowest):
     assert len(scored) <= 12
 
 
+def test_a_finer_grid_is_searched_from_coarse_to_fine_on_fewer_columns():
+    grid = {"at": Span(0, 39, integer=True)}
+    assert tune(valley(9), 120, grid, grid_size=40) == (9, list(range(15)))
+    assert tune(valley(9), 130, grid, grid_size=40) == (9, [0, 3, 5, 7, 8, 9, 10, 11, 15, 19])
+
+
 @pytest.mark.parametrize(("lowest", "last"), [(17, 19), (20, 21), (21, 22), (22, 22)])
 def test_coarse_to_fine_scores_a_short_extension_only_if_the_bottom_may_lie_there(lowest, last):
     best, scored = tune(valley(lowest), 260, {"at": Span(0, 19, limit=22, integer=True)})
