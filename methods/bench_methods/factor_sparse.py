@@ -73,14 +73,16 @@ class FactorSparseCovariance(SplittingCovariance):
         """Say in plain words what the fit found."""
         edges = linalg.count_edges(self.residual_covariance_)
         linked = f"{edges:,} {'pair is' if edges == 1 else 'pairs are'} linked"
+        of_residual = getattr(self.residual_, "explain", list)()
         if not (k := self.n_factors_):
-            return [f"There is no common factor, and {linked}."]
+            return [f"There is no common factor, and {linked}.", *of_residual]
         common = np.sum(self.loadings_**2, axis=1)
         share = np.mean(common / (common + self.residual_covariance_.diagonal()))
         factors = "1 common factor explains" if k == 1 else f"{k} common factors explain"
         return [
             f"{factors} {share:.0%} of the variance of the average column.",
             f"Beyond that, {linked}. These are the edges.",
+            *of_residual,
         ]
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:

@@ -73,6 +73,12 @@ class StepwiseCovariance(WorkingScaleCovariance):
         self.n_samples = n_samples
         self.verbose = verbose
 
+    def explain(self) -> list[str]:
+        """Say so if held-out rows had the fit shrunk, since its edges then look weaker."""
+        if not (share := getattr(self, "shrinkage_", 0.0)):
+            return []
+        return [f"To predict held-out rows, every edge was shrunk toward zero by {share:.0%}."]
+
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         n, report = working.n, self._reporter()
         self.ridge_ = working.ridge(self.ridge, lambda n, p: 2.5 / n**1.5, NEARLY_SINGULAR)

@@ -10,6 +10,7 @@ from bench_core.linalg import StructuredCovariance
 from bench_core.studies.seeds import draw_seeds
 from bench_core.summary.grouping import Grouping
 from bench_datasets import hubs
+from bench_methods import StepwiseCovariance
 from tests.helpers import bench
 
 
@@ -45,6 +46,16 @@ def test_a_sparse_table_gets_no_such_warning(no_page):
     text = bench("fit", "t.csv").text
     assert "predicts held-out rows better than cv-eigenvalues" in text
     assert "auto" not in text
+
+
+@pytest.mark.parametrize("method", ["stepwise-likelihood", "factor-sparse:n_factors=0"])
+def test_edges_that_were_shrunk_are_said_to_be(no_page, method):
+    save(X := grouped_rows(n=40))
+    share = StepwiseCovariance().fit(X).shrinkage_
+    assert share > 0
+    assert f"shrunk toward zero by {share:.0%}." in bench("fit", "t.csv", "-m", method).text
+    save(hubs(np.random.default_rng(0), p=30, n=100).X)
+    assert "shrunk" not in bench("fit", "t.csv", "-m", method).text
 
 
 def test_a_dense_estimate_has_discovered_no_edges(no_page):
