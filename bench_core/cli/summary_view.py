@@ -11,8 +11,7 @@ from bench_core.cli.terminal import printable, say, width
 from bench_core.summary import tables, verdicts
 from bench_core.summary.comparison import compare
 from bench_core.summary.results import TROUBLES, Results
-from bench_core.summary.standings import ranked_datasets
-from bench_core.summary.standings import leaderboard
+from bench_core.summary.standings import leaderboard, ranked_datasets
 from bench_core.summary.table import KEY, MARKS, Entry, Table, gap_text
 
 MOST_MESSAGES = 6

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from bench_core.estimation.grids import Candidate, Search
-from bench_core.estimation.matching import SparseIn, graph_weights, own_graph
+from bench_core.estimation.matching import SparseIn, graph_of, own_graph
 from bench_core.estimation.paths import walk
 from bench_core.linalg import Matrix, count_edges, gaussian_loss, scatter
 
@@ -29,11 +29,10 @@ def choose_by_ebic(
     for candidate, step in zip(candidates, walk(estimator, X, candidates), strict=False):
         if step.estimate is None:
             continue
-        graph = step.estimate
+        own = None
         if sparse_in == "precision":  # a path yields covariances alone
             own = own_graph(clone(estimator).set_params(**candidate).fit(X), sparse_in)
-            graph = graph_weights(graph, sparse_in) if own is None else own
-        k = count_edges(graph)
+        k = count_edges(graph_of(step.estimate, own, sparse_in))
         supports = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
         ebic = n * gaussian_loss(step.estimate, sample) + k * math.log(n) + supports
         counts.add(k)

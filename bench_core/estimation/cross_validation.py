@@ -34,7 +34,8 @@ class CovarianceCV(CovarianceEstimator):
         "frobenius" for the squared distance to the held-out covariance.
     grid_size : the number of values in a `Span`, before any extension. From 40 variables on,
         a grid of one span ends early once the held-out loss has clearly turned upward. Past 250,
-        it is scored at every fourth value, and then only around the best.
+        or 5,000 / grid_size if that is less, it is scored at every fourth value, and then only
+        around the best.
     random_state : seeds the shuffle when `cv` is a number.
     n_jobs : the processes that share the folds; -1 for one a core. The result is the same.
     missing : "em" or "mean" to allow NaN. Each fold's training rows are completed from themselves,

@@ -26,6 +26,13 @@ def graph_weights(estimate: Covariance, sparse_in: SparseIn) -> Matrix:
     return _scaled(matrix) if inverted is None else _partial_correlations(inverted[0])
 
 
+def graph_of(estimate: Covariance, own: Covariance | None, sparse_in: SparseIn) -> Covariance:
+    """Return a matrix whose nonzero pairs are a fit's edges. `own` comes from `own_graph`."""
+    if own is not None:
+        return own
+    return estimate if sparse_in == "covariance" else graph_weights(estimate, sparse_in)
+
+
 def own_graph(fitted: Any, sparse_in: SparseIn) -> Covariance | None:
     """Return the graph of an estimator that knows it better than its covariance tells.
 
@@ -81,8 +88,7 @@ def match_edges(
         if value not in counts:
             fitted = clone(estimator).set_params(**{name: value}).fit(X.copy())
             estimate = check_estimate(held_estimate(fitted), X.shape[1])
-            own = own_graph(fitted, sparse_in)
-            counts[value] = count_edges(graph_weights(estimate, sparse_in) if own is None else own)
+            counts[value] = count_edges(graph_of(estimate, own_graph(fitted, sparse_in), sparse_in))
         return counts[value] - target
 
     # Walk to the first value at or past the target, and bisect back from there.

@@ -13,7 +13,7 @@ from bench_core.report.formats import render_page, to_latex, to_markdown
 from bench_core.report.style import Picture, render, theme
 from bench_core.summary import tables, verdicts
 from bench_core.summary.results import TROUBLES, Results
-from bench_core.summary.standings import leaderboard
+from bench_core.summary.standings import leaderboard, ranked_datasets
 from bench_core.summary.table import KEY, Table
 
 MOST_ILLUSTRATED = 24  # datasets; a wide sweep would otherwise take minutes to draw
@@ -88,7 +88,7 @@ def _answer(results: Results) -> Section:
     section.draw(figure, "shortfall", overview_figures.MAP_CAPTION)
     figure = overview_figures.accuracy_against_time(results, standings)
     section.draw(figure, "accuracy-and-time", overview_figures.TIME_CAPTION)
-    primary = [(d, metric) for d in results.datasets if (metric := results.primary(d))]
+    primary = list(ranked_datasets(results).items())
     answer = verdicts.winners(results, primary, "best", "On each dataset")
     caption = (
         "Leads are paired differences over the shared replicates. The intervals allow for the "

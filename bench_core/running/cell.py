@@ -17,7 +17,7 @@ from bench_core.errors import InputError
 from bench_core.estimation.criterion import choose_by_ebic
 from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.grids import Candidate, Search
-from bench_core.estimation.matching import graph_weights, match_edges, own_graph
+from bench_core.estimation.matching import graph_of, match_edges, own_graph
 from bench_core.estimation.missing import Completer
 from bench_core.estimation.paths import walk
 from bench_core.estimation.scoring import HeldOut, dominant_row
@@ -88,7 +88,8 @@ class CellRun:
 
     def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
         estimate = self.fit()
-        self.outcome.scores = self._score(estimate, self._graph(estimate, self.own_graph), metrics)
+        graph = graph_of(estimate, self.own_graph, self.case.sparse_in)
+        self.outcome.scores = self._score(estimate, graph, metrics)
         if any(name.startswith("heldout") for name in self.outcome.scores):
             self._note_dominant_row(estimate)
         if self.settings.paths:
@@ -195,13 +196,6 @@ class CellRun:
             raise ValueError(f"The estimator's graph has the shape {graph.shape}, not p × p.")
         return None if graph is None else _frozen(graph)
 
-    def _graph(self, estimate: Covariance, own: Covariance | None) -> Covariance:
-        if own is not None:
-            return own
-        if self.case.sparse_in == "covariance":
-            return estimate
-        return graph_weights(estimate, self.case.sparse_in)
-
     def _score_path(self, metrics: Sequence[Metric]) -> Iterator[dict[str, Any]]:
         with self._guarded_input() as X:
             candidates = Search(self.estimator.grid(X), self.settings.grid_size).exhaust()
@@ -216,7 +210,7 @@ class CellRun:
                 own = None
                 if self.own_graph is not None:  # a path yields covariances alone
                     own = self._own_graph(clone(self.estimator).set_params(**candidate).fit(X))
-                graph = self._graph(estimate, own)
+                graph = graph_of(estimate, own, self.case.sparse_in)
                 scores = self._score(estimate, graph, metrics)
                 yield {"params": candidate, "edges": count_edges(graph), "scores": scores}
 

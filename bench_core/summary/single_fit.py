@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import sem
 
-from bench_core.estimation.matching import graph_weights
+from bench_core.estimation.matching import graph_of
 from bench_core.estimation.units import Rows
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges
 from bench_core.plugins.contract import Sample
@@ -50,11 +50,7 @@ class SingleFit:
     @cached_property
     def graph(self) -> Covariance:
         """A matrix whose nonzero pairs are the edges."""
-        if self.run.own_graph is not None:
-            return self.run.own_graph
-        if self.run.case.sparse_in == "precision":
-            return graph_weights(np.asarray(self.estimate), "precision")
-        return self.estimate
+        return graph_of(self.estimate, self.run.own_graph, self.run.case.sparse_in)
 
     @cached_property
     def is_dense(self) -> bool:

@@ -3,9 +3,8 @@
 import numpy as np
 from sklearn import covariance as sklearn_covariance
 
-from bench_core import Span, linalg
-from bench_methods.base import WIDE_REMEDY, Count, NonNegative, Positive
-from bench_methods.graphical_lasso import GraphicalLassoCovariance
+from bench_core import linalg
+from bench_methods.base import WIDE_REMEDY
 from bench_methods.solvers.types import Matrix
 
 MOST_DENSE_VARIANCES = 5000
@@ -30,26 +29,6 @@ def diagonal(X: Matrix) -> linalg.Covariance:
 def ledoit_wolf(X: Matrix, standardize: bool = True) -> Matrix:
     """scikit-learn's Ledoit–Wolf shrinkage toward a multiple of the identity."""
     linalg.check_memory("Ledoit–Wolf shrinkage", X.shape[1], 4, WIDE_REMEDY)
-    unit = _unit(X, standardize)
+    unit = X.std(axis=0) if standardize else np.ones(X.shape[1])
     shrunk: Matrix = sklearn_covariance.ledoit_wolf(X / unit)[0]
     return shrunk * np.outer(unit, unit)
-
-
-def graphical_lasso(
-    X: Matrix,
-    alpha: NonNegative = 0.2,
-    tol: Positive = 1e-4,
-    max_iter: Count = 200,
-    standardize: bool = True,
-) -> Matrix:
-    """The graphical lasso, which is sparse in the precision."""
-    lasso = GraphicalLassoCovariance(alpha, tol=tol, max_iter=max_iter, standardize=standardize)
-    return lasso.fit(X).covariance_
-
-
-def graphical_lasso_grid(X: Matrix, standardize: bool = True) -> dict[str, Span]:
-    return GraphicalLassoCovariance(standardize=standardize).grid(X)
-
-
-def _unit(X: Matrix, standardize: bool) -> Matrix:
-    return X.std(axis=0) if standardize else np.ones(X.shape[1])

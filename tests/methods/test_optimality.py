@@ -141,7 +141,7 @@ def test_baselines_are_scikit_learns():
     np.testing.assert_allclose(
         on_correlation_scale(baselines.ledoit_wolf(X), X), shrunk.covariance_
     )
-    ours = on_correlation_scale(baselines.graphical_lasso(X, 0.15, tol=1e-8), X)
+    ours = on_correlation_scale(GraphicalLassoCovariance(0.15, tol=1e-8).fit(X).covariance_, X)
     np.testing.assert_allclose(ours, lasso.covariance_, atol=1e-3)
     np.testing.assert_array_equal(np.abs(np.linalg.inv(ours)) > 1e-9, lasso.precision_ != 0)
     np.testing.assert_allclose(baselines.sample(X), covariance(X))
@@ -150,7 +150,7 @@ def test_baselines_are_scikit_learns():
 
 def test_the_graphical_lasso_does_not_stall_on_many_variables():
     X = moving_average(np.random.default_rng(1), p=200, n=80).X
-    sigma = on_correlation_scale(baselines.graphical_lasso(X, 0.546, max_iter=10), X)
+    sigma = on_correlation_scale(GraphicalLassoCovariance(0.546, max_iter=10).fit(X).covariance_, X)
     slope = np.corrcoef(X, rowvar=False) - sigma
     assert np.abs(slope).max() == pytest.approx(0.546, abs=1e-3)
 
@@ -158,7 +158,7 @@ def test_the_graphical_lasso_does_not_stall_on_many_variables():
 @pytest.mark.parametrize(("seed", "alpha"), [(9, 0.02194), (11, 0.01823), (16, 0.01516)])
 def test_the_graphical_lasso_survives_an_indefinite_early_sweep(seed, alpha):
     X = hubs(np.random.default_rng(seed), p=20, n=100).X
-    sigma = on_correlation_scale(baselines.graphical_lasso(X, alpha, tol=1e-7), X)
+    sigma = on_correlation_scale(GraphicalLassoCovariance(alpha, tol=1e-7).fit(X).covariance_, X)
     slope, precision = sigma - np.corrcoef(X, rowvar=False), np.linalg.inv(sigma)
     edges = np.triu(np.abs(precision) > 1e-9, 1)
     np.testing.assert_allclose(slope[edges], alpha * np.sign(precision[edges]), atol=1e-4)
