@@ -83,8 +83,11 @@ def test_its_record_opens_whole(release):
 def test_its_study_and_plugin_resume_its_record_and_give_its_numbers(release):
     before = read_rows("record")
     stored = query("record", "SELECT dataset, method, replicate FROM cells")
+    shutil.copytree("record", "released")
     result = bench("run", "study.toml", "--replicates", 3, "-j", 1, "--out", "record")
     assert result.status == 0, result.text
+    # This also fails if a metric's description has changed, which would make it another metric.
+    assert " 0 worse, 0 better" in bench("compare", "released", "record").text
     after = [row for row in read_rows("record") if row["replicate"] != "2"]
     assert set(stored) < set(query("record", "SELECT dataset, method, replicate FROM cells"))
     for old, new in zip(before, after, strict=True):
