@@ -1,10 +1,14 @@
+import importlib
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 import bench_methods  # noqa: F401  (loads both BLAS libraries before they are limited)
+from bench_core import system
+from bench_core.running.worker import THREAD_VARIABLES
 
 # Set before any test module is imported, so that nothing is ever downloaded.
 DATA_FOLDER = Path(os.environ.get("COVBENCH_DATA") or Path(__file__).parent / "no-data")
@@ -17,6 +21,17 @@ def _one_thread_and_no_downloads(tmp_path_factory):
         patch.setenv("COVBENCH_DATA", str(tmp_path_factory.mktemp("no-data")))
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
         patch.setenv("COLUMNS", "80")
+        yield
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _warm_workers(request, _one_thread_and_no_downloads):
+    with pytest.MonkeyPatch.context() as patch:
+        if system.FORKS_SAFELY and not request.node.get_closest_marker("cold_start"):
+            for name in THREAD_VARIABLES:  # the fork server loads the libraries
+                patch.setenv(name, "1")
+            warm = importlib.import_module("tests.warm_start").Popen
+            patch.setattr(system, "subprocess", SimpleNamespace(Popen=warm))
         yield
 
 

@@ -14,6 +14,8 @@ from bench_core import Dataset, Metric, Sample
 from bench_core.plugins.registry import Registry
 from tests.helpers import bench, correlated_rows, edges, write
 
+pytestmark = pytest.mark.cold_start
+
 X = correlated_rows(0, 40, 6)
 
 

@@ -10,6 +10,8 @@ from bench_core.plugins.sources import Parcel
 from bench_datasets.catalogue import CATALOGUE
 from tests.helpers import ROOT, bench, read_rows, write
 
+pytestmark = pytest.mark.cold_start
+
 HEAD = "import numpy as np\nfrom bench_core import *\n"
 SHRINKAGE = ROOT / "examples" / "shrinkage.py"
 

@@ -8,7 +8,7 @@ import bench_core
 from bench_core import InputError, Method, RFunction
 from bench_core.plugins import r_bridge
 from bench_core.plugins.registry import Registry
-from bench_methods.baselines import graphical_lasso
+from bench_methods import GraphicalLassoCovariance
 from tests.helpers import ROOT, correlated_rows, write
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
@@ -27,7 +27,9 @@ def test_r_glasso_agrees_with_scikit_learn():
         pytest.skip("needs the R package glasso")
     plugin = ROOT / "examples" / "r_glasso.py"
     ours = Registry([plugin]).methods["r-glasso"].estimator(X, rho=0.1)
-    np.testing.assert_allclose(ours, graphical_lasso(X, 0.1, tol=1e-9), atol=1e-4)
+    np.testing.assert_allclose(
+        ours, GraphicalLassoCovariance(0.1, tol=1e-9).fit(X).covariance_, atol=1e-4
+    )
     frame = bench_core.run(
         datasets=["cliques:p=10"], methods=["r-glasso"], replicates=1, plugins=[plugin]
     )

@@ -11,6 +11,8 @@ from sklearn.covariance import GraphicalLasso
 import bench_core
 from tests.helpers import bench, correlated_rows, edges, query, write
 
+pytestmark = pytest.mark.cold_start
+
 PLUGIN = """
     import numpy as np
     from sklearn.base import BaseEstimator

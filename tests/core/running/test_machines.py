@@ -17,6 +17,8 @@ import bench_core
 from bench_core.studies import limits
 from tests.helpers import ROOT, bench, is_running, query, start_bench, wait_until, write
 
+pytestmark = pytest.mark.cold_start
+
 POSIX_ONLY = (
     r"\b(fcntl|killpg|setsid|getpgrp|os\.fork|SIGKILL|SIGHUP|SIGALRM|strsignal|pass_fds|preexec_fn"
     r"|start_new_session|sched_getaffinity|getuid|import (resource|pwd|select))\b|/dev/|/sys/"

@@ -11,6 +11,8 @@ import bench_core
 from bench_core import Method, RFunction
 from tests.helpers import factors, write, write_method
 
+pytestmark = pytest.mark.cold_start
+
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_two_r_functions_may_source_the_same_name(here):
@@ -102,3 +104,12 @@ def test_a_plugins_function_runs_in_processes_of_its_own(here):
     before = "import joblib\ndef square(i): return i * i"
     plugin = write_method(here / "a" / "parallel.py", "parallel", body, before)
     assert factors(["parallel"], plugins=[plugin]) == {"parallel": [13]}
+
+
+def test_a_worker_has_one_blas_thread_whatever_the_runner_has(here, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    body = "return max(library['num_threads'] for library in threadpool_info())"
+    plugin = write_method(
+        here / "t.py", "threads", body, "from threadpoolctl import threadpool_info"
+    )
+    assert factors(["threads"], plugins=[plugin]) == {"threads": [1]}

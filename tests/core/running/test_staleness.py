@@ -21,6 +21,8 @@ from tests.helpers import (
     write_method,
 )
 
+pytestmark = pytest.mark.cold_start
+
 STUDY = ["run", "-d", "hubs:p=4", "--metric", "min_eigenvalue", "--replicates", 1, "--out", "out"]
 
 
