@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 from pathlib import Path
@@ -13,6 +14,10 @@ from bench_core.running.worker import THREAD_VARIABLES
 # Set before any test module is imported, so that nothing is ever downloaded.
 DATA_FOLDER = Path(os.environ.get("COVBENCH_DATA") or Path(__file__).parent / "no-data")
 os.environ["COVBENCH_DATA"] = str(DATA_FOLDER)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage would walk all libraries and tests again
 
 
 @pytest.fixture(autouse=True, scope="session")

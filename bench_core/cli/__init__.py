@@ -1,5 +1,6 @@
 """The `bench` command. Nothing numerical is imported until a command needs it."""
 
+import gc
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ def main() -> None:
         signal.signal(stop, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    gc.set_threshold(10_000)  # imports and figures make many objects, and little garbage
     os.environ.setdefault("MPLBACKEND", "agg")
     try:
         app(prog_name="bench")
