@@ -19,7 +19,6 @@ from bench_methods.solvers.spectral.eigenvalues import Split, cross_validated
 from bench_methods.solvers.types import Matrix, Solution
 
 MOST_COLUMNS_TO_BLEND = 3000  # beyond, only a member that needs no p × p matrix is affordable
-MOST_COLUMNS_FOR_STEPWISE = 1000
 FEW_ROWS = 50  # up to which there are ten folds, since a fifth fewer rows would change the weights
 STORED = 1.5e9 / 8  # entries of the members' precisions, over all folds
 
@@ -180,8 +179,6 @@ def _allow_for_chance(
 
 def _factor_counts(whole: Part) -> list[int]:
     """Return the numbers of factors, of none and those that stand out, that leave a sparse rest."""
-    if whole.p > MOST_COLUMNS_FOR_STEPWISE:
-        return []
     counts = sorted({0, count_by_gap(whole.spectrum)})
     return [k for k in counts if leaves_sparse(whole.spectrum, whole.n, k)]
 
