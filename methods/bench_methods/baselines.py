@@ -29,6 +29,6 @@ def diagonal(X: Matrix) -> linalg.Covariance:
 def ledoit_wolf(X: Matrix, standardize: bool = True) -> Matrix:
     """scikit-learn's Ledoit–Wolf shrinkage toward a multiple of the identity."""
     linalg.check_memory("Ledoit–Wolf shrinkage", X.shape[1], 4, WIDE_REMEDY)
-    unit = X.std(axis=0) if standardize else np.ones(X.shape[1])
+    unit: Matrix = X.std(axis=0) if standardize else np.ones(X.shape[1])
     shrunk: Matrix = sklearn_covariance.ledoit_wolf(X / unit)[0]
     return shrunk * np.outer(unit, unit)

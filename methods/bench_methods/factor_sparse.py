@@ -73,7 +73,7 @@ class FactorSparseCovariance(SplittingCovariance):
         """Say in plain words what the fit found."""
         edges = linalg.count_edges(self.residual_covariance_)
         linked = f"{edges:,} {'pair is' if edges == 1 else 'pairs are'} linked"
-        of_residual = getattr(self.residual_, "explain", list)()
+        of_residual: list[str] = getattr(self.residual_, "explain", list)()
         if not (k := self.n_factors_):
             return [f"There is no common factor, and {linked}.", *of_residual]
         common = np.sum(self.loadings_**2, axis=1)
