@@ -120,7 +120,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     estimation, arXiv:2109.04497.
     """
 
-    _matrices = 13
+    _matrices = 14
 
     def __init__(
         self,
