@@ -29,8 +29,10 @@ def is_thin(support: Support) -> bool:
 
 def has_small_stars(support: Support) -> bool:
     """Whether inverting a block for each variable costs no more than a few Hessian products."""
+    if not support.is_sparse:
+        return False
     work = float(np.sum(np.bincount(support.rows) ** 3.0))
-    return support.is_sparse and work <= 2 * support.size * len(support.flat)
+    return work <= 2 * support.size * len(support.flat)
 
 
 def is_clustered(support: Support, sigma: Matrix) -> bool:
