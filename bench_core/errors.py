@@ -12,6 +12,17 @@ class UnavailableError(InputError):
     """A dataset is valid but can't be had here, as when a download fails."""
 
 
+class OptionError(InputError):
+    """Bad input whose message names a flag of `bench fit` as the remedy.
+
+    A study adds how to write that flag as a dataset's parameter.
+    """
+
+
+class MemoryLimitError(InputError):
+    """The work needs more memory than is available."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is not a known `kind`, with the nearest name and the valid ones."""
     choices = sorted(known)

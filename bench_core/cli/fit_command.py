@@ -12,6 +12,8 @@ import numpy as np
 
 from bench_core.cli.progress import Meter
 from bench_core.cli.terminal import ExitStatus, say
+from bench_core.data.seeds import draw_seeds
+from bench_core.data.splits import ReplicateData, Splitter
 from bench_core.errors import InputError
 from bench_core.parameters import parameters_of
 from bench_core.plugins.adapters import load_sample
@@ -25,8 +27,6 @@ from bench_core.studies import limits, method_cases
 from bench_core.studies.dataset_cases import check_case, split_options
 from bench_core.studies.entries import FILE_DATASET
 from bench_core.studies.plan import GROUPS, MethodCase
-from bench_core.studies.seeds import draw_seeds
-from bench_core.studies.splits import Part, Splitter
 from bench_core.studies.study import Study, assemble
 from bench_core.summary.single_fit import SingleFit, describe_size
 
@@ -59,7 +59,9 @@ def fit_file(
         raise InputError(f"{file}: {error}") from None
     sample = replace(sample, notes=[*sample.notes, *found])
     part = (
-        Splitter(sample, splitting).part(study.seed, FILE_DATASET, 0) if splitting else Part(sample)
+        Splitter(sample, splitting).part(study.seed, FILE_DATASET, 0)
+        if splitting
+        else ReplicateData(sample)
     )
     sample = part.sample
     _say_what_was_read(file, sample)

@@ -7,7 +7,7 @@ from typing import Any
 from bench_core.cli.terminal import ExitStatus, say
 from bench_core.errors import InputError, unknown
 from bench_core.parameters import Parameters, parameters_of
-from bench_core.plugins.adapters import Configured, method_parameters, presets
+from bench_core.plugins.adapters import ConfiguredMethod, method_parameters, presets
 from bench_core.plugins.conformance import Verdicts, check_dataset, check_method, check_metric
 from bench_core.plugins.contract import Method
 from bench_core.plugins.registry import Registry
@@ -55,7 +55,7 @@ def list_registered(what: str | None, plugins: Sequence[Path]) -> None:
 
 
 def new_plugin(kind: str, name: str) -> None:
-    if name in next(shelf for shelf in Registry().shelves if shelf.noun == kind).items:
+    if name in next(catalog for catalog in Registry().catalogs if catalog.noun == kind).items:
         raise InputError(f"There is already a {kind} called {name!r}. Choose another name.")
     module = write_plugin(kind, name, Path(name))
     flag = {"method": "-m", "dataset": "-d", "metric": "--metric"}[kind]
@@ -84,14 +84,14 @@ def check_plugin(name: str, plugins: Sequence[Path]) -> ExitStatus:
     registry = Registry(plugins)
     registry.import_method(name, Path.cwd())
     checkers: list[Callable[[Any], Verdicts]] = [check_method, check_dataset, check_metric]
-    found = [(s, c) for s, c in zip(registry.shelves, checkers, strict=True) if name in s.items]
+    found = [(s, c) for s, c in zip(registry.catalogs, checkers, strict=True) if name in s.items]
     if not found:
-        known = [known for shelf in registry.shelves for known in shelf.items]
-        raise InputError(unknown("name", name, known) + registry.methods.excuses())
+        known = [known for catalog in registry.catalogs for known in catalog.items]
+        raise InputError(unknown("name", name, known) + registry.methods.load_errors())
     failures = 0
-    for shelf, checker in found:
-        say(f"The {shelf.noun} {name}, from {shelf.origins[name].plugin}")
-        for title, problem in checker(shelf[name]):
+    for catalog, checker in found:
+        say(f"The {catalog.noun} {name}, from {catalog.origins[name].plugin}")
+        for title, problem in checker(catalog[name]):
             say(f"{'FAILED' if problem else 'ok':<7}{title}", indent=2)
             if problem:
                 say(problem, indent=9)
@@ -102,7 +102,7 @@ def check_plugin(name: str, plugins: Sequence[Path]) -> ExitStatus:
 
 def _method_settings(method: Method) -> str:
     try:
-        tuned = Configured(method, {}).tuned_names() or []
+        tuned = ConfiguredMethod(method, {}).tuned_names() or []
     except InputError as error:
         return str(error)
     parameters = method_parameters(method)

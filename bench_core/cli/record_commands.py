@@ -16,7 +16,7 @@ from bench_core.store.record import Record
 from bench_core.store.stored import Stored, differing_settings
 from bench_core.summary.changes import Change, Changes, find_changes
 from bench_core.summary.results import Results
-from bench_core.summary.table import Entry, Table, number
+from bench_core.summary.table import TextCell, TextTable, number
 
 
 def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) -> ExitStatus:
@@ -52,11 +52,11 @@ def _results(folder: Path) -> Results:
 def _print_changes(changes: Sequence[Change], results: Results, title: str, caption: str) -> None:
     if ordered := sorted(changes, key=lambda c: (c.pair[1], c.pair[0], not c.counts)):
         columns = ["method", "dataset", "what", "change", "old", "new"]
-        print_table(Table("", title, columns, [_row(c, results) for c in ordered], caption, 4))
+        print_table(TextTable("", title, columns, [_row(c, results) for c in ordered], caption, 4))
         say()
 
 
-def _row(change: Change, results: Results) -> list[Entry]:
+def _row(change: Change, results: Results) -> list[TextCell]:
     dataset, method = change.pair
     word = "worse" if change.is_worse else "better"
     texts = [
@@ -65,7 +65,7 @@ def _row(change: Change, results: Results) -> list[Entry]:
         word if change.counts else f"({word})",
         *(number(float(value), percent=change.percent) for value in (change.old, change.new)),
     ]
-    return [Entry(text) for text in texts]
+    return [TextCell(text) for text in texts]
 
 
 def _say_unpaired(changes: Changes) -> None:

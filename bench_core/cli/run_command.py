@@ -102,7 +102,7 @@ def _introduce(prepared: "Prepared") -> None:
 def _list_cells(prepared: "Prepared", out: Path) -> None:
     from bench_core.cli.summary_view import print_table
     from bench_core.store.record import Record
-    from bench_core.summary.table import Entry, Table
+    from bench_core.summary.table import TextCell, TextTable
 
     plan, rows, all_done = prepared.plan, [], 0
     with Record.for_reading(out) if Record.exists(out) else nullcontext() as record:
@@ -115,9 +115,9 @@ def _list_cells(prepared: "Prepared", out: Path) -> None:
             done = max(done, shipped[d, m])
             left = plan.datasets[d].replicates - done
             texts = plan.datasets[d].label, plan.methods[m].label, f"{done:,}", f"{left:,}"
-            rows.append([Entry(text) for text in texts])
+            rows.append([TextCell(text) for text in texts])
             all_done += done
-    print_table(Table("", plan.title, ["dataset", "method", "done", "to run"], rows, "", 2))
+    print_table(TextTable("", plan.title, ["dataset", "method", "done", "to run"], rows, "", 2))
     to_run = plan.count_cells() - all_done
     say(f"{to_run:,} cells would run; {all_done:,} are already done in {out}.")
 

@@ -12,7 +12,7 @@ from bench_core.summary import tables, verdicts
 from bench_core.summary.comparison import compare
 from bench_core.summary.results import TROUBLES, Results
 from bench_core.summary.standings import leaderboard, ranked_datasets
-from bench_core.summary.table import KEY, MARKS, Entry, Table, gap_text
+from bench_core.summary.table import KEY, MARKS, TextCell, TextTable, gap_text
 
 MOST_MESSAGES = 6
 MOST_ROWS = 60  # a larger study shows one line for each dataset, and leaves the rest to the report
@@ -47,7 +47,7 @@ def print_summary(results: Results) -> None:
 
 def _print_messages(results: Results) -> None:
     """Say each message once, with the methods and datasets that it is about."""
-    places: dict[str, list[list[Entry]]] = defaultdict(list)
+    places: dict[str, list[list[TextCell]]] = defaultdict(list)
     for row in tables.messages(results, most=1).rows:
         places[row[2].text].append(row)
     for message, rows in islice(places.items(), MOST_MESSAGES):
@@ -63,12 +63,12 @@ def _print_winners(results: Results) -> None:
     for dataset, metric in ranked_datasets(results).items():
         comparison, label = compare(results, dataset, metric), results.plan.datasets[dataset].label
         if (best := (contest := comparison.contest).best) is not None:
-            counts = (Entry(str(len(contest.having(v)))) for v in ("tie", "unclear", "behind"))
-            winner = Entry(results.plan.methods[best].label, contest.mark(best))
-            rows.append([Entry(label), winner, *counts])
+            counts = (TextCell(str(len(contest.having(v)))) for v in ("tie", "unclear", "behind"))
+            winner = TextCell(results.plan.methods[best].label, contest.mark(best))
+            rows.append([TextCell(label), winner, *counts])
         caveats += [f"On {label}, {text}." for text in verdicts.caveats(results, comparison)]
     columns = ["dataset", "best mean", "tied", "too noisy", "behind"]
-    print_table(Table("", "The best method, and how the others stand", columns, rows, "", 2))
+    print_table(TextTable("", "The best method, and how the others stand", columns, rows, "", 2))
     for caveat in caveats:
         say(caveat, indent=2)
 
@@ -96,7 +96,7 @@ def _print_dataset(results: Results, dataset: int) -> None:
             print_table(extra)
 
 
-def print_table(table: Table) -> None:
+def print_table(table: TextTable) -> None:
     say()
     say(table.title)
     texts = _texts(table)
@@ -115,7 +115,7 @@ def print_table(table: Table) -> None:
         say(table.caption)
 
 
-def _texts(table: Table) -> list[list[str]]:
+def _texts(table: TextTable) -> list[list[str]]:
     """Return the header and the rows, with a slot for a mark after each number."""
     marked = [[(e.text, MARKS[e.mark]) for e in row] for row in table.rows]
     return [
@@ -124,7 +124,7 @@ def _texts(table: Table) -> list[list[str]]:
     ]
 
 
-def _layouts(table: Table) -> Iterator[dict[int, int]]:
+def _layouts(table: TextTable) -> Iterator[dict[int, int]]:
     """Yield column widths. A table that is too wide goes on below, with its labels repeated."""
     sizes = [max(map(cell_len, column)) for column in zip(*_texts(table), strict=True)]
     widest_label = width() * 3 // (4 + 2 * table.text_columns)

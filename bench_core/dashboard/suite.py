@@ -18,8 +18,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bench_core.estimation.cross_validation import CovarianceCV
-from bench_core.estimation.grids import Search
-from bench_core.plugins.adapters import Configured, seed_argument
+from bench_core.estimation.grids import CandidateGrid
+from bench_core.plugins.adapters import ConfiguredMethod, seed_argument
 from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Registry
 
@@ -43,15 +43,17 @@ class Problem:
         self._loss = registry.metrics["entropy_loss"].score
         oracle = {key: derive(np.asarray(self.truth)) for key, derive in self.method.oracle.items()}
         self.fixed = oracle | seed_argument(self.method, 0) | fixed
-        self.typical = Search(Configured(self.method, self.fixed).grid(self.X), 20).middle
+        self.typical = CandidateGrid(
+            ConfiguredMethod(self.method, self.fixed).grid(self.X), 20
+        ).middle
 
     def fit(self) -> Any:
-        return Configured(self.method, self.fixed | self.typical).fit(self.X)
+        return ConfiguredMethod(self.method, self.fixed | self.typical).fit(self.X)
 
     def tune(self) -> Any:
         if not self.typical:
             return self.fit()
-        return CovarianceCV(Configured(self.method, self.fixed)).fit(self.X)
+        return CovarianceCV(ConfiguredMethod(self.method, self.fixed)).fit(self.X)
 
     def loss(self, fitted: Any) -> float:
         """Return the entropy loss, or NaN, asv's "no value", where it is infinite."""

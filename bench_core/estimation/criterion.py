@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.matching import SparseIn, graph_of, own_graph
 from bench_core.estimation.paths import walk
 from bench_core.linalg import Matrix, count_edges, gaussian_loss, scatter
@@ -15,7 +15,7 @@ PATIENCE = 5  # denser graphs without a gain; the densest can fit a singular mat
 
 
 def choose_by_ebic(
-    estimator: Any, X: Matrix, search: Search, sparse_in: SparseIn
+    estimator: Any, X: Matrix, search: CandidateGrid, sparse_in: SparseIn
 ) -> Candidate | None:
     """Return the candidate with the lowest extended BIC, as the metric `ebic` defines it.
 

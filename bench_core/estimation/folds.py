@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.model_selection import KFold, check_cv
 
 from bench_core.errors import InputError
-from bench_core.estimation.units import Rows, find_units
+from bench_core.estimation.row_groups import Rows, find_group_ids
 from bench_core.estimation.validation import constant_columns
 from bench_core.linalg import Matrix
 
@@ -77,7 +77,7 @@ class Folds:
 
     def units(self, X: Matrix, groups: ArrayLike | None = None) -> Rows:
         """Number the rows from 0, so that those that stay together have the same number."""
-        return find_units(X, self.groups if groups is None else groups)
+        return find_group_ids(X, self.groups if groups is None else groups)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         return self.n_splits if X is None else len(list(self.split(X, y, groups)))

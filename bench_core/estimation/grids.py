@@ -101,7 +101,7 @@ def widen(grid: Grid, others: Sequence[Grid]) -> Grid:
     return widened
 
 
-class Search:
+class CandidateGrid:
     """The candidates of a grid, in the order of a path, with what extends them."""
 
     def __init__(self, grid: Grid, size: int) -> None:

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from bench_core.errors import InputError
 from bench_core.estimation.base import CovarianceEstimator, held_estimate
-from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.tuning import TuningWarning
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, invert
@@ -76,7 +76,7 @@ def _scaled(matrix: Matrix) -> Matrix:
 
 
 def match_edges(
-    estimator: Any, X: Matrix, search: Search, target: int, sparse_in: SparseIn
+    estimator: Any, X: Matrix, search: CandidateGrid, target: int, sparse_in: SparseIn
 ) -> Candidate:
     """Return a value whose fit has `target` edges, or the nearest one with a warning."""
     if len(search.values) != 1:

@@ -12,10 +12,10 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from bench_core.errors import InputError, unknown
-from bench_core.estimation.grids import Candidate, Grid, Search, Span, widen
+from bench_core.estimation.grids import Candidate, CandidateGrid, Grid, Span, widen
 from bench_core.estimation.paths import own_grid, walk
+from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.scoring import HeldOut, Scoring, Spread, dominant_row
-from bench_core.estimation.units import Rows
 from bench_core.estimation.validation import Names, check_varies
 from bench_core.linalg import Matrix
 
@@ -133,7 +133,7 @@ class Tuner:
             for train, test in self._usable(X, splits, names)
         ]
         grid = self._grid(complete(X), folds)
-        search = Search(grid, self.grid_size)
+        search = CandidateGrid(grid, self.grid_size)
         is_one_span = [type(axis) for axis in grid.values()] == [Span]
         may_stop = is_one_span and X.shape[1] >= FEWEST_COLUMNS_TO_STOP
         is_costly = X.shape[1] * max(1, self.grid_size / 20) > MOST_COLUMNS_FOR_EVERY_VALUE
@@ -151,7 +151,7 @@ class Tuner:
         return tuned
 
     def _sweep(
-        self, folds: list[Fold], search: Search, stride: int, patience: int, report: Report
+        self, folds: list[Fold], search: CandidateGrid, stride: int, patience: int, report: Report
     ) -> Tuned:
         """Score every `stride`-th candidate, until the mean curve has turned or the grid ends."""
         first, *rest = search.candidates

@@ -16,9 +16,10 @@ from bench_core.linalg.factorized import factorize
 from bench_core.linalg.factorized import is_definite as is_definite
 from bench_core.linalg.factorized import smallest_eigenvalue as smallest_eigenvalue
 from bench_core.linalg.factorized import spectral_norm as spectral_norm
+from bench_core.linalg.gaps import fill_means
 from bench_core.linalg.losses import RowScores as RowScores
 from bench_core.linalg.losses import difference as difference
-from bench_core.linalg.losses import gaussian_loss
+from bench_core.linalg.losses import ebic_penalty, gaussian_loss
 from bench_core.linalg.losses import minimum_variance_returns as minimum_variance_returns
 from bench_core.linalg.losses import row_scores as row_scores
 from bench_core.linalg.losses import squared_distance as squared_distance
@@ -36,8 +37,10 @@ __all__ = [
     "cholesky",
     "congruence",
     "count_edges",
+    "ebic_penalty",
     "eigen",
     "factorize",
+    "fill_means",
     "find_asymmetry",
     "gaussian_loss",
     "gram",

@@ -13,6 +13,11 @@ from bench_core.linalg.dense import Matrix, multiply
 from bench_core.linalg.structured import BLOCK, Positions
 
 
+def fill_means(X: Matrix, *, assume_centered: bool = False) -> Matrix:
+    """Return a copy of X with each NaN replaced by its column's mean, or by 0 if it is centred."""
+    return np.where(np.isnan(X), 0.0 if assume_centered else np.nanmean(X, axis=0), X)
+
+
 @dataclass(frozen=True)
 class Conditioned:
     rows: Matrix  # with conditional means in their gaps

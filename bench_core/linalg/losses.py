@@ -1,5 +1,6 @@
 """How well a matrix describes rows. A row with missing cells is scored on the others."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,13 @@ def gaussian_loss(covariance: Covariance, sample: Covariance) -> float:
         return np.inf if factorized is None else factorized.logdet + factorized.trace_with(sample)
     inverted = invert(covariance)
     return np.inf if inverted is None else inverted[1] + inner(inverted[0], np.asarray(sample))
+
+
+def ebic_penalty(k: int, n: int, p: int) -> float:
+    """Return k log n, plus the logarithm of the number of graphs with k edges on p variables."""
+    pairs = math.comb(p, 2)
+    log_graphs = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
+    return k * math.log(n) + log_graphs
 
 
 def minimum_variance_returns(matrix: Covariance, rows: Matrix) -> Matrix | None:

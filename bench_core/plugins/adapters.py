@@ -62,7 +62,7 @@ def folds_argument(method: Method, folds: Folds, given: Mapping[str, Any]) -> di
     return {}
 
 
-class Configured:
+class ConfiguredMethod:
     """A method with some parameters fixed, which cross-validation can treat as an estimator."""
 
     def __init__(
@@ -73,8 +73,8 @@ class Configured:
         default = getattr(method.prototype, "assume_centered", False)
         self.assume_centered = bool(self.params.get("assume_centered", default))
 
-    def __sklearn_clone__(self) -> "Configured":
-        return Configured(self.method, self.params, self.listed)
+    def __sklearn_clone__(self) -> "ConfiguredMethod":
+        return ConfiguredMethod(self.method, self.params, self.listed)
 
     def set_params(self, **params: Any) -> Self:
         self.params.update(params)

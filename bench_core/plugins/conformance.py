@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bench_core.errors import InputError
-from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.paths import walk
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Matrix
 from bench_core.parameters import parameters_of
-from bench_core.plugins.adapters import UNSEEDED, Configured, load_sample, seed_argument
+from bench_core.plugins.adapters import UNSEEDED, ConfiguredMethod, load_sample, seed_argument
 from bench_core.plugins.contract import Dataset, Method, Metric
 
 Verdicts = Iterator[tuple[str, str]]
@@ -25,10 +25,10 @@ class _Broken(Exception):
 
 
 def check_method(method: Method) -> Verdicts:
-    def configured(X: Matrix) -> tuple[Configured, Search]:
+    def configured(X: Matrix) -> tuple[ConfiguredMethod, CandidateGrid]:
         oracle = {name: derive(_truth(X.shape[1])) for name, derive in method.oracle.items()}
-        estimator = Configured(method, oracle | seed_argument(method, 0))
-        return estimator, Search(estimator.grid(X.copy()), GRID_SIZE)
+        estimator = ConfiguredMethod(method, oracle | seed_argument(method, 0))
+        return estimator, CandidateGrid(estimator.grid(X.copy()), GRID_SIZE)
 
     def fit(X: Matrix, candidate: Candidate | None = None) -> Any:
         estimator, search = configured(X)

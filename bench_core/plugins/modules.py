@@ -10,7 +10,8 @@ from importlib.machinery import ModuleSpec
 from importlib.metadata import Distribution, distributions
 from pathlib import Path
 
-from bench_core.plugins.sources import code_files, digest, digest_files
+from bench_core.digests import digest, digest_files
+from bench_core.plugins.sources import code_files
 
 OUR_PACKAGES = ("bench_core", "bench_methods", "bench_datasets", "bench_metrics")
 

@@ -18,9 +18,9 @@ from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from bench_core.errors import InputError, unknown
 from bench_core.plugins import hooks
 from bench_core.plugins.contract import Dataset, Method, Metric
-from bench_core.plugins.homes import Home, is_at_home
 from bench_core.plugins.modules import imported_specs, is_users, module_files, places
-from bench_core.plugins.sources import Parcel, named_neighbours
+from bench_core.plugins.scopes import ImportScope, is_at_home
+from bench_core.plugins.sources import FileBundle, named_neighbours
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Opened:
 class Provider:
     name: str  # the methods of providers with one name share a process
     file: Path | None = field(default=None, kw_only=True)  # of code that isn't installed
-    parcel: Parcel | None = field(default=None, kw_only=True, compare=False)
+    parcel: FileBundle | None = field(default=None, kw_only=True, compare=False)
     built_in: bool = field(default=False, kw_only=True)
 
     @property
@@ -45,14 +45,16 @@ class Provider:
         """The folder that its imports need on `sys.path`."""
         return self.file and self.file.parent
 
-    def open(self, home: Home | None) -> Opened:
+    def open(self, home: ImportScope | None) -> Opened:
         raise NotImplementedError
 
     def packed(self, files: set[Path]) -> Self:
         """Take these files along, for a worker that doesn't share our disk."""
         if self.parcel is not None or self.file is None or self.folder is None:
             return self
-        return replace(self, parcel=Parcel.pack(self.file, named_neighbours(files, self.folder)))
+        return replace(
+            self, parcel=FileBundle.pack(self.file, named_neighbours(files, self.folder))
+        )
 
     def unpacked(self, scratch: Path) -> Self:
         return self if self.parcel is None else replace(self, file=self.parcel.unpack(scratch))
@@ -67,7 +69,7 @@ class Installed(Provider):
         found = [cls(p.value, built_in=_is_ours(p)) for p in entry_points(group=hooks.PROJECT)]
         return sorted(found, key=lambda provider: (not provider.built_in, provider.name))
 
-    def open(self, home: Home | None) -> Opened:
+    def open(self, home: ImportScope | None) -> Opened:
         point = next(iter(entry_points(group=hooks.PROJECT, value=self.name)), None)
         if point is None:
             raise ModuleNotFoundError("It is not installed here.")
@@ -83,7 +85,7 @@ class Installed(Provider):
 class PluginFile(Provider):
     """A file given with --plugin."""
 
-    def open(self, home: Home | None) -> Opened:
+    def open(self, home: ImportScope | None) -> Opened:
         assert self.file is not None
         assert home is not None
         return Opened(home.import_file(self.file), [self.file], folder=self.file.parent)
@@ -107,7 +109,7 @@ class Dotted(Provider):
     def folder(self) -> Path | None:
         return self.file and self.file.parents[self.file.name == "__init__.py"]
 
-    def open(self, home: Home | None) -> Opened:
+    def open(self, home: ImportScope | None) -> Opened:
         found = self._resolve()
         if inspect.isclass(found) and not hasattr(found, "fit"):
             raise InputError(f"{self.target} is a class with no fit method.")
@@ -140,7 +142,7 @@ class Inline(Provider):
         imported = {spec.name: spec.origin for spec in specs if spec.has_location and spec.origin}
         return cls("the calling script", cloudpickle.dumps(item), imported)
 
-    def open(self, home: Home | None) -> Opened:
+    def open(self, home: ImportScope | None) -> Opened:
         return Opened(_offering(cloudpickle.loads(self.pickled)), version=self.pickled)
 
     def unpacked(self, scratch: Path) -> Self:

@@ -11,10 +11,10 @@ from typing import Any, Generic, TypeVar
 
 import pluggy
 
+from bench_core.digests import digest, digest_files
 from bench_core.errors import InputError, unknown
 from bench_core.plugins import hooks, r_bridge
 from bench_core.plugins.contract import Dataset, Method, Metric
-from bench_core.plugins.homes import Home, settle, visiting
 from bench_core.plugins.modules import Versions, module_files
 from bench_core.plugins.providers import (
     Dotted,
@@ -26,12 +26,8 @@ from bench_core.plugins.providers import (
     providing_packages,
 )
 from bench_core.plugins.reserved import is_reserved
-from bench_core.plugins.sources import (
-    digest,
-    digest_files,
-    drop_young_bytecode,
-    files_in,
-)
+from bench_core.plugins.scopes import ImportScope, activate, scoped
+from bench_core.plugins.sources import drop_young_bytecode, files_in
 
 Item = TypeVar("Item", Method, Dataset, Metric)
 
@@ -40,7 +36,7 @@ Item = TypeVar("Item", Method, Dataset, Metric)
 class Origin:
     provider: Provider
     fingerprint: str  # of what is known before a cell runs; `running.loaded` sees to the rest
-    home: Home | None
+    home: ImportScope | None
 
     @property
     def plugin(self) -> str:
@@ -51,7 +47,7 @@ class Origin:
         return self.provider.built_in
 
 
-class Shelf(Generic[Item]):
+class Catalog(Generic[Item]):
     """Everything registered of one kind."""
 
     def __init__(self, kind: type[Item], broken: dict[str, str], notes: list[str]) -> None:
@@ -64,12 +60,12 @@ class Shelf(Generic[Item]):
     def __getitem__(self, name: str) -> Item:
         """Return the item, and let its imports find its plugin's modules from here on."""
         if name not in self.items:
-            raise InputError(unknown(self.noun, name, self.items) + self.excuses())
+            raise InputError(unknown(self.noun, name, self.items) + self.load_errors())
         if not self.origins[name].built_in:
-            settle(self.origins[name].home)
+            activate(self.origins[name].home)
         return self.items[name]
 
-    def excuses(self) -> str:
+    def load_errors(self) -> str:
         """Name the broken plugins, since a missing name may be one of theirs."""
         return "".join(f" The plugin {p} failed to load: {why}" for p, why in self._broken.items())
 
@@ -101,12 +97,12 @@ class Registry:
     def __init__(self, files: Iterable[Path] = (), *, installed: bool = True) -> None:
         self.broken: dict[str, str] = {}
         self.notes: list[str] = []
-        self.methods = Shelf(Method, self.broken, self.notes)
-        self.datasets = Shelf(Dataset, self.broken, self.notes)
-        self.metrics = Shelf(Metric, self.broken, self.notes)
-        self.shelves: list[Shelf[Any]] = [self.methods, self.datasets, self.metrics]
+        self.methods = Catalog(Method, self.broken, self.notes)
+        self.datasets = Catalog(Dataset, self.broken, self.notes)
+        self.metrics = Catalog(Metric, self.broken, self.notes)
+        self.catalogs: list[Catalog[Any]] = [self.methods, self.datasets, self.metrics]
         self.providers: list[Provider] = []  # those that loaded, in order
-        self.homes: dict[str, Home] = {}  # by a name that moving the folder doesn't change
+        self.scopes: dict[str, ImportScope] = {}  # by a name that moving the folder doesn't change
         self._versions = Versions()
         # pluggy's own loader would stop at the first plugin that fails to import.
         for provider in Installed.find_all() if installed else []:
@@ -129,7 +125,7 @@ class Registry:
 
     def adopt(self, item: Method | Dataset | Metric) -> None:
         """Register an object that a script or notebook defined."""
-        with visiting(None):
+        with scoped(None):
             self._require(Inline.pack(item), f"{item.name} can't be used.")
 
     def import_method(self, name: str, folder: Path) -> None:
@@ -142,11 +138,11 @@ class Registry:
         try:
             self._load(provider)
         except _Unloadable as error:
-            raise InputError(f"{complaint} {error}{self.methods.excuses()}") from None
+            raise InputError(f"{complaint} {error}{self.methods.load_errors()}") from None
 
     def _load(self, provider: Provider) -> None:
-        home = None if provider.folder is None else Home(provider.folder)
-        with visiting(home), redirect_stdout(sys.stderr), r_bridge.watch_scripts() as scripts:
+        home = None if provider.folder is None else ImportScope(provider.folder)
+        with scoped(home), redirect_stdout(sys.stderr), r_bridge.watch_scripts() as scripts:
             with nullcontext() if home is None else home.keeping_path_entries():
                 opened, offers = self._collect(provider, home)
             own = {} if home is None else home.own_specs()
@@ -154,9 +150,9 @@ class Registry:
             drop_young_bytecode(files)
             code = digest(digest_files(files), opened.version)
             if home is not None:
-                self.homes[code] = home
+                self.scopes[code] = home
                 provider = provider.packed(files.union(*(declared for _, _, declared in offers)))
-            for shelf, item, declared in offers:
+            for catalog, item, declared in offers:
                 # A script's functions travel without their package, so a worker can't check it.
                 is_foreign = isinstance(item, Method) and not (
                     provider.built_in or isinstance(provider, Inline)
@@ -164,24 +160,26 @@ class Registry:
                 packages = providing_packages(item.estimator) if is_foreign else []
                 versions = (self._versions.of(spec) for spec in packages if spec.name not in own)
                 fingerprint = digest(code, digest_files(declared), *versions)
-                shelf.add(item, Origin(provider, fingerprint, home))
+                catalog.add(item, Origin(provider, fingerprint, home))
         self.providers.append(provider)
 
     def _collect(
-        self, provider: Provider, home: Home | None
-    ) -> tuple[Opened, list[tuple[Shelf[Any], Any, list[Path]]]]:
+        self, provider: Provider, home: ImportScope | None
+    ) -> tuple[Opened, list[tuple[Catalog[Any], Any, list[Path]]]]:
         """Run a plugin's code, and return each item with its shelf and its declared files."""
         with _plugins_code():
             opened = provider.open(home)
         manager = self._manager(provider.name, opened.plugin)
         with _plugins_code():
-            items = [(shelf, item) for shelf in self.shelves for item in _call(manager, shelf)]
-            offers = [(shelf, item, _declared_files(item, opened)) for shelf, item in items]
-        for shelf, item in items:
-            if not isinstance(item, shelf.kind):
+            items = [
+                (catalog, item) for catalog in self.catalogs for item in _call(manager, catalog)
+            ]
+            offers = [(catalog, item, _declared_files(item, opened)) for catalog, item in items]
+        for catalog, item in items:
+            if not isinstance(item, catalog.kind):
                 raise InputError(
-                    f"The plugin {provider.name}: {shelf.hook} must return a list of "
-                    f"{shelf.kind.__name__}, but gave {type(item).__name__}."
+                    f"The plugin {provider.name}: {catalog.hook} must return a list of "
+                    f"{catalog.kind.__name__}, but gave {type(item).__name__}."
                 )
         return opened, offers
 
@@ -193,7 +191,7 @@ class Registry:
             manager.register(plugin, name)
         except (pluggy.PluginValidationError, ValueError) as error:
             raise InputError(f"The plugin {name} is not valid: {error}") from None
-        ours = [shelf.hook for shelf in self.shelves]
+        ours = [catalog.hook for catalog in self.catalogs]
         implemented = {caller.name: caller for caller in manager.get_hookcallers(plugin) or []}
         for hook, caller in implemented.items():
             if hook not in ours and not all(it.optionalhook for it in caller.get_hookimpls()):
@@ -208,8 +206,8 @@ class Registry:
         return manager
 
 
-def _call(manager: pluggy.PluginManager, shelf: Shelf[Any]) -> Iterator[Any]:
-    for result in getattr(manager.hook, shelf.hook)():
+def _call(manager: pluggy.PluginManager, catalog: Catalog[Any]) -> Iterator[Any]:
+    for result in getattr(manager.hook, catalog.hook)():
         yield from result if isinstance(result, Iterable) else [result]
 
 

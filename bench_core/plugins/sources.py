@@ -1,6 +1,5 @@
 """The files behind a plugin: noticing that they changed, and carrying them."""
 
-import hashlib
 import os
 import re
 import tempfile
@@ -12,18 +11,6 @@ from importlib.util import cache_from_source
 from pathlib import Path
 
 CODE_SUFFIXES = {".py", ".pyx", ".r", ".jl", ".so", ".pyd"}
-
-
-def digest(*parts: bytes | memoryview | str) -> str:
-    hasher = hashlib.sha256()
-    for part in parts:
-        hasher.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
-    return hasher.hexdigest()[:20]
-
-
-def digest_files(files: Iterable[Path]) -> str:
-    """Hash the contents alone, so that moving a plugin doesn't count as changing it."""
-    return digest(*sorted(digest(file.read_bytes()) for file in set(files)))
 
 
 def is_code(file: Path) -> bool:
@@ -61,14 +48,14 @@ def drop_young_bytecode(files: Iterable[Path]) -> None:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class FileBundle:
     """A file and those that it needs, packed for a worker that may not share our disk."""
 
     main: Path
     contents: dict[Path, bytes]
 
     @classmethod
-    def pack(cls, main: Path, others: Iterable[Path] = ()) -> "Parcel":
+    def pack(cls, main: Path, others: Iterable[Path] = ()) -> "FileBundle":
         return cls(main, {file: file.read_bytes() for file in (main, *others)})
 
     def unpack(self, scratch: Path) -> Path:

@@ -9,7 +9,7 @@ from bench_core.report.page import Section
 from bench_core.report.style import SIGN_COLOURS, WIDTH, canvas, look, theme
 from bench_core.summary.grouping import mean_within
 from bench_core.summary.single_fit import SingleFit, describe_size
-from bench_core.summary.table import Entry, Table, number
+from bench_core.summary.table import TextCell, TextTable, number
 
 MOST_DRAWN_EDGES = 60
 MOST_LISTED_EDGES = 25
@@ -32,11 +32,11 @@ def fit_page(fit: SingleFit) -> str:
     groups, edges = Section("Groups of related variables"), Section(f"The strongest {pairs}")
     groups.show(_groups(fit))
     rows = [
-        [Entry(a), Entry(b), Entry(f"{w:.3f}"), Entry(number(c))]
+        [TextCell(a), TextCell(b), TextCell(f"{w:.3f}"), TextCell(number(c))]
         for a, b, w, c in fit.edges(MOST_LISTED_EDGES)
     ]
     columns = ["variable", "variable", weight, "covariance"]
-    edges.show(Table("edges", "", columns, rows, "All are in edges.csv." * fit.lists_edges, 2))
+    edges.show(TextTable("edges", "", columns, rows, "All are in edges.csv." * fit.lists_edges, 2))
     sections = [section, *(s for s in (groups, edges) if s.tables)]
     return render_page("fit.html", fit=fit, size=describe_size(fit.run.sample), sections=sections)
 
@@ -62,16 +62,16 @@ def _heatmap_caption(fit: SingleFit) -> str:
     return caption
 
 
-def _groups(fit: SingleFit) -> Table:
+def _groups(fit: SingleFit) -> TextTable:
     rows = []
     for position, group in enumerate(fit.grouping.groups[:MOST_GROUPS], 1):
         names = [fit.names[v] for v in group[:MOST_LISTED_MEMBERS]]
         listed = ", ".join(names) + ", …" * (len(group) > len(names))
         strength = mean_within(fit.correlation(group), np.arange(len(group)))
         texts = f"{position}. {listed}", f"{len(group):,}", f"{strength:.2f}"
-        rows.append([Entry(text) for text in texts])
+        rows.append([TextCell(text) for text in texts])
     caption = "From clustering the estimated correlations by their size, with average linkage."
-    return Table("groups", "", ["group", "variables", "mean |correlation|"], rows, caption)
+    return TextTable("groups", "", ["group", "variables", "mean |correlation|"], rows, caption)
 
 
 def _graph(fit: SingleFit) -> Figure | None:

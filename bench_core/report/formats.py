@@ -7,7 +7,7 @@ import unicodedata
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bench_core.report.style import colour
-from bench_core.summary.table import BOLD, MARKS, Entry, Table
+from bench_core.summary.table import BOLD, MARKS, TextCell, TextTable
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -52,11 +52,11 @@ def render_page(template: str, **context: object) -> str:
     return environment.get_template(template).render(colour=colour, marks=MARKS, **context)
 
 
-def to_markdown(table: Table) -> str:
+def to_markdown(table: TextTable) -> str:
     def escape(text: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", " ".join(text.split()))
 
-    def cell(entry: Entry) -> str:
+    def cell(entry: TextCell) -> str:
         text = escape(entry.text + MARKS[entry.mark])
         return f"**{text}**" if entry.mark in BOLD else text
 
@@ -73,13 +73,13 @@ def to_markdown(table: Table) -> str:
     )
 
 
-def to_latex(table: Table) -> str:
+def to_latex(table: TextTable) -> str:
     """Return a table environment that needs the package booktabs."""
 
     def escape(text: str) -> str:
         return "".join(map(_latex_character, unicodedata.normalize("NFKC", " ".join(text.split()))))
 
-    def cell(entry: Entry) -> str:
+    def cell(entry: TextCell) -> str:
         text = escape(entry.text)
         text = rf"\textbf{{{text}}}" if entry.mark in BOLD else text
         return f"{text}$^{{{sign}}}$" if (sign := MARKS[entry.mark]) else text

@@ -14,7 +14,7 @@ from bench_core.report.style import Picture, render, theme
 from bench_core.summary import tables, verdicts
 from bench_core.summary.results import TROUBLES, Results
 from bench_core.summary.standings import leaderboard, ranked_datasets
-from bench_core.summary.table import KEY, Table
+from bench_core.summary.table import KEY, TextTable
 
 MOST_ILLUSTRATED = 24  # datasets; a wide sweep would otherwise take minutes to draw
 MOST_PAIRS = 100  # of a dataset and a method; a larger study gets fewer figures for each dataset
@@ -26,13 +26,13 @@ _HOLLOW = "Bars are standard errors. A hollow mark leaves out failed or infinite
 class Section:
     title: str
     notes: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
-    folded: list[Table] = field(default_factory=list)
+    folded: list[TextTable] = field(default_factory=list)
     fold_title: str = ""
     pictures_first: bool = False
 
-    def show(self, *shown: Table | None) -> None:
+    def show(self, *shown: TextTable | None) -> None:
         self.tables += [table for table in shown if table is not None and table.rows]
 
     def draw(self, figure: Figure | None, name: str, caption: str) -> None:

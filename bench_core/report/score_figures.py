@@ -12,7 +12,7 @@ from matplotlib.ticker import NullLocator
 from bench_core.linalg import Matrix
 from bench_core.report.style import canvas, colour, legend_below, look, use_log_scale, wrap
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import Column, Mean
+from bench_core.summary.columns import Mean, ScoreSeries
 from bench_core.summary.results import Results
 from bench_core.summary.table import heading
 from bench_core.summary.tables import featured_methods, ranked_methods
@@ -193,9 +193,9 @@ def _draw_curves(axes: Axes, curves: Sequence[Matrix], end: float, hue: int, lab
         axes.plot(x, mean, linewidth=1.7, zorder=3, label=f" {label}", **marks)
 
 
-def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> Column:
+def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> ScoreSeries:
     column = results.scores(dataset, method, metric.name)
-    return Column(column.values * 100**metric.percent, column.status)
+    return ScoreSeries(column.values * 100**metric.percent, column.status)
 
 
 def _draw_means(

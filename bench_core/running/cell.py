@@ -13,10 +13,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from bench_core.data.splits import ReplicateData
 from bench_core.errors import InputError
 from bench_core.estimation.criterion import choose_by_ebic
 from bench_core.estimation.folds import Folds, check_enough_rows
-from bench_core.estimation.grids import Candidate, Search
+from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.matching import graph_of, match_edges, own_graph
 from bench_core.estimation.missing import Completer
 from bench_core.estimation.paths import walk
@@ -26,12 +27,11 @@ from bench_core.estimation.validation import IndefiniteWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, is_definite
 from bench_core.parameters import parameters_of
 from bench_core.plugins import clock
-from bench_core.plugins.adapters import Configured, folds_argument, seed_argument
+from bench_core.plugins.adapters import ConfiguredMethod, folds_argument, seed_argument
 from bench_core.plugins.contract import Method, Metric, Sample
 from bench_core.store.outcome import Outcome, pack_matrix
 from bench_core.studies.method_cases import own_params
 from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
-from bench_core.studies.splits import Part
 from bench_core.studies.study import Settings
 
 LARGEST_KEPT_MATRIX = 300
@@ -44,7 +44,7 @@ class CellRun:
         self,
         method: Method,
         case: MethodCase,
-        part: Part,
+        part: ReplicateData,
         settings: Settings,
         seeds: tuple[int, int],
         jobs: int = 1,
@@ -55,7 +55,7 @@ class CellRun:
         self.folds = Folds(settings.folds, self.sample.in_time_order, part.subjects, fold_seed)
         arguments = _arguments(method, case, self.sample, self.method_seed)
         arguments |= folds_argument(method, self.folds, arguments)
-        self.estimator = Configured(method, arguments, case.listed)
+        self.estimator = ConfiguredMethod(method, arguments, case.listed)
         self.outcome = Outcome("ok")
         if part.columns is not None:
             self.outcome.say(
@@ -134,11 +134,15 @@ class CellRun:
     def _tune(self, X: Matrix, report: Callable[[int, int], None]) -> Candidate:
         grid, size = self.estimator.grid(X), self.settings.grid_size
         if (target := self.case.target_edges) is not None:
-            return match_edges(self.estimator, X, Search(grid, size), target, self.case.sparse_in)
+            return match_edges(
+                self.estimator, X, CandidateGrid(grid, size), target, self.case.sparse_in
+            )
         if not grid or not self.settings.tune:
-            return Search(grid, size).middle
+            return CandidateGrid(grid, size).middle
         if self.sample.n_samples is not None:
-            choice = choose_by_ebic(self.estimator, X, Search(grid, size), self.case.sparse_in)
+            choice = choose_by_ebic(
+                self.estimator, X, CandidateGrid(grid, size), self.case.sparse_in
+            )
             how = "the extended BIC" if choice else "cross-validation on generated rows"
             self.outcome.say(f"A matrix has no rows to hold out, so it was tuned by {how}.")
             if choice:
@@ -190,7 +194,7 @@ class CellRun:
                 self.outcome.details += traceback.format_exc()
         return scores
 
-    def _own_graph(self, fitted: Configured) -> Covariance | None:
+    def _own_graph(self, fitted: ConfiguredMethod) -> Covariance | None:
         graph = own_graph(fitted, self.case.sparse_in)
         if graph is not None and len(graph) != self.sample.X.shape[1]:
             raise ValueError(f"The estimator's graph has the shape {graph.shape}, not p × p.")
@@ -198,7 +202,7 @@ class CellRun:
 
     def _score_path(self, metrics: Sequence[Metric]) -> Iterator[dict[str, Any]]:
         with self._guarded_input() as X:
-            candidates = Search(self.estimator.grid(X), self.settings.grid_size).exhaust()
+            candidates = CandidateGrid(self.estimator.grid(X), self.settings.grid_size).exhaust()
             steps = walk(self.estimator, X, candidates) if candidates != [{}] else []
             for candidate, step in zip(candidates, steps, strict=False):
                 if step.estimate is None:

@@ -17,7 +17,7 @@ from typing import Any
 
 from bench_core.errors import InputError
 from bench_core.running.job import Reply
-from bench_core.running.worker import Orders, Pool, wait
+from bench_core.running.worker import Pool, WorkerConfig, wait
 from bench_core.store.outcome import Outcome
 from bench_core.studies.plan import Cell
 
@@ -32,7 +32,7 @@ class Host:
     runner is gone, Dask drops it, and that ends the processes.
     """
 
-    def __init__(self, orders: Orders) -> None:
+    def __init__(self, orders: WorkerConfig) -> None:
         self.pool = Pool(orders)
         weakref.finalize(self, self.pool.close)
 
@@ -41,7 +41,7 @@ class Host:
 
 
 def run_on_cluster(
-    orders: Orders, cells: Iterator[Cell], address: str, say: Callable[[str], None]
+    orders: WorkerConfig, cells: Iterator[Cell], address: str, say: Callable[[str], None]
 ) -> Generator[tuple[Cell, Reply], None, None]:
     """Yield each cell as it finishes. Closing the generator stops the cells that are running."""
     client = _connect(address)
@@ -114,12 +114,12 @@ def _run_cell(host: Host, cell: Cell, key: str) -> Reply:
     from distributed import get_worker
 
     state = get_worker().state
-    worker = host.pool.start(cell, bell := threading.Event())
+    worker = host.pool.start(cell, wakeup := threading.Event())
     while (reply := worker.poll()) is None:
         # Dask can't stop a running task, but marks it when its client is gone, however that ended.
         if key not in state.tasks or state.tasks[key].state == "cancelled":
             worker.close()
             return Reply(Outcome("error", "The cell was cancelled."))
-        wait(bell)
+        wait(wakeup)
     host.pool.release(worker, state.nthreads)
     return reply

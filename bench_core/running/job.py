@@ -8,21 +8,21 @@ from functools import wraps
 from pathlib import Path
 from typing import Any
 
+from bench_core.data.seeds import draw_seeds
+from bench_core.data.splits import ReplicateData
 from bench_core.errors import InputError
 from bench_core.plugins.contract import Metric
-from bench_core.plugins.homes import visiting
 from bench_core.plugins.providers import Provider
-from bench_core.plugins.registry import Origin, Registry, Shelf
+from bench_core.plugins.registry import Catalog, Origin, Registry
+from bench_core.plugins.scopes import scoped
 from bench_core.running.cell import CellRun, describe
 from bench_core.running.environment import describe_machine
-from bench_core.running.loaded import Loaded, Watch
+from bench_core.running.loaded import DependencyRecorder, Loaded
 from bench_core.running.samples import Samples
 from bench_core.store.outcome import Outcome
-from bench_core.studies.dataset_cases import Supply
+from bench_core.studies.dataset_cases import DatasetPayload
 from bench_core.studies.plan import Cell, Plan
 from bench_core.studies.resolve import core_fingerprint
-from bench_core.studies.seeds import draw_seeds
-from bench_core.studies.splits import Part
 
 
 @dataclass(frozen=True)
@@ -36,21 +36,21 @@ class Job:
     """A plan with all that a worker can't be expected to have: plugin files and users' data."""
 
     plan: Plan
-    supplies: list[Supply]
+    payloads: list[DatasetPayload]
     providers: dict[tuple[str, str], Provider]  # by the kind and name of what the plan uses
     fingerprints: dict[tuple[str, str], str]
 
     @classmethod
-    def pack(cls, plan: Plan, supplies: list[Supply], registry: Registry) -> "Job":
-        drawn = [case for case, it in zip(plan.datasets, supplies, strict=True) if it.table is None]
+    def pack(cls, plan: Plan, payloads: list[DatasetPayload], registry: Registry) -> "Job":
+        drawn = [case for case, it in zip(plan.datasets, payloads, strict=True) if it.table is None]
         cases: list[Sequence[Any]] = [plan.methods, drawn, plan.metrics]
         origins = {
-            (shelf.noun, case.name): shelf.origins[case.name]
-            for shelf, used in zip(registry.shelves, cases, strict=True)
+            (catalog.noun, case.name): catalog.origins[case.name]
+            for catalog, used in zip(registry.catalogs, cases, strict=True)
             for case in used
         }
         providers = {key: origin.provider for key, origin in origins.items()}
-        return cls(plan, supplies, providers, {k: it.fingerprint for k, it in origins.items()})
+        return cls(plan, payloads, providers, {k: it.fingerprint for k, it in origins.items()})
 
     @property
     def plugins(self) -> list[str]:
@@ -74,13 +74,13 @@ class JobRunner:
             raise InputError("Its covbench differs from ours. Install the same version there.")
         providers = [provider.unpacked(scratch) for provider in job.needed_with(plugin)]
         self.registry = Registry(installed=False)
-        self.watch = Watch(self.registry.homes, scratch)
+        self.watch = DependencyRecorder(self.registry.scopes, scratch)
         for provider in providers:
             with self.watch.paused() if provider.built_in else nullcontext():
                 self.registry.load(provider)
         self.watch.report()
         self.machine = describe_machine()
-        self.samples = Samples(job.plan, job.supplies, self.registry, scratch)
+        self.samples = Samples(job.plan, job.payloads, self.registry, scratch)
 
     def run(self, cell: Cell) -> Reply:
         dataset, case = self.plan.datasets[cell.dataset], self.plan.methods[cell.method]
@@ -98,11 +98,11 @@ class JobRunner:
         outcome.machine = self.machine
         return Reply(outcome, self.watch.report())
 
-    def _part(self, cell: Cell) -> Part:
+    def _part(self, cell: Cell) -> ReplicateData:
         origin = None
-        if self.job.supplies[cell.dataset].table is None:
+        if self.job.payloads[cell.dataset].table is None:
             origin = self._origin(self.registry.datasets, self.plan.datasets[cell.dataset].name)
-        with self.watch.paused() if origin is None or origin.built_in else visiting(origin.home):
+        with self.watch.paused() if origin is None or origin.built_in else scoped(origin.home):
             return self.samples.part(cell.dataset, cell.replicate)
 
     def _metrics(self, method: Origin) -> Iterator[Metric]:
@@ -113,13 +113,13 @@ class JobRunner:
                 metric = replace(metric, score=_at_home(metric.score, origin))
             yield metric
 
-    def _origin(self, shelf: Shelf[Any], name: str) -> Origin:
-        origin = shelf.origins.get(name)
-        if origin is None or origin.fingerprint != self.job.fingerprints[shelf.noun, name]:
+    def _origin(self, catalog: Catalog[Any], name: str) -> Origin:
+        origin = catalog.origins.get(name)
+        if origin is None or origin.fingerprint != self.job.fingerprints[catalog.noun, name]:
             raise InputError(
-                f"The code of the {shelf.noun} {name} differs from what this run began with. "
+                f"The code of the {catalog.noun} {name} differs from what this run began with. "
                 "Run the command again; on a cluster, install the same code everywhere."
-                + shelf.excuses()
+                + catalog.load_errors()
             )
         return origin
 
@@ -127,7 +127,7 @@ class JobRunner:
 def _at_home(function: Any, origin: Origin) -> Any:
     @wraps(function)
     def call(**arguments: Any) -> Any:
-        with visiting(origin.home):
+        with scoped(origin.home):
             return function(**arguments)
 
     return call

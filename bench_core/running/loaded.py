@@ -15,10 +15,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from bench_core.digests import digest_files
 from bench_core.plugins import r_bridge
-from bench_core.plugins.homes import Home, visiting
 from bench_core.plugins.modules import OUR_PACKAGES, Versions, imported_specs, is_library, places
-from bench_core.plugins.sources import digest_files, drop_young_bytecode, is_code
+from bench_core.plugins.scopes import ImportScope, scoped
+from bench_core.plugins.sources import drop_young_bytecode, is_code
 
 Loaded = Mapping[str, str]  # the digest of each `Source`, written as JSON
 
@@ -33,11 +34,11 @@ class Source(NamedTuple):
     home: str | None = None  # a name within this plugin's folder, which may move
 
 
-class Watch:
+class DependencyRecorder:
     """Notes the modules that this process imports and the files that it reads."""
 
-    def __init__(self, homes: Mapping[str, Home], scratch: Path) -> None:
-        self._homes, self._scratch = homes, scratch
+    def __init__(self, scopes: Mapping[str, ImportScope], scratch: Path) -> None:
+        self._homes, self._scratch = scopes, scratch
         self._versions, self._found = Versions(), dict[str, str]()
         self._known = set(imported_specs()) - {WRAPPED}
         self._ours = [Path(__file__).parents[1]]
@@ -122,11 +123,11 @@ class Watch:
                 yield Source("module", name), self._versions.of(spec)
 
 
-class Present:
+class DependencyChecker:
     """The sources as they are here and now."""
 
-    def __init__(self, homes: Mapping[str, Home]) -> None:
-        self._homes, self._versions = homes, Versions()
+    def __init__(self, scopes: Mapping[str, ImportScope]) -> None:
+        self._homes, self._versions = scopes, Versions()
         self._digest = cache(self._look)
 
     def visible(self, loaded: Loaded) -> Loaded:
@@ -145,7 +146,7 @@ class Present:
         try:
             if kind == "file":
                 return digest_files([self._homes[home].folder / name if home else Path(name)])
-            with visiting(None):
+            with scoped(None):
                 spec = importlib.util.find_spec(name)
                 return self._versions.of(spec) if spec and places(spec) else None
         except (ImportError, KeyError, OSError, ValueError):

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bench_core.data.splits import ReplicateData
+from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.scoring import HeldOut, Scoring
-from bench_core.estimation.units import Rows
 from bench_core.linalg import Matrix
 from bench_core.plugins.contract import Method
 from bench_core.plugins.registry import Registry
@@ -13,7 +14,6 @@ from bench_core.running.cell import CellRun
 from bench_core.studies import method_cases
 from bench_core.studies.entries import Entry
 from bench_core.studies.plan import MethodCase
-from bench_core.studies.splits import Part
 
 BASELINE = "cv-eigenvalues"  # cheap at any width, and unlike nonlinear shrinkage safe at n near p
 # Each fold costs one more fit, so a wide table gets one fold, and a very wide one none.
@@ -62,7 +62,7 @@ def _losses(
 ) -> list[float]:
     X, subjects = run.sample.X, run.part.subjects
     sample = replace(run.sample, X=X[train], row_names=None)
-    part = Part(sample, None if subjects is None else subjects[train])
+    part = ReplicateData(sample, None if subjects is None else subjects[train])
     refit = CellRun(method, case, part, run.settings, run.seeds)
     estimate = refit.fit()
     # A Frobenius loss has no scale on which a gap is clear.

@@ -12,16 +12,16 @@ from threadpoolctl import threadpool_limits
 
 from bench_core.errors import InputError, unknown
 from bench_core.plugins.contract import Dataset, Method, Metric
-from bench_core.plugins.homes import visiting
 from bench_core.plugins.registry import Registry
+from bench_core.plugins.scopes import scoped
 from bench_core.running.cluster import run_on_cluster
 from bench_core.running.environment import describe_machine
 from bench_core.running.job import Job
-from bench_core.running.loaded import Present
+from bench_core.running.loaded import DependencyChecker
 from bench_core.running.local import run_locally
 from bench_core.running.samples import Samples
 from bench_core.running.shipped import STUDIES, Shipped
-from bench_core.running.worker import Orders
+from bench_core.running.worker import WorkerConfig
 from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
@@ -53,7 +53,7 @@ class Prepared:
     @contextmanager
     def samples(self) -> Iterator[Samples]:
         with tempfile.TemporaryDirectory(prefix="covbench-") as scratch, threadpool_limits(1):
-            yield Samples(self.plan, self.job.supplies, self.registry, Path(scratch))
+            yield Samples(self.plan, self.job.payloads, self.registry, Path(scratch))
 
     def shipped_cells(self, say: Callable[[str], None]) -> dict[Cell, Outcome]:
         """Return the built-in methods' cells that came with covbench, where they may stand in."""
@@ -74,7 +74,7 @@ class Prepared:
 
     def outdated(self, record: Record) -> tuple[set[Pair], list[str]]:
         """Return the pairs to run again despite their fingerprint, and the sources that changed."""
-        present, changed = Present(self.registry.homes), set()
+        present, changed = DependencyChecker(self.registry.scopes), set()
         pairs = {pair for pair in self.plan.pairs() if pair[1] in self.rerun}
         for pair, sources in record.loaded(self.plan).items():
             if names := {name for source in sources if (name := present.changed(*source))}:
@@ -108,13 +108,13 @@ def prepare(
     registry = Registry([*(home / plugin for plugin in study.plugins), *plugins])
     for item in inline:
         registry.adopt(item)
-    with visiting(None):  # the caller gets its own imports back
+    with scoped(None):  # the caller gets its own imports back
         own_methods = overrides.get("methods") is not None
         for entry in study.methods:
             registry.import_method(entry.name, Path.cwd() if own_methods else home)
         if (missing := overrides.get("missing")) is not None:
             study.datasets = with_parameter(study.datasets, registry, "missing", missing)
-        plan, supplies = resolve(
+        plan, payloads = resolve(
             study,
             registry,
             name=file.stem if file else "custom",
@@ -124,7 +124,7 @@ def prepare(
         )
     plan.notes += [f"The plugin {p} failed to load: {why}" for p, why in registry.broken.items()]
     plan.notes += registry.notes
-    job = Job.pack(plan, supplies, registry)
+    job = Job.pack(plan, payloads, registry)
     return Prepared(job, registry, _find_methods(plan, rerun), shipped)
 
 
@@ -189,8 +189,8 @@ def _run(
     workers: int,
     scheduler: str | None,
 ) -> None:
-    plan, present = prepared.plan, Present(prepared.registry.homes)
-    orders = Orders(pickle.dumps(prepared.job), prepared.job.plugins, plan.timeout)
+    plan, present = prepared.plan, DependencyChecker(prepared.registry.scopes)
+    orders = WorkerConfig(pickle.dumps(prepared.job), prepared.job.plugins, plan.timeout)
     if scheduler:
         replies = run_on_cluster(orders, missing, scheduler, progress.say)
     else:

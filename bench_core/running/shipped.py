@@ -10,19 +10,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bench_core.data.seeds import draw_seeds
+from bench_core.data.splits import ReplicateData
+from bench_core.digests import digest
 from bench_core.errors import InputError
 from bench_core.files import replacing
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import digest
 from bench_core.store.outcome import SHIPPED, Outcome
 from bench_core.store.stored import Stored
 from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import Cell, Plan, to_json
-from bench_core.studies.seeds import draw_seeds
-from bench_core.studies.splits import Part
 from bench_core.studies.study import BUILT_IN
 
-Draw = Callable[[int, int], Part]  # a dataset's position and a replicate
+Draw = Callable[[int, int], ReplicateData]  # a dataset's position and a replicate
 
 STUDIES = ("leaderboard", "real")
 _KEPT = ("status", "message", "selected", "tune_seconds", "fit_seconds", "converged", "definite")

@@ -20,7 +20,7 @@ from typing import IO, Any
 
 from bench_core import system
 from bench_core.errors import InputError
-from bench_core.plugins.homes import STANDARD_LIBRARY, visiting
+from bench_core.plugins.scopes import STANDARD_LIBRARY, scoped
 from bench_core.running import worker_main
 from bench_core.running.job import Reply
 from bench_core.store.outcome import Outcome
@@ -42,7 +42,7 @@ _CLOSED = object()
 
 
 @dataclass(frozen=True)
-class Orders:
+class WorkerConfig:
     """What it takes to start the worker for any cell."""
 
     job: bytes
@@ -53,10 +53,10 @@ class Orders:
 class Worker:
     """Starts on creation. `submit` a cell, then `poll` until it gives the reply."""
 
-    def __init__(self, orders: Orders, plugin: str) -> None:
+    def __init__(self, orders: WorkerConfig, plugin: str) -> None:
         self.plugin, self.alive = plugin, True
         self.cell: Cell | None = None
-        self.bell = threading.Event()  # rings when there is something to poll
+        self.wakeup = threading.Event()  # rings when there is something to poll
         self._timeout, self._ready = orders.timeout, False
         self._deadline = time.monotonic() + STARTUP_SECONDS
         self._scratch = tempfile.TemporaryDirectory(prefix="covbench-", ignore_cleanup_errors=True)
@@ -129,9 +129,9 @@ class Worker:
             next(line for line in replies if line.endswith(worker_main.GREETING))
             while True:
                 self._inbox.put(pickle.load(replies))
-                self.bell.set()
+                self.wakeup.set()
         self._inbox.put(_CLOSED)
-        self.bell.set()
+        self.wakeup.set()
 
     def _lost(self, outcome: Outcome) -> Reply:
         outcome.details = self._take_output()
@@ -159,13 +159,13 @@ class Worker:
 class Pool:
     """Workers, each for the methods of one plugin. Several threads may share it."""
 
-    def __init__(self, orders: Orders) -> None:
+    def __init__(self, orders: WorkerConfig) -> None:
         self.orders = orders
         self._idle: list[Worker] = []  # the longest unused first
         self._started: list[Worker] = []
         self._lock = threading.Lock()
 
-    def start(self, cell: Cell, bell: threading.Event) -> Worker:
+    def start(self, cell: Cell, wakeup: threading.Event) -> Worker:
         """Hand the cell to an idle worker of its plugin, or to a new one."""
         plugin = self.orders.plugins[cell.method]
         with self._lock:
@@ -174,7 +174,7 @@ class Pool:
             else:
                 worker = Worker(self.orders, plugin)
                 self._started = [*(it for it in self._started if it.alive), worker]
-        worker.bell = bell
+        worker.wakeup = wakeup
         worker.submit(cell)
         return worker
 
@@ -192,15 +192,15 @@ class Pool:
             worker.close()
 
 
-def wait(bell: threading.Event) -> None:
+def wait(wakeup: threading.Event) -> None:
     """Wait until a worker may have something to say, or a deadline may have passed."""
-    bell.wait(0.05)
-    bell.clear()
+    wakeup.wait(0.05)
+    wakeup.clear()
 
 
 def _search_path() -> list[str]:
     """Return our `sys.path`, in which a user's `random.py` can't replace the library's."""
-    with visiting(None):
+    with scoped(None):
         return [STANDARD_LIBRARY, *(str(Path(entry).absolute()) for entry in sys.path)]
 
 

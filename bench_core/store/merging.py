@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from bench_core.digests import digest
 from bench_core.errors import InputError
-from bench_core.plugins.sources import digest
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.store.stored import Stored, differing_settings

@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bench_core.data.checks import check_numbers
+from bench_core.data.seeds import Stream, generator
+from bench_core.data.splits import SplitOptions, Splitter
+from bench_core.digests import digest, digest_files
 from bench_core.errors import InputError, UnavailableError, unknown
 from bench_core.linalg import StructuredCovariance, count_edges
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.adapters import UNSEEDED, load_sample
 from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import Parcel, digest, digest_files
+from bench_core.plugins.sources import FileBundle
 from bench_core.studies import limits, sweeps
-from bench_core.studies.checks import check_numbers
 from bench_core.studies.entries import FILE_DATASET, DatasetEntry, looks_like_path
 from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import DatasetCase, to_json
-from bench_core.studies.seeds import Stream, generator
-from bench_core.studies.splits import SplitOptions, Splitter
 
 SPLITTING = parameters_of(SplitOptions)
 HOLDOUT = "holdout"
@@ -34,7 +35,7 @@ AS_PARAMETERS = (
 
 
 @dataclass(frozen=True)
-class Supply:
+class DatasetPayload:
     """What a worker needs for a case: the table itself, or the arguments that draw one."""
 
     table: Sample | None
@@ -50,9 +51,9 @@ class DatasetResolver:
     def count(self, entry: DatasetEntry) -> int:
         return sweeps.count(self._axes(self._named(entry)))
 
-    def resolve_all(self, entries: list[DatasetEntry]) -> list[tuple[DatasetCase, Supply]]:
+    def resolve_all(self, entries: list[DatasetEntry]) -> list[tuple[DatasetCase, DatasetPayload]]:
         """Resolve what can be had here, and note once what can't."""
-        found: list[tuple[DatasetCase, Supply]] = []
+        found: list[tuple[DatasetCase, DatasetPayload]] = []
         left_out: dict[str, list[str]] = defaultdict(list)
         for entry in entries:
             try:
@@ -66,7 +67,7 @@ class DatasetResolver:
             raise InputError(" ".join(["There is nothing to run.", *self.notes]))
         return found
 
-    def _resolve(self, entry: DatasetEntry) -> list[tuple[DatasetCase, Supply]]:
+    def _resolve(self, entry: DatasetEntry) -> list[tuple[DatasetCase, DatasetPayload]]:
         try:
             return list(self._cases(self._named(entry)))
         except UnavailableError as error:
@@ -103,7 +104,7 @@ class DatasetResolver:
             if not (own.takes_any and key == "n")
         }
 
-    def _cases(self, entry: DatasetEntry) -> Iterator[tuple[DatasetCase, Supply]]:
+    def _cases(self, entry: DatasetEntry) -> Iterator[tuple[DatasetCase, DatasetPayload]]:
         parameters, swept = self._parameters(entry.name), self._axes(entry)
         for given in sweeps.expand(swept):
             shared = self._split_options(entry.name, given)
@@ -130,7 +131,7 @@ class DatasetResolver:
         shared: dict[str, Any],
         label: str,
         family: str,
-    ) -> tuple[DatasetCase, Supply]:
+    ) -> tuple[DatasetCase, DatasetPayload]:
         defaults = self._parameters(entry.name).defaults
         n, p = ((defaults | arguments).get(size) for size in "np")
         if isinstance(n, int) or isinstance(p, int):
@@ -147,10 +148,10 @@ class DatasetResolver:
         if is_table:
             seed_key = entry.name  # how a table was saved or read must not change its splits
         if is_table and sample.relearn is None:
-            supply = Supply(sample, {}, options)
+            payload = DatasetPayload(sample, {}, options)
         else:
-            packed = {k: Parcel.pack(v) for k, v in files.items() if v.is_file()}
-            supply = Supply(None, arguments | packed, options)
+            packed = {k: FileBundle.pack(v) for k, v in files.items() if v.is_file()}
+            payload = DatasetPayload(None, arguments | packed, options)
             content += digest_files(files[k] for k in packed)
         sizes: dict[str, Any] = {"n": len(sample.X), "held_out": 0}
         replicates = 1 if is_table else self.replicates
@@ -195,7 +196,7 @@ class DatasetResolver:
             plain_table=plain_table,
             **sizes,
         )
-        return case, supply
+        return case, payload
 
     def _draw(self, name: str, arguments: dict[str, Any], seed_key: str) -> tuple[Sample, bool]:
         """Return the first replicate's sample, and whether every replicate would give the same."""

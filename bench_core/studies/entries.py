@@ -13,7 +13,7 @@ FILE_DATASET = "file"
 _WORDS = {"true": True, "false": False, "none": None}
 
 
-class Typed(str):
+class RawValue(str):
     """A value as it was typed. What it means depends on the parameter that gets it."""
 
     @property
@@ -72,7 +72,7 @@ def parse(text: str) -> dict[str, Any]:
             raise InputError(f"{text!r} has an empty value for {key}.")
         if any(re.match(r"\s*\w+=", part) for part in parts[1:]):
             raise InputError(f"In {text!r}, put a colon between parameters: NAME:a=1:b=2.")
-        params[key] = [Typed(part) for part in parts]
+        params[key] = [RawValue(part) for part in parts]
     return {"name": name.strip(), "params": params}
 
 

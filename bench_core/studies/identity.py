@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from bench_core.digests import digest
 from bench_core.plugins.contract import Sample
-from bench_core.plugins.sources import digest
 from bench_core.studies.plan import DatasetCase, to_json
 
 DECIMALS = 6  # of a column's largest value; machines differ in the last digits of a draw

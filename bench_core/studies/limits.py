@@ -2,7 +2,7 @@
 
 import joblib
 
-from bench_core.errors import InputError
+from bench_core.errors import InputError, MemoryLimitError
 from bench_core.system import available_memory
 
 MAX_CELLS = 1_000_000
@@ -30,7 +30,7 @@ def workers_that_fit(label: str, n: int, p: int, wanted: int = 1) -> int:
         fit = int(need <= available)
     if fit < wanted:
         remedy = f"Use -j {fit}." if fit else "Use a smaller p or n."
-        raise InputError(
+        raise MemoryLimitError(
             f"{label} (n = {n:,}, p = {p:,}) needs about {need / 1e9:,.1f} GB of memory for each "
             f"worker, and {available / 1e9:,.1f} GB are available. {remedy}"
         )

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
-from bench_core.plugins.sources import digest
+from bench_core.digests import digest
 from bench_core.studies.study import Published, Settings
 
 ORACLE = "oracle"  # a parameter value that stands for the true number of edges

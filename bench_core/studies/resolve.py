@@ -4,14 +4,15 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from bench_core.digests import digest_files
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.folds import check_enough_rows
 from bench_core.estimation.matching import NEEDS_ONE_PARAMETER
-from bench_core.plugins.adapters import Configured, method_parameters, presets
+from bench_core.plugins.adapters import ConfiguredMethod, method_parameters, presets
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import code_files, digest_files
+from bench_core.plugins.sources import code_files
 from bench_core.studies import limits, method_cases
-from bench_core.studies.dataset_cases import DatasetResolver, Supply
+from bench_core.studies.dataset_cases import DatasetPayload, DatasetResolver
 from bench_core.studies.plan import COLUMNS, DatasetCase, MethodCase, MetricCase, Plan
 from bench_core.studies.study import Study
 
@@ -21,7 +22,7 @@ AFTER_THE_RECORD = ("summary", "report", "api", "dashboard", "cli")
 
 def resolve(
     study: Study, registry: Registry, *, name: str, folder: Path, command: str, altered: bool
-) -> tuple[Plan, list[Supply]]:
+) -> tuple[Plan, list[DatasetPayload]]:
     """Return the plan, and what workers need for each of its datasets.
 
     Relative paths of data start from `folder`. `altered` says that flags replaced the study's
@@ -36,7 +37,7 @@ def resolve(
     methods = _distinct(case for e in entries for case in method_cases.resolve(e, registry))
     found = resolver.resolve_all(study.datasets)
     datasets = _distinct(case for case, _ in found)
-    supplies = {case.key: supply for case, supply in found}
+    payloads = {case.key: payload for case, payload in found}
     named = {entry.name for entry in study.methods}
     plan = Plan(
         name=name,
@@ -60,7 +61,7 @@ def resolve(
     _check_tuning(plan, registry)
     if not altered and not resolver.notes:
         _check_published(plan, registry)
-    return plan, [supplies[case.key] for case in datasets]
+    return plan, [payloads[case.key] for case in datasets]
 
 
 def _distinct(cases: Iterable[Case]) -> list[Case]:
@@ -110,7 +111,9 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
     for case in plan.methods:
         method = registry.methods[case.name]
         if (
-            tuned := Configured(method, method_cases.own_params(case), case.listed).tuned_names()
+            tuned := ConfiguredMethod(
+                method, method_cases.own_params(case), case.listed
+            ).tuned_names()
         ) is None:
             continue
         if case.target_edges is not None and len(tuned) != 1:

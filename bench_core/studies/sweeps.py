@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bench_core.parameters import Parameters
-from bench_core.studies.entries import Entry, Typed
+from bench_core.studies.entries import Entry, RawValue
 
 
 def axes(entry: Entry, parameters: Parameters) -> dict[str, list[Any]]:
@@ -16,7 +16,9 @@ def axes(entry: Entry, parameters: Parameters) -> dict[str, list[Any]]:
     for name, given in entry.params.items():
         values = given if isinstance(given, list) and given else [given]
         as_text = parameters.takes_text(name) or parameters.hints.get(name) is Path
-        values = [(str(v) if as_text else v.literal) if isinstance(v, Typed) else v for v in values]
+        values = [
+            (str(v) if as_text else v.literal) if isinstance(v, RawValue) else v for v in values
+        ]
         is_one_list = parameters.takes_list(name) and not isinstance(values[0], list)
         found[name] = [values] if is_one_list else values
     return found

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bench_core.errors import InputError, unknown
-from bench_core.estimation.units import Rows
+from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 from bench_core.studies.identity import have_same_samples
 from bench_core.studies.plan import MetricCase, Pair, Plan
-from bench_core.summary.columns import Column, Status
+from bench_core.summary.columns import ScoreSeries, Status
 from bench_core.summary.intervals import Replicates
 from bench_core.summary.results import Results
 from bench_core.summary.scales import Scale
@@ -151,7 +151,7 @@ def _partner(old: Plan, new: Plan, method: int) -> int:
     return found[0] if found else -1
 
 
-def _in_both(old: Column, new: Column, status: Status | None = None) -> Rows:
+def _in_both(old: ScoreSeries, new: ScoreSeries, status: Status | None = None) -> Rows:
     """Return the replicates that both columns have, or that have this status in both."""
     size = min(len(old.status), len(new.status))
     both = np.array([old.status[:size], new.status[:size]])
@@ -193,7 +193,7 @@ def _score_changes(
     yield Change(after, FAILURES, failures[0], failures[1], np.diff(failures), None, True)
 
 
-def _time_change(pair: Pair, old: Column, new: Column, counts: bool) -> Iterator[Change]:
+def _time_change(pair: Pair, old: ScoreSeries, new: ScoreSeries, counts: bool) -> Iterator[Change]:
     if not len(timed := _in_both(old, new, Status.OK)):
         return
     first, second = (np.maximum(column.values[timed], 1e-6) for column in (old, new))

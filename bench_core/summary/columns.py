@@ -39,14 +39,14 @@ class Mean:
 
 
 @dataclass(frozen=True)
-class Column:
+class ScoreSeries:
     """A value for each replicate: NaN unless it is OK, or is the time at which it was stopped."""
 
     values: Matrix
     status: NDArray[np.int8]
 
     @classmethod
-    def empty(cls, replicates: int) -> "Column":
+    def empty(cls, replicates: int) -> "ScoreSeries":
         return cls(np.full(replicates, np.nan), np.zeros(replicates, dtype=np.int8))
 
     @property

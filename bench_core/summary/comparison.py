@@ -8,7 +8,7 @@ import numpy as np
 
 from bench_core.linalg import Matrix
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import Column
+from bench_core.summary.columns import ScoreSeries
 from bench_core.summary.intervals import Replicates
 from bench_core.summary.results import Results
 from bench_core.summary.scales import Scale
@@ -68,7 +68,7 @@ class Contest:
 
 @dataclass(frozen=True)
 class Comparison:
-    columns: dict[int, Column]
+    columns: dict[int, ScoreSeries]
     contest: Contest
     # The gaps of methods that lost some replicates, over the others. These don't contend.
     partial: dict[int, float] = field(default_factory=dict)

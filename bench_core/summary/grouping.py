@@ -6,7 +6,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, leaves_list, linkage
 from scipy.spatial.distance import squareform
 
-from bench_core.estimation.units import Rows
+from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 
 FEWEST_MEMBERS = 3

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from bench_core.estimation.units import Rows
+from bench_core.data.splits import window_order
+from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 from bench_core.studies.plan import DatasetCase
-from bench_core.studies.splits import window_order
 
 RISK = 0.05
 MOST_PERSISTENT = 0.8  # a few windows can't show a higher autocorrelation

@@ -13,7 +13,7 @@ from bench_core.store.outcome import SHIPPED, Outcome, unpack_matrix, unpack_own
 from bench_core.store.record import Record
 from bench_core.studies.method_cases import EDGES
 from bench_core.studies.plan import Cell, MethodCase, MetricCase, Pair, to_json
-from bench_core.summary.columns import Column, Status
+from bench_core.summary.columns import ScoreSeries, Status
 
 _SECONDS, _FIT_SECONDS = "(seconds)", "(fit seconds)"  # no metric can have these names
 _WITH_TRUTH = ("entropy_loss", "rmse", "fp_rate", "fn_rate")
@@ -31,7 +31,7 @@ class Results:
         self.selected: dict[Pair, dict[str, Any]] = {}  # in the first replicate
         self._estimates: dict[Pair, bytes] = {}
         self._truths: dict[int, bytes] = {}
-        self._columns: dict[tuple[int, int, str], Column] = {}
+        self._columns: dict[tuple[int, int, str], ScoreSeries] = {}
         self._applies: dict[int, set[str]] = defaultdict(set)
         self.hues = _number_for_colours(plan.methods)
         self._home = record.home
@@ -69,16 +69,16 @@ class Results:
     def methods(self, dataset: int) -> list[int]:
         return [m for m in range(len(self.plan.methods)) if self.counts.get((dataset, m))]
 
-    def scores(self, dataset: int, method: int, metric: str) -> Column:
+    def scores(self, dataset: int, method: int, metric: str) -> ScoreSeries:
         if (key := (dataset, method, metric)) not in self._columns:
-            self._columns[key] = Column.empty(self.plan.datasets[dataset].replicates)
+            self._columns[key] = ScoreSeries.empty(self.plan.datasets[dataset].replicates)
         return self._columns[key]
 
-    def seconds(self, dataset: int, method: int) -> Column:
+    def seconds(self, dataset: int, method: int) -> ScoreSeries:
         """The time to tune and fit. A cell that timed out took its limit at least."""
         return self.scores(dataset, method, _SECONDS)
 
-    def fit_seconds(self, dataset: int, method: int) -> Column:
+    def fit_seconds(self, dataset: int, method: int) -> ScoreSeries:
         return self.scores(dataset, method, _FIT_SECONDS)
 
     def machines_of(self, dataset: int, method: int) -> set[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import sem
 
 from bench_core.estimation.matching import graph_of
-from bench_core.estimation.units import Rows
+from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges
 from bench_core.plugins.contract import Sample
 from bench_core.running.cell import CellRun

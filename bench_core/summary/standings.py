@@ -7,7 +7,7 @@ from scipy.stats import rankdata
 
 from bench_core.linalg import Matrix
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import Column, Mean, Status
+from bench_core.summary.columns import Mean, ScoreSeries, Status
 from bench_core.summary.comparison import Contest, Mark, compare
 from bench_core.summary.intervals import Replicates, critical_value
 from bench_core.summary.results import Results
@@ -24,7 +24,7 @@ class Standing:
     rank: float
     wins: int
     ties: int
-    seconds: Column
+    seconds: ScoreSeries
 
 
 def ranked_datasets(results: Results) -> dict[int, MetricCase]:
@@ -64,7 +64,9 @@ def leaderboard(results: Results) -> list[Standing]:
                 float(ranks[i]),
                 marks.count("best"),
                 marks.count("tie") + marks.count("lead"),
-                Column(*(np.hstack([getattr(t, a) for t in times]) for a in ("values", "status"))),
+                ScoreSeries(
+                    *(np.hstack([getattr(t, a) for t in times]) for a in ("values", "status"))
+                ),
             )
         )
     return sorted(standings, key=lambda standing: -(standing.efficiency.value or 0))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import Column, Mean, Status
+from bench_core.summary.columns import Mean, ScoreSeries, Status
 from bench_core.summary.comparison import Gap
 
 MARKS = {"best": "*", "lead": "", "tie": "=", "unclear": "?", "": ""}
@@ -18,18 +18,18 @@ KEY = (
 )
 
 
-class Entry(NamedTuple):
+class TextCell(NamedTuple):
     text: str
     mark: str = ""  # a key of MARKS
     hue: int | None = None  # a method's colour
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     name: str
     title: str
     columns: list[str]
-    rows: list[list[Entry]] = field(default_factory=list)
+    rows: list[list[TextCell]] = field(default_factory=list)
     caption: str = ""
     text_columns: int = 1  # how many leading columns are words, not numbers
 
@@ -59,7 +59,7 @@ def mean_text(mean: Mean, *, percent: bool = False) -> str:
     return f"{text} [{mean.lost}]" if mean.lost else text
 
 
-def time_text(seconds: Column) -> str:
+def time_text(seconds: ScoreSeries) -> str:
     """Write the mean time, which is a lower bound if some cells were stopped."""
     mean = seconds.mean
     text = ">" * bool(seconds.count(Status.TIMED_OUT) and mean.value) + duration(mean.value)

@@ -11,8 +11,8 @@ from bench_core.summary.columns import Mean
 from bench_core.summary.comparison import compare
 from bench_core.summary.results import TROUBLES, Results
 from bench_core.summary.table import (
-    Entry,
-    Table,
+    TextCell,
+    TextTable,
     assignments,
     duration,
     heading,
@@ -24,8 +24,8 @@ from bench_core.summary.trends import exponent, fit_times, roc_area, roc_curves
 Edges = set[tuple[int, int]]
 
 
-def method_entry(results: Results, method: int) -> Entry:
-    return Entry(results.plan.methods[method].label, hue=results.hues[method])
+def method_entry(results: Results, method: int) -> TextCell:
+    return TextCell(results.plan.methods[method].label, hue=results.hues[method])
 
 
 def dataset_title(results: Results, dataset: int) -> str:
@@ -50,26 +50,26 @@ def featured_methods(results: Results, dataset: int, most: int) -> list[int]:
 
 def scores(
     results: Results, dataset: int, metrics: Sequence[MetricCase], name: str, timed: bool = False
-) -> Table:
+) -> TextTable:
     comparisons = [(metric, compare(results, dataset, metric)) for metric in metrics]
     rows = [
         [
             method_entry(results, m),
             *(
-                Entry(mean_text(c.columns[m].mean, percent=metric.percent), c.contest.mark(m))
+                TextCell(mean_text(c.columns[m].mean, percent=metric.percent), c.contest.mark(m))
                 for metric, c in comparisons
             ),
-            *[Entry(time_text(results.seconds(dataset, m)) + results.time_mark([dataset], m))]
+            *[TextCell(time_text(results.seconds(dataset, m)) + results.time_mark([dataset], m))]
             * timed,
         ]
         for m in ranked_methods(results, dataset)
     ]
     columns = ["method", *map(heading, metrics)]
     columns += ["seconds taken" if "seconds" in columns else "seconds"] * timed
-    return Table(name, dataset_title(results, dataset), columns, rows)
+    return TextTable(name, dataset_title(results, dataset), columns, rows)
 
 
-def scaling(results: Results, label: str, family: Sequence[int], name: str) -> Table:
+def scaling(results: Results, label: str, family: Sequence[int], name: str) -> TextTable:
     sizes = [results.plan.datasets[d].p for d in family]
     rows = []
     for m in dict.fromkeys(m for d in family for m in results.methods(d)):
@@ -82,13 +82,13 @@ def scaling(results: Results, label: str, family: Sequence[int], name: str) -> T
             ),
             "–" if slope is None else f"{slope:.1f}",
         ]
-        rows.append([method_entry(results, m), *map(Entry, texts)])
+        rows.append([method_entry(results, m), *map(TextCell, texts)])
     columns = ["method", *(f"p={p}" for p in sizes), "exponent"]
     caption = "Median seconds for one fit. The exponent is fitted to the three largest sizes shown."
-    return Table(name, f"Fit time on {label}", columns, rows, caption)
+    return TextTable(name, f"Fit time on {label}", columns, rows, caption)
 
 
-def published(results: Results) -> Iterator[Table]:
+def published(results: Results) -> Iterator[TextTable]:
     """Yield a table for each method that has published figures, with ours beside them."""
     plan = results.plan
     labels = {case.label: m for m, case in enumerate(plan.methods)}
@@ -102,34 +102,34 @@ def published(results: Results) -> Iterator[Table]:
             continue
         rows = []
         for d in found:
-            row = [Entry(plan.datasets[d].label)]
+            row = [TextCell(plan.datasets[d].label)]
             for metric in metrics:
                 theirs = source.values[plan.datasets[d].label].get(metric.name)
                 ours = mean_text(results.scores(d, m, metric.name).mean, percent=metric.percent)
                 quote = "–" if theirs is None else f"{theirs * 100**metric.percent:g}"
-                row.append(Entry(f"{ours} ({quote})"))
+                row.append(TextCell(f"{ours} ({quote})"))
             rows.append(row)
         title = f"{source.method}: ours (published)"
-        yield Table(f"published-{position}", title, ["dataset", *map(heading, metrics)], rows)
+        yield TextTable(f"published-{position}", title, ["dataset", *map(heading, metrics)], rows)
 
 
-def path_summary(results: Results, dataset: int, name: str) -> Table | None:
+def path_summary(results: Results, dataset: int, name: str) -> TextTable | None:
     metric, rows = results.primary(dataset), []
     for m in results.methods(dataset):
         if not (paths := results.paths.get((dataset, m))):
             continue
         areas = [roc_area(curve) for curve in roc_curves(paths)]
-        row = [method_entry(results, m), Entry(mean_text(Mean.of(np.array(areas))))]
+        row = [method_entry(results, m), TextCell(mean_text(Mean.of(np.array(areas))))]
         if metric is not None:
             pick = max if metric.better == "higher" else min
             along = ([step["scores"].get(metric.name) for step in path] for path in paths)
             best = [pick((v for v in values if v is not None), default=np.inf) for values in along]
-            row.append(Entry(mean_text(Mean.of(np.array(best)), percent=metric.percent)))
+            row.append(TextCell(mean_text(Mean.of(np.array(best)), percent=metric.percent)))
         rows.append(row)
     columns = ["method", "ROC area", *([f"best {heading(metric)} (oracle)"] if metric else [])]
     caption = "The best point of a path is picked with the truth, so no tuning can count on it."
     title = f"Along the whole path on {results.plan.datasets[dataset].label}"
-    return Table(name, title, columns, rows, caption) if rows else None
+    return TextTable(name, title, columns, rows, caption) if rows else None
 
 
 def matched_graphs(results: Results, dataset: int) -> dict[int, dict[int, Edges]]:
@@ -145,19 +145,19 @@ def matched_graphs(results: Results, dataset: int) -> dict[int, dict[int, Edges]
     return dict(sorted(graphs.items()))
 
 
-def shared_edges(results: Results, dataset: int, name: str) -> Table | None:
+def shared_edges(results: Results, dataset: int, name: str) -> TextTable | None:
     rows = [
         [
             *(method_entry(results, m) for m in (a, b)),
-            Entry(f"{len(graph[a])}/{len(graph[b])}"),
-            Entry(str(len(graph[a] & graph[b]))),
+            TextCell(f"{len(graph[a])}/{len(graph[b])}"),
+            TextCell(str(len(graph[a] & graph[b]))),
         ]
         for graph in matched_graphs(results, dataset).values()
         for a, b in combinations(graph, 2)
     ]
     columns = ["first", "second", "edges", "shared"]
     title = f"Edges in common on {results.plan.datasets[dataset].label}"
-    return Table(name, title, columns, rows, text_columns=2) if rows else None
+    return TextTable(name, title, columns, rows, text_columns=2) if rows else None
 
 
 def choices(results: Results, dataset: int, methods: Sequence[int]) -> str:
@@ -169,17 +169,19 @@ def choices(results: Results, dataset: int, methods: Sequence[int]) -> str:
     )
 
 
-def troubles(results: Results) -> Table:
+def troubles(results: Results) -> TextTable:
     rows = []
     for m in range(len(results.plan.methods)):
         counts = [counts for pair, counts in results.counts.items() if pair[1] == m]
         totals = (sum(c[what] for c in counts) for what in ("cells", *TROUBLES))
-        rows.append([method_entry(results, m), *(Entry(f"{total:,}") for total in totals)])
+        rows.append([method_entry(results, m), *(TextCell(f"{total:,}") for total in totals)])
     caption = "Indefinite: the estimate is not positive definite. That includes singular ones."
-    return Table("troubles", "Fits that went wrong", ["method", "cells", *TROUBLES], rows, caption)
+    return TextTable(
+        "troubles", "Fits that went wrong", ["method", "cells", *TROUBLES], rows, caption
+    )
 
 
-def messages(results: Results, most: int = 3) -> Table:
+def messages(results: Results, most: int = 3) -> TextTable:
     """List the commonest messages of each dataset and method, failures first."""
 
     def failures(pair: tuple[int, int]) -> int:
@@ -187,12 +189,12 @@ def messages(results: Results, most: int = 3) -> Table:
 
     rows = [
         [
-            Entry(results.plan.datasets[d].label),
+            TextCell(results.plan.datasets[d].label),
             method_entry(results, m),
-            Entry(text),
-            Entry(str(n)),
+            TextCell(text),
+            TextCell(str(n)),
         ]
         for d, m in sorted(results.messages, key=lambda pair: not failures(pair))
         for text, n in results.messages[d, m].most_common(most)
     ]
-    return Table("messages", "Messages", ["dataset", "method", "message", "cells"], rows, "", 3)
+    return TextTable("messages", "Messages", ["dataset", "method", "message", "cells"], rows, "", 3)

@@ -6,44 +6,46 @@ from bench_core.studies.plan import MetricCase
 from bench_core.summary.comparison import Comparison, compare
 from bench_core.summary.results import Results
 from bench_core.summary.standings import Standing, ranked_datasets
-from bench_core.summary.table import Entry, Table, gap_text, heading, mean_text, time_text
+from bench_core.summary.table import TextCell, TextTable, gap_text, heading, mean_text, time_text
 from bench_core.summary.tables import method_entry
 
 MOST_NAMED = 3
 
 
-def gaps(results: Results, dataset: int, name: str) -> Table | None:
+def gaps(results: Results, dataset: int, name: str) -> TextTable | None:
     if (metric := results.primary(dataset)) is None:
         return None
     contest = compare(results, dataset, metric).contest
     if contest.best is None or not contest.gaps:
         return None
     rows = [
-        [method_entry(results, m), Entry(gap_text(gap, metric), contest.mark(m))]
+        [method_entry(results, m), TextCell(gap_text(gap, metric), contest.mark(m))]
         for m, gap in contest.gaps.items()
     ]
     title = f"Behind {results.plan.methods[contest.best].label} on {metric.name}"
-    return Table(name, title, ["method", "difference (interval)"], rows)
+    return TextTable(name, title, ["method", "difference (interval)"], rows)
 
 
 def winners(
     results: Results, chosen: Sequence[tuple[int, MetricCase]], name: str, title: str
-) -> Table:
+) -> TextTable:
     rows = []
     for dataset, metric in chosen:
         comparison = compare(results, dataset, metric)
         contest = comparison.contest
         rows.append(
             [
-                Entry(results.plan.datasets[dataset].label),
-                Entry(heading(metric)),
-                Entry("–") if contest.best is None else method_entry(results, contest.best),
-                Entry(". ".join([verdict(results, comparison), *caveats(results, comparison)])),
-                Entry("–" if (m := contest.rival) is None else gap_text(contest.gaps[m], metric)),
+                TextCell(results.plan.datasets[dataset].label),
+                TextCell(heading(metric)),
+                TextCell("–") if contest.best is None else method_entry(results, contest.best),
+                TextCell(". ".join([verdict(results, comparison), *caveats(results, comparison)])),
+                TextCell(
+                    "–" if (m := contest.rival) is None else gap_text(contest.gaps[m], metric)
+                ),
             ]
         )
     columns = ["dataset", "metric", "best mean", "verdict", "lead over the first named (interval)"]
-    return Table(name, title, columns, rows, text_columns=4)
+    return TextTable(name, title, columns, rows, text_columns=4)
 
 
 def verdict(results: Results, comparison: Comparison) -> str:
@@ -74,13 +76,13 @@ def caveats(results: Results, comparison: Comparison) -> list[str]:
     ]
 
 
-def standings(results: Results, found: list[Standing]) -> Table | None:
+def standings(results: Results, found: list[Standing]) -> TextTable | None:
     rows = [
         [
             method_entry(results, s.method),
-            Entry(mean_text(s.efficiency, percent=True), s.mark),
-            *map(Entry, (f"{s.rank:.2f}", str(s.wins), str(s.ties))),
-            Entry(time_text(s.seconds) + results.time_mark(results.datasets, s.method)),
+            TextCell(mean_text(s.efficiency, percent=True), s.mark),
+            *map(TextCell, (f"{s.rank:.2f}", str(s.wins), str(s.ties))),
+            TextCell(time_text(s.seconds) + results.time_mark(results.datasets, s.method)),
         ]
         for s in found
     ]
@@ -95,7 +97,7 @@ def standings(results: Results, found: list[Standing]) -> Table | None:
     if absent := [m for m, c in enumerate(results.plan.methods) if not (c.oracle or m in listed)]:
         caption += f" Left out, for lack of a result on some dataset: {_named(results, absent)}."
     columns = ["method", "efficiency %", "mean rank", "wins", "ties", "seconds"]
-    return Table("standings", "Over all datasets", columns, rows, caption) if rows else None
+    return TextTable("standings", "Over all datasets", columns, rows, caption) if rows else None
 
 
 def _named(results: Results, methods: Sequence[int]) -> str:

@@ -82,7 +82,7 @@ class AutoCovariance(SplittingCovariance):
         self.wild_rows_, self.failures_ = findings.wild_rows, findings.failures
         self.graph_ = None
         if findings.graph is not None:
-            self.graph_ = findings.graph * np.outer(working.unit, working.unit)
+            self.graph_ = findings.graph * np.outer(working.scale, working.scale)
         return Solution(sigma)
 
     def _usable(self, X: Matrix, splits: Sequence[Split]) -> list[Split]:

@@ -42,7 +42,7 @@ class BandingCovariance(_OrderedCovariance):
         return {"width": Span(0, np.shape(X)[1] - 1, log=True, integer=True)}
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        return _weighted(working.matrix, 1.0 * (np.arange(len(working.unit)) <= self.width))
+        return _weighted(working.matrix, 1.0 * (np.arange(len(working.scale)) <= self.width))
 
 
 class TaperingCovariance(_OrderedCovariance):
@@ -63,7 +63,7 @@ class TaperingCovariance(_OrderedCovariance):
         return {"width": Span(1, max(1, 2 * np.shape(X)[1] - 2), log=True, integer=True)}
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        distances = np.arange(len(working.unit))
+        distances = np.arange(len(working.scale))
         return _weighted(working.matrix, np.clip(2 - 2 * distances / max(1, self.width), 0, 1))
 
 
@@ -99,14 +99,14 @@ class BandedCholeskyCovariance(_OrderedCovariance):
             regressions = previous.work
         else:
             check_room(working, 5)
-            rows, p = working.rows, len(working.unit)
+            rows, p = working.rows, len(working.scale)
             if rows is None or len(rows) > 2 * p:
                 root = spectrum_of(working, self.assume_centered).root
             else:
                 root = rows / np.sqrt(len(rows))
             regressions = Regressions(root, 1 / p)
         regressions.widen(int(self.width))
-        self._whitener = regressions.whitener() @ diags_array(1 / working.unit)
+        self._whitener = regressions.whitener() @ diags_array(1 / working.scale)
         return Shared(regressions.covariance(), work=regressions)
 
 

@@ -36,7 +36,7 @@ class Working:
     """The data on the scale that a solver works on. A path forms it once."""
 
     scatter: Scatter
-    unit: Matrix  # what each variable was divided by
+    scale: Matrix  # what each variable was divided by
     location: Matrix
     rows: Matrix | None  # centred and scaled; None if the covariance was precomputed
     n_samples: int | None
@@ -45,7 +45,7 @@ class Working:
     @cached_property
     def matrix(self) -> Matrix:
         """The working matrix, which is formed on first use if the table is wide."""
-        linalg.check_memory("This method", len(self.unit), self.matrices, WIDE_REMEDY)
+        linalg.check_memory("This method", len(self.scale), self.matrices, WIDE_REMEDY)
         return self.scatter.matrix
 
     @cached_property
@@ -54,8 +54,8 @@ class Working:
         return int(lapack.dpstrf(self.matrix / np.outer(deviation, deviation), tol=1e-9)[2])
 
     @cached_property
-    def _scale(self) -> Matrix | None:
-        return None if (self.unit == 1).all() else np.outer(self.unit, self.unit)
+    def _pair_scale(self) -> Matrix | None:
+        return None if (self.scale == 1).all() else np.outer(self.scale, self.scale)
 
     @property
     def n(self) -> int:
@@ -71,7 +71,7 @@ class Working:
         """
         if given != "auto":
             return float(given)
-        p, n, variances = len(self.unit), self.n_samples, self.scatter.variances
+        p, n, variances = len(self.scale), self.n_samples, self.scatter.variances
         if n is None or n >= 2 * p:
             floor = margin * rule(n, p) if n else 0.0
             if self._rank == p and (
@@ -93,8 +93,8 @@ class Working:
         if sparse.issparse(sigma):
             sigma = linalg.StructuredCovariance(sigma)
         if isinstance(sigma, linalg.StructuredCovariance):
-            return sigma.rescale(self.unit)
-        return sigma.copy() if self._scale is None else sigma * self._scale
+            return sigma.rescale(self.scale)
+        return sigma.copy() if self._pair_scale is None else sigma * self._pair_scale
 
 
 class WorkingScaleCovariance(CovarianceEstimator):
@@ -144,17 +144,17 @@ class WorkingScaleCovariance(CovarianceEstimator):
         location = np.zeros(p) if precomputed or self.assume_centered else data.mean(axis=0)
         rows = None if precomputed else data - location
         n = getattr(self, "n_samples", None) if rows is None else len(rows)
-        unit = np.ones(p)
+        scale = np.ones(p)
         if self.standardize:
-            unit = np.sqrt(data.diagonal() if rows is None else np.square(rows).mean(axis=0))
+            scale = np.sqrt(data.diagonal() if rows is None else np.square(rows).mean(axis=0))
         if rows is None:
-            scatter = Scatter.of(data / np.outer(unit, unit))
+            scatter = Scatter.of(data / np.outer(scale, scale))
         else:
-            rows /= unit
+            rows /= scale
             scatter = Scatter.of_rows(rows)
         if self.standardize:
             scatter = scatter.with_unit_variances()
-        return Working(scatter, unit, location, rows, n, self._matrices)
+        return Working(scatter, scale, location, rows, n, self._matrices)
 
     def _grid_scale(self, X: ArrayLike) -> Working:
         """Like `_working`, but leaving this estimator unfitted."""

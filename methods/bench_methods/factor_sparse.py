@@ -104,8 +104,8 @@ class FactorSparseCovariance(SplittingCovariance):
             int(self.n_rounds),
         )
         self.n_factors_ = loadings.shape[1]
-        self.loadings_ = loadings * working.unit[:, None]
-        self.residual_covariance_ = residual * np.outer(working.unit, working.unit)
+        self.loadings_ = loadings * working.scale[:, None]
+        self.residual_covariance_ = residual * np.outer(working.scale, working.scale)
         return Solution(residual + linalg.gram(loadings) if self.n_factors_ else residual)
 
     def _residual(self, splits: Any) -> Any:

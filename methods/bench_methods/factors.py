@@ -80,7 +80,7 @@ class FactorCovariance(WorkingScaleCovariance):
         spectrum = shared or spectrum_of(working, self.assume_centered)
         prior = self.prior / working.n if self.prior else 0.0
         fit = factor_analysis(spectrum, int(self.n_factors), prior, self.tol, int(self.max_iter))
-        self.loadings_ = fit.loadings * working.unit[:, None]
+        self.loadings_ = fit.loadings * working.scale[:, None]
         return Shared(fit.estimate.held(), fit.costs, fit.converged, spectrum)
 
 

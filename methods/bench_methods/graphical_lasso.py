@@ -89,7 +89,7 @@ class GraphicalLassoCovariance(WorkingScaleCovariance):
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         start = previous.precision if isinstance(previous, _WithPrecision) else None
         solution = self._penalised(working.matrix, start) if self.alpha else _plain(working.matrix)
-        self._precision: Matrix = solution.precision / np.outer(working.unit, working.unit)
+        self._precision: Matrix = solution.precision / np.outer(working.scale, working.scale)
         return solution
 
     def _penalised(self, S: Matrix, start: Matrix | None) -> _WithPrecision:

@@ -51,7 +51,7 @@ class KnownSupportCovariance(WorkingScaleCovariance):
         self.n_samples = n_samples
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        edges = _edges(self.support, len(working.unit))
+        edges = _edges(self.support, len(working.scale))
         self.ridge_ = working.ridge(self.ridge, lambda n, p: 1 / n)
         S = working.scatter.plus(self.ridge_)
         start = S.variances, S.take(edges.i, edges.j)

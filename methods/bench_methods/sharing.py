@@ -50,7 +50,7 @@ class SplittingCovariance(WorkingScaleCovariance):
 
 def check_room(working: Working, matrices: int) -> None:
     """Refuse at once a fit that holds p × p matrices but never asks for `working.matrix`."""
-    linalg.check_memory("This method", len(working.unit), matrices, WIDE_REMEDY)
+    linalg.check_memory("This method", len(working.scale), matrices, WIDE_REMEDY)
 
 
 def spectrum_of(working: Working, assume_centered: bool) -> Spectrum:

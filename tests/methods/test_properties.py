@@ -13,8 +13,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import bench_methods as methods
 from bench_core import CovarianceCV, InputError
-from bench_core.estimation.grids import Search
-from bench_core.plugins.adapters import Configured
+from bench_core.estimation.grids import CandidateGrid
+from bench_core.plugins.adapters import ConfiguredMethod
 from bench_core.plugins.registry import Registry
 from tests.helpers import correlated_rows, covariance, edges, on_correlation_scale
 
@@ -30,8 +30,8 @@ every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 @pytest.mark.parametrize(("seed", "n", "p"), [(0, 50, 6), (1, 30, 14), (2, 9, 16), (3, 25, 25)])
 def test_symmetric_equivariant_and_definite(name, seed, n, p):
     rng, X = np.random.default_rng(seed), correlated_rows(seed, n, p)
-    method = Configured(REGISTERED[name], {})
-    method.set_params(**Search(method.grid(X), 8).middle)
+    method = ConfiguredMethod(REGISTERED[name], {})
+    method.set_params(**CandidateGrid(method.grid(X), 8).middle)
     estimate = method.fit(X).covariance_
     np.testing.assert_array_equal(estimate, estimate.T)
     expected = on_correlation_scale(estimate, X)
@@ -109,7 +109,7 @@ def test_grid_search_prefers_the_true_edges_to_none():
 @pytest.mark.parametrize("estimator", [e for e in ESTIMATORS if hasattr(e, "grid")], ids=repr)
 def test_a_path_starts_empty_and_equals_separate_fits(estimator):
     X = correlated_rows(9, 80, 8)
-    candidates = Search(estimator.grid(X), 6).candidates
+    candidates = CandidateGrid(estimator.grid(X), 6).candidates
     path = list(estimator.path(X, candidates))
     assert edges(path[0]) == 0 < edges(path[-1])
     assert not hasattr(estimator, "n_features_in_")

@@ -6,8 +6,8 @@ import pytest
 from scipy.sparse import load_npz
 
 from bench_core import Folds
+from bench_core.data.seeds import draw_seeds
 from bench_core.linalg import StructuredCovariance
-from bench_core.studies.seeds import draw_seeds
 from bench_core.summary.grouping import Grouping
 from bench_datasets import hubs
 from bench_methods import StepwiseCovariance

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.model_selection import KFold, LeaveOneGroupOut
 
 from bench_core import CovarianceCV, InputError, Span
-from bench_core.estimation.grids import Search
+from bench_core.estimation.grids import CandidateGrid
 from bench_core.estimation.matching import graph_weights, match_edges
 from bench_datasets import migration
 from bench_methods import (
@@ -123,7 +123,7 @@ def test_bad_input(search, rows, message):
     ids=str,
 )
 def test_a_span_runs_from_first_to_limit_without_repeats(span, size):
-    search = Search({"x": span}, size)
+    search = CandidateGrid({"x": span}, size)
     initial = [c["x"] for c in search.candidates]
     values = [c["x"] for c in search.exhaust()]
     room = span.last + 1 if span.integer or span.first == span.last else size
@@ -136,14 +136,14 @@ def test_a_span_runs_from_first_to_limit_without_repeats(span, size):
 @pytest.mark.parametrize("estimator", [SoftThresholdCovariance(), ProximalDistanceCovariance()])
 @pytest.mark.parametrize("target", [0, 7, 15])
 def test_finds_a_number_of_edges(estimator, target):
-    found = match_edges(estimator, X, Search(estimator.grid(X), 4), target, "covariance")
+    found = match_edges(estimator, X, CandidateGrid(estimator.grid(X), 4), target, "covariance")
     assert edges(type(estimator)(**found).fit(X).covariance_) == target
 
 
 def test_says_when_no_value_gives_the_number():
     estimator = SoftThresholdCovariance()
     with pytest.warns(UserWarning, match="for 16 edges; the nearest gives 15"):
-        match_edges(estimator, X, Search(estimator.grid(X), 4), 16, "covariance")
+        match_edges(estimator, X, CandidateGrid(estimator.grid(X), 4), 16, "covariance")
 
 
 def test_a_markov_graph_comes_from_the_precision():

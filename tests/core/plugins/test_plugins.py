@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import Parcel
+from bench_core.plugins.sources import FileBundle
 from bench_datasets.catalogue import CATALOGUE
 from tests.helpers import ROOT, bench, read_rows, write
 
@@ -104,7 +104,7 @@ def test_a_neighbouring_module_counts_as_the_plugins_code_and_travels_with_it(he
     assert [r.methods["m"].estimator(None) for r in (first, second, carried)] == [1, 22, 1]
     fingerprints = [r.methods.origins["m"].fingerprint for r in (first, second, carried)]
     assert fingerprints[0] == fingerprints[2] != fingerprints[1]
-    assert Parcel.pack(file).unpack(here) == file
+    assert FileBundle.pack(file).unpack(here) == file
 
 
 def test_a_neighbour_may_be_imported_inside_a_function(here):
@@ -140,7 +140,7 @@ def test_new_refuses(here, name, message):
 
 
 def registered_names():
-    names = [name for shelf in Registry().shelves for name in shelf.items]
+    names = [name for catalog in Registry().catalogs for name in catalog.items]
     return [name for name in names if name not in ("file", "matrix")]  # these need a path
 
 

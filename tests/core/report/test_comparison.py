@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bench_core.data.splits import window_order
 from bench_core.running.runner import prepare
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies.plan import Cell
-from bench_core.studies.splits import window_order
 from bench_core.summary import tables, verdicts
 from bench_core.summary.comparison import compare, judge
 from bench_core.summary.intervals import Replicates

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from bench_core.report.formats import to_latex, to_markdown
-from bench_core.summary.table import Entry, Table
+from bench_core.summary.table import TextCell, TextTable
 from tests.helpers import bench, query, write
 
 HOSTILE = r"<script>x</script> $\alpha_{ & 50% | [a](b)"
@@ -98,7 +98,7 @@ def test_the_page_is_self_contained_and_names_stay_text(run):
 
 
 def test_latex_and_markdown_escape_names():
-    table = Table("t", "a_b", ["name", "x %"], [[Entry(HOSTILE), Entry("1±2", "best")]])
+    table = TextTable("t", "a_b", ["name", "x %"], [[TextCell(HOSTILE), TextCell("1±2", "best")]])
     assert (
         r"\textless{}script\textgreater{}x\textless{}/script\textgreater{} \$\textbackslash{}alpha"
         r"\_\{ \& 50\% \textbar{} {[}a{]}(b) & \textbf{1$\pm$2}$^{*}$ \\"
@@ -109,7 +109,7 @@ def test_latex_and_markdown_escape_names():
 
 
 def test_latex_has_no_raw_letters_that_pdflatex_lacks():
-    table = Table("t", "λ = 0.1", ["Σ"], [[Entry("Müller 中")]])
+    table = TextTable("t", "λ = 0.1", ["Σ"], [[TextCell("Müller 中")]])
     assert to_latex(table).isascii()
     assert r"$\lambda$ = 0.1" in to_latex(table)
     assert r"M\"{u}ller {[}U+4E2D{]}" in to_latex(table)
@@ -118,9 +118,9 @@ def test_latex_has_no_raw_letters_that_pdflatex_lacks():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
 def test_pdflatex_compiles_every_table(run, here):
     letters = "".join(map(chr, [*range(1, 0x460), *range(0x2010, 0x2270)]))
-    rows = [[Entry(letters[start : start + 40])] for start in range(0, len(letters), 40)]
+    rows = [[TextCell(letters[start : start + 40])] for start in range(0, len(letters), 40)]
     tables = [file.read_text() for file in (run[0] / "tables").glob("*.tex")]
-    body = r"\clearpage".join([*tables, to_latex(Table("t", "λ", ["x"], rows))])
+    body = r"\clearpage".join([*tables, to_latex(TextTable("t", "λ", ["x"], rows))])
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     write(here / "all.tex", preamble + body + r"\end{document}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]

@@ -16,17 +16,17 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 
+from bench_core.digests import digest
 from bench_core.plugins.modules import imported_specs, is_users, places
-from bench_core.plugins.sources import digest
 
 # It goes first, or a user's `random.py` would break every library. The closing separator tells
 # our entry from Python's own.
 STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
 
-_resident: "Home | None" = None
+_resident: "ImportScope | None" = None
 
 
-class Home:
+class ImportScope:
     """A folder, with the entries that its code added to `sys.path` and the modules found there."""
 
     def __init__(self, folder: Path) -> None:
@@ -100,7 +100,7 @@ class Home:
         sys.modules.update(self._hidden)
 
 
-def settle(home: Home | None) -> None:
+def activate(home: ImportScope | None) -> None:
     """Make this the folder that imports look in, until another takes its place."""
     global _resident
     if home is not _resident:
@@ -112,13 +112,13 @@ def settle(home: Home | None) -> None:
 
 
 @contextmanager
-def visiting(home: Home | None) -> Iterator[None]:
+def scoped(home: ImportScope | None) -> Iterator[None]:
     before = _resident
-    settle(home)
+    activate(home)
     try:
         yield
     finally:
-        settle(before)
+        activate(before)
 
 
 def is_at_home(name: str) -> bool:

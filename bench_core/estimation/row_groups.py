@@ -20,7 +20,7 @@ FEWEST_COLUMNS_FOR_NEAR = 10
 MOST_ROWS_FOR_NEAR = 2000
 
 
-def find_units(X: Matrix, groups: ArrayLike | None = None) -> Rows:
+def find_group_ids(X: Matrix, groups: ArrayLike | None = None) -> Rows:
     """Number the rows, in order of appearance, so that those that belong together agree."""
     links = [exact_copies(X), _near_copies(X)]
     if groups is not None:

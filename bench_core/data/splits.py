@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from bench_core.data.scaling import find_scaling
+from bench_core.data.seeds import Stream, generator
 from bench_core.errors import InputError, unknown
-from bench_core.estimation.units import Rows, find_units
+from bench_core.estimation.row_groups import Rows, find_group_ids
 from bench_core.estimation.validation import constant_columns
 from bench_core.linalg import Matrix
 from bench_core.plugins.contract import Sample
-from bench_core.studies.scaling import find_scaling
-from bench_core.studies.seeds import Stream, generator
 
 DEFAULT_HOLDOUT = 0.2
 WINDOWS = 10  # by default, the rows after the first window are scored in this many runs
@@ -31,7 +31,7 @@ class SplitOptions:
 
 
 @dataclass(frozen=True)
-class Part:
+class ReplicateData:
     """What one replicate gives to every method."""
 
     sample: Sample
@@ -52,7 +52,7 @@ class Splitter:
 
     @cached_property
     def units(self) -> Rows:
-        return find_units(self.sample.X, self.labels)
+        return find_group_ids(self.sample.X, self.labels)
 
     @property
     def count_units(self) -> int:
@@ -69,7 +69,7 @@ class Splitter:
             return False
         return self._prepared(np.arange(self.n)) is self.sample.X
 
-    def part(self, seed: int, seed_key: str, replicate: int) -> Part:
+    def part(self, seed: int, seed_key: str, replicate: int) -> ReplicateData:
         if not self.held_out:
             train, test = np.arange(self.rows - self.n, self.rows), None
         elif self.in_time:
@@ -93,8 +93,10 @@ class Splitter:
         subjects = None if self.labels is None else self.units[train]
         unseen = [] if test is None else [named[row] for row in test.tolist()]
         if varies.all():
-            return Part(sample, subjects, None, unseen)
-        return Part(_with_columns(sample, varies), subjects, np.flatnonzero(varies), unseen)
+            return ReplicateData(sample, subjects, None, unseen)
+        return ReplicateData(
+            _with_columns(sample, varies), subjects, np.flatnonzero(varies), unseen
+        )
 
     def _draw(self, seed: int, seed_key: str, replicate: int) -> tuple[Rows, Rows]:
         """Successive replicates hold out different units, until these are shuffled again."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from bench_core.data.checks import outliers, relations
+from bench_core.data.checks.table import CheckedTable
 from bench_core.errors import InputError, unknown
 from bench_core.plugins.contract import Sample
-from bench_core.studies.checks import far_values, relations
-from bench_core.studies.checks.subject import Subject
 
 KINDS = ("matrix", "codes", "wild", "serial", "dependent", "copies")
 
@@ -26,17 +26,17 @@ def check_numbers(
     wanted = set(KINDS).difference(sample.expected)
     if not wanted or sample.n_samples:
         return []
-    table = Subject(np.asarray(sample.X, dtype=float), sample.names, sample.row_names, is_file)
+    table = CheckedTable(np.asarray(sample.X, dtype=float), sample.names, sample.row_names, is_file)
     if "matrix" in wanted:
         relations.refuse_matrix(table)
     in_time = split == "time" or (split is None and sample.in_time_order)
     with np.errstate(all="ignore"):
-        far = far_values.find(table)
+        far = outliers.find(table)
         # A run of codes would pass for a trend, and a wild row for a relation among columns.
-        tame = replace(table, X=far_values.without(far, table.X))
+        tame = replace(table, X=outliers.without(far, table.X))
         notes: dict[str, Callable[[], str | None]] = {
-            "codes": lambda: far_values.describe_codes(table, far),
-            "wild": lambda: far_values.describe_wild(table, far),
+            "codes": lambda: outliers.describe_codes(table, far),
+            "wild": lambda: outliers.describe_wild(table, far),
             "serial": lambda: None if group_by else relations.serial(tame, in_time),
             "dependent": lambda: relations.dependent(tame),
             "copies": lambda: relations.copied_rows(table),

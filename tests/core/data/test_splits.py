@@ -8,9 +8,9 @@ from sklearn.preprocessing import maxabs_scale, minmax_scale, normalize, robust_
 
 import bench_core
 from bench_core import CovarianceCV, Dataset, Folds, InputError, Method, Sample, UnavailableError
-from bench_core.estimation.units import find_units
+from bench_core.data.splits import SplitOptions, Splitter
+from bench_core.estimation.row_groups import find_group_ids
 from bench_core.running.runner import prepare
-from bench_core.studies.splits import SplitOptions, Splitter
 from bench_datasets import migration
 from bench_datasets.sampling import BUNDLED
 from bench_methods import SoftThresholdCovariance
@@ -88,7 +88,7 @@ def test_copied_rows_stay_on_one_side(noise, options):
 @pytest.mark.parametrize("p", [2, 3, 5])
 def test_equal_ratings_are_not_copies(p):
     ratings = np.random.default_rng(0).integers(1, 6, (300, p)).astype(float)
-    assert find_units(ratings).max() == 299
+    assert find_group_ids(ratings).max() == 299
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ SAMPLED_CELLS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class CheckedTable:
     X: Matrix  # NaN where a cell is missing
     names: Sequence[str] | None
     row_names: Sequence[str] | None

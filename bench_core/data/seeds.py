@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from bench_core.plugins.sources import digest
+from bench_core.digests import digest
 
 
 class Stream(IntEnum):

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from bench_core.estimation.units import Rows
+from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 
 Statistic = Callable[[Matrix], Matrix]

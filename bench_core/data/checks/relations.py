@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.special import ndtri
 
+from bench_core.data.checks.table import CheckedTable, first_few, standardised
 from bench_core.errors import InputError
 from bench_core.linalg import Matrix
-from bench_core.studies.checks.subject import Subject, first_few, standardised
 
 CHANCE = 1e-5  # of each note on a table of independent rows
 SERIAL, DRIFTING = 0.5, 0.9  # correlations with the row before
@@ -19,7 +19,7 @@ FEWEST_ROWS = 8
 FEW_VALUES = 7
 
 
-def refuse_matrix(table: Subject) -> None:
+def refuse_matrix(table: CheckedTable) -> None:
     n, p = len(table.X), min(table.X.shape)
     if max(table.X.shape) > p + 3:  # reports put means, deviations and counts after the matrix
         return
@@ -45,7 +45,7 @@ def refuse_matrix(table: Subject) -> None:
         )
 
 
-def serial(table: Subject, in_time: bool) -> str | None:
+def serial(table: CheckedTable, in_time: bool) -> str | None:
     """Two columns that each follow their own past seem related, even if they are independent."""
     X = table.X[: len(table.some_rows)]
     if len(X) < FEWEST_ROWS:
@@ -71,7 +71,7 @@ def serial(table: Subject, in_time: bool) -> str | None:
     )
 
 
-def dependent(table: Subject) -> str | None:
+def dependent(table: CheckedTable) -> str | None:
     if len(table.X) < FEWEST_ROWS:
         return None
     twins = _twin_columns(table)
@@ -94,7 +94,7 @@ def dependent(table: Subject) -> str | None:
     return f"{facts}, so the covariance is singular.{table.advice(remedy)}"
 
 
-def _twin_columns(table: Subject) -> dict[int, int]:
+def _twin_columns(table: CheckedTable) -> dict[int, int]:
     """Map each column to an earlier one that it equals, up to its unit and origin."""
     X, Z = table.X, standardised(table.some_rows)
     marks = np.abs(np.random.default_rng(0).standard_normal(len(Z)) @ Z)
@@ -115,7 +115,7 @@ def _twin_columns(table: Subject) -> dict[int, int]:
     return dict(sorted(twins.items()))
 
 
-def _twinning(table: Subject, copy: int, original: int) -> str:
+def _twinning(table: CheckedTable, copy: int, original: int) -> str:
     is_equal = np.array_equal(table.X[:, copy], table.X[:, original], equal_nan=True)
     return (
         f"{table.name(copy)} equals {table.name(original)}{'' if is_equal else ' on another scale'}"
@@ -134,7 +134,7 @@ def _steady_sum(X: Matrix) -> str | None:
     return f"{round(sums.mean(), -int(np.ceil(np.log10(error)))) + 0:.12g}"
 
 
-def _combination(table: Subject) -> tuple[list[int], list[int]] | None:
+def _combination(table: CheckedTable) -> tuple[list[int], list[int]] | None:
     """Return the columns that earlier ones determine, and those that make up the first."""
     X, p = table.some_rows, table.X.shape[1]
     if p > min(MOST_COLUMNS_SOLVED, len(X)):
@@ -154,7 +154,7 @@ def _combination(table: Subject) -> tuple[list[int], list[int]] | None:
     return (varying[spare].tolist(), terms.tolist()) if abs(R.diagonal()[-1]) < EXACT else None
 
 
-def copied_rows(table: Subject) -> str | None:
+def copied_rows(table: CheckedTable) -> str | None:
     """Rows that agree by chance, as ratings do, agree far more often in half of the columns."""
     X = table.X
     if len(X) < FEWEST_ROWS:

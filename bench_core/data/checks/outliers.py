@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from bench_core.estimation.units import Rows
+from bench_core.data.checks.table import CheckedTable, first_few
+from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
-from bench_core.studies.checks.subject import Subject, first_few
 
 # Gaps are measured in ranges of the rest, which has no scale to estimate and suits ratings too.
 WILD_GAP = 1.5
@@ -29,7 +29,7 @@ class Far(NamedTuple):
     is_code: bool = False
 
 
-def find(table: Subject) -> list[Far]:
+def find(table: CheckedTable) -> list[Far]:
     """Return the far values. Those that recur, in one column or in several, are codes."""
     X = table.X
     ordered = np.sort(np.vstack([table.some_rows, *_extremes(X)]), axis=0)
@@ -129,7 +129,7 @@ def _by_column(found: list[Far]) -> dict[int, list[float]]:
     return values
 
 
-def describe_codes(table: Subject, found: list[Far]) -> str | None:
+def describe_codes(table: CheckedTable, found: list[Far]) -> str | None:
     if not (codes := [far for far in found if far.is_code]):
         return None
     X, values = table.X, list(dict.fromkeys(far.value for far in codes))[:12]
@@ -154,7 +154,7 @@ def describe_codes(table: Subject, found: list[Far]) -> str | None:
     )
 
 
-def describe_wild(table: Subject, found: list[Far]) -> str | None:
+def describe_wild(table: CheckedTable, found: list[Far]) -> str | None:
     by_row = defaultdict(list)
     for column, values in _by_column([far for far in found if not far.is_code]).items():
         for row in np.flatnonzero(np.isin(table.X[:, column], values)).tolist():
