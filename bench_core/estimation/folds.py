@@ -1,6 +1,6 @@
 """Folds that keep a subject's rows, and copies of a row, on one side."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -25,10 +25,22 @@ class Folds:
 
     Parameters
     ----------
-    n_splits : the number of folds; fewer if there are fewer groups.
-    contiguous : cut the rows into runs, for rows in time order. Otherwise they are shuffled.
-    groups : a label for each row, unless `split` is given them.
-    random_state : seeds the shuffle.
+    n_splits : int, default=5
+        The number of folds. There are fewer if there are fewer groups.
+    contiguous : bool, default=False
+        Cut the rows into consecutive runs, for rows in time order. Otherwise they are shuffled.
+    groups : array-like of shape (n_samples,), optional
+        A label for each row. Labels that are passed to `split` take precedence.
+    random_state : int, RandomState or None, default=0
+        Seeds the shuffle.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import Folds
+    >>> X = np.random.default_rng(0).standard_normal((6, 2))
+    >>> [test.tolist() for _, test in Folds(3, contiguous=True).split(X)]
+    [[0, 1], [2, 3], [4, 5]]
     """
 
     n_splits: int = 5
@@ -59,27 +71,42 @@ class Folds:
         rows = np.arange(np.shape(X)[0])
         return [(rows[train], rows[test]) for train, test in check_cv(cv).split(X, y, groups)]
 
+    @staticmethod
+    def usable(
+        splits: Iterable[tuple[Rows, Rows]], X: Matrix, *, assume_centered: bool = False
+    ) -> list[tuple[Rows, Rows]]:
+        """Return the (train, test) pairs in whose training rows every column of X varies."""
+        return [
+            (train, test)
+            for train, test in splits
+            if not constant_columns(X[train], assume_centered=assume_centered).any()
+        ]
+
     def split(
         self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None
     ) -> Iterator[tuple[Rows, Rows]]:
+        """Yield the positions of each fold's training rows and held-out rows."""
         if self.n_splits < 2:
             raise InputError(f"cv={self.n_splits} is not valid: it should be at least 2 folds.")
         data = np.asarray(X, dtype=float)
-        units = self.units(data, groups)
-        if (count := int(units.max()) + 1) < 2:
+        group_ids = self.group_ids(data, groups)
+        if (count := int(group_ids.max()) + 1) < 2:
             raise InputError("Cross-validation needs at least two groups of rows, but has one.")
         order = {} if self.contiguous else {"shuffle": True, "random_state": self.random_state}
         for _, chosen in KFold(min(self.n_splits, count), **order).split(np.arange(count)):
-            is_test = np.isin(units, chosen)
-            _keep_varied(data, units, is_test)
+            is_test = np.isin(group_ids, chosen)
+            _keep_varied(data, group_ids, is_test)
             if is_test.any():
                 yield np.flatnonzero(~is_test), np.flatnonzero(is_test)
 
-    def units(self, X: Matrix, groups: ArrayLike | None = None) -> Rows:
+    def group_ids(self, X: Matrix, groups: ArrayLike | None = None) -> Rows:
         """Number the rows from 0, so that those that stay together have the same number."""
         return find_group_ids(X, self.groups if groups is None else groups)
 
+    units = group_ids  # its name in version 0.2
+
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of folds that `split` yields."""
         return self.n_splits if X is None else len(list(self.split(X, y, groups)))
 
     def within(self, rows: Rows) -> "Folds":
@@ -100,13 +127,13 @@ def check_enough_rows(n: int, folds: int) -> None:
         )
 
 
-def _keep_varied(X: Matrix, units: Rows, is_test: NDArray[np.bool_]) -> None:
-    """Move units from the held-out side until no column is constant in the training rows."""
+def _keep_varied(X: Matrix, group_ids: Rows, is_test: NDArray[np.bool_]) -> None:
+    """Move groups from the held-out side until no column is constant in the training rows."""
     for column in X.T[constant_columns(X[~is_test])]:
         seen = np.flatnonzero(~np.isnan(column))
         if len(seen) and is_test[seen].all():  # as when a series starts late
-            is_test[units == units[seen[0]]] = False
+            is_test[group_ids == group_ids[seen[0]]] = False
         if len(seen) and constant_columns(column[~is_test, None])[0]:
             distance = np.nan_to_num(np.abs(column - np.nanmean(column[~is_test]))) * is_test
             if distance.any():
-                is_test[units == units[distance.argmax()]] = False
+                is_test[group_ids == group_ids[distance.argmax()]] = False

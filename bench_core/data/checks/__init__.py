@@ -6,39 +6,67 @@ from dataclasses import replace
 import numpy as np
 
 from bench_core.data.checks import outliers, relations
-from bench_core.data.checks.table import CheckedTable
-from bench_core.errors import InputError, unknown
+from bench_core.data.checks.table import CheckedTable, Finding
+from bench_core.errors import check_known
 from bench_core.plugins.contract import Sample
 
-KINDS = ("matrix", "codes", "wild", "serial", "dependent", "copies")
+KINDS = ("matrix", "codes", "outliers", "serial", "dependent", "copies")
+OLDER_NAMES = {"wild": "outliers"}
 
 
 def check_numbers(
     sample: Sample, *, split: str | None = None, group_by: str | None = None, is_file: bool = False
 ) -> list[str]:
-    """Return at most one note of each kind that the sample doesn't list as `expected`.
+    """Look for values, rows and columns that would make a covariance misleading.
 
-    `split` and `group_by` are the study's, and with `is_file` the notes name the reader's options.
-    Raises InputError if X is a covariance matrix in place of observations.
+    Parameters
+    ----------
+    sample : Sample
+        The data. The kinds of problem that it lists as `expected` are not looked for.
+    split : {"random", "time"}, optional
+        How the rows will be split. By default, as `sample.in_time_order` says.
+    group_by : str, optional
+        The column of subjects, if any. Neighbouring rows may then resemble each other.
+    is_file : bool, default=False
+        Add the flags of `bench fit` that deal with each problem.
+
+    Returns
+    -------
+    list of str
+        At most one note of each kind.
+
+    Raises
+    ------
+    InputError
+        If X is a covariance matrix in place of observations.
     """
-    for kind in set(sample.expected).difference(KINDS):
-        raise InputError(unknown("kind of check", kind, KINDS))
-    wanted = set(KINDS).difference(sample.expected)
+    return [str(found) for found in find_problems(sample, split, group_by, is_file)]
+
+
+def find_problems(
+    sample: Sample, split: str | None, group_by: str | None, is_file: bool
+) -> list[Finding]:
+    expected = {OLDER_NAMES.get(kind, kind) for kind in sample.expected}
+    check_known("kind of check", expected, KINDS)
+    wanted = set(KINDS) - expected
     if not wanted or sample.n_samples:
         return []
-    table = CheckedTable(np.asarray(sample.X, dtype=float), sample.names, sample.row_names, is_file)
+    table = CheckedTable(np.asarray(sample.X, dtype=float), sample.names, sample.row_names)
     if "matrix" in wanted:
-        relations.refuse_matrix(table)
+        relations.refuse_matrix(table, is_file)
     in_time = split == "time" or (split is None and sample.in_time_order)
     with np.errstate(all="ignore"):
-        far = outliers.find(table)
-        # A run of codes would pass for a trend, and a wild row for a relation among columns.
-        tame = replace(table, X=outliers.without(far, table.X))
-        notes: dict[str, Callable[[], str | None]] = {
-            "codes": lambda: outliers.describe_codes(table, far),
-            "wild": lambda: outliers.describe_wild(table, far),
-            "serial": lambda: None if group_by else relations.serial(tame, in_time),
-            "dependent": lambda: relations.dependent(tame),
+        outlying = outliers.find(table)
+        # A run of codes would pass for a trend, and an outlier for a relation among columns.
+        cleaned = replace(table, X=outliers.without(outlying, table.X))
+        checks: dict[str, Callable[[], Finding | None]] = {
+            "codes": lambda: outliers.describe_codes(table, outlying),
+            "outliers": lambda: outliers.describe_outliers(table, outlying),
+            "serial": lambda: None if group_by else relations.serial(cleaned, in_time),
+            "dependent": lambda: relations.dependent(cleaned),
             "copies": lambda: relations.copied_rows(table),
         }
-        return [note for kind, check in notes.items() if kind in wanted and (note := check())]
+        findings = [
+            found for kind, check in checks.items() if kind in wanted and (found := check())
+        ]
+    return findings if is_file else [Finding(found.text) for found in findings]

@@ -1,4 +1,4 @@
-"""Values that a wide gap parts from the rest of their column: slips, and codes for missing."""
+"""Cells that a wide gap separates from the rest of their column: outliers, and missing codes."""
 
 import re
 import shlex
@@ -8,20 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from bench_core.data.checks.table import CheckedTable, first_few
+from bench_core.data.checks.table import CheckedTable, Finding
 from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
+from bench_core.wording import shorten_list
 
 # Gaps are measured in ranges of the rest, which has no scale to estimate and suits ratings too.
-WILD_GAP = 1.5
+OUTLIER_GAP = 1.5
 CODE_GAP = 0.25
-CHANCE = 1e-5  # of a wild cell anywhere in a Gaussian table
-MOST_CLUSTERS = 4  # of far values in a column, such as -99 and 999
+FALSE_ALARM_RATE = 1e-5  # of a false outlier anywhere in a Gaussian table
+MOST_CLUSTERS = 4  # of outlying values in a column, such as -99 and 999
 MOST_COLUMNS = 300  # those with the widest gaps are searched
 TOP_RATING = 7
 
 
-class Far(NamedTuple):
+class Outlier(NamedTuple):
     column: int
     value: float
     cells: int
@@ -29,34 +30,34 @@ class Far(NamedTuple):
     is_code: bool = False
 
 
-def find(table: CheckedTable) -> list[Far]:
-    """Return the far values. Those that recur, in one column or in several, are codes."""
+def find(table: CheckedTable) -> list[Outlier]:
+    """Return the outlying values. Those that recur, in one column or in several, are codes."""
     X = table.X
-    ordered = np.sort(np.vstack([table.some_rows, *_extremes(X)]), axis=0)
+    ordered = np.sort(np.vstack([table.sampled_rows, *_extremes(X)]), axis=0)
     low, high = ordered[0], np.fmax.reduce(ordered)
     share = np.fmax.reduce(np.diff(ordered, axis=0)) / (high - low)
     # Any of a few ratings may be rare, and two values are no scale to be far from.
     is_rating = (low >= 0) & (high <= TOP_RATING) & ~(ordered % 1 > 0).any(axis=0)
-    share[is_rating | ((share == 1) & (len(X) == len(table.some_rows)))] = 0
+    share[is_rating | ((share == 1) & (len(X) == len(table.sampled_rows)))] = 0
     widest = np.argsort(-share, kind="stable")[:MOST_COLUMNS]
     suspects = np.sort(widest[share[widest] > CODE_GAP / (1 + 2 * CODE_GAP)]).tolist()
     found = [
-        Far(column, value, cells, int(np.equal(X[:, column], value).argmax()))
+        Outlier(column, value, cells, int(np.equal(X[:, column], value).argmax()))
         for column in suspects
-        for value, cells in _far_in(X[:, column], CHANCE / X.size)
+        for value, cells in _outliers_in(X[:, column], FALSE_ALARM_RATE / X.size)
     ]
     by_value, in_row = defaultdict(list), defaultdict(set)
-    for far in found:
-        by_value[far.value].append(far)
-        in_row[far.row].add(far.value)
+    for outlier in found:
+        by_value[outlier.value].append(outlier)
+        in_row[outlier.row].add(outlier.value)
 
-    def recurs(first: Far, *others: Far) -> bool:
-        if any(far.cells > 1 or far.row != first.row for far in (first, *others)):
+    def recurs(first: Outlier, *others: Outlier) -> bool:
+        if any(outlier.cells > 1 or outlier.row != first.row for outlier in (first, *others)):
             return True
-        return bool(others) and len(in_row[first.row]) == 1  # or else the whole row is wild
+        return bool(others) and len(in_row[first.row]) == 1  # or else the whole row is an outlier
 
     codes = {value for value, places in by_value.items() if recurs(*places)}
-    return [far._replace(is_code=far.value in codes) for far in found]
+    return [outlier._replace(is_code=outlier.value in codes) for outlier in found]
 
 
 def _extremes(X: Matrix) -> list[Matrix]:
@@ -68,10 +69,10 @@ def _extremes(X: Matrix) -> list[Matrix]:
     return [end(np.vstack([end(folded).reshape(side, -1), tail])) for end in ends]
 
 
-def _far_in(column: Matrix, chance: float) -> list[tuple[float, int]]:
+def _outliers_in(column: Matrix, level: float) -> list[tuple[float, int]]:
     """Cut at the widest gap again and again, until all that was cut off is far."""
     values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-    is_far, rest = np.zeros(len(values), bool), np.arange(len(values))
+    is_outlying, rest = np.zeros(len(values), bool), np.arange(len(values))
     clusters: list[Rows] = []
     while len(rest) > 2 and len(clusters) < MOST_CLUSTERS:
         sides = np.split(rest, [np.diff(values[rest]).argmax() + 1])
@@ -80,13 +81,13 @@ def _far_in(column: Matrix, chance: float) -> list[tuple[float, int]]:
         clusters.append(outer)
         inside = values[rest], counts[rest]
         if len(rest) > 1 and all(
-            _is_far(values[c], counts[c], *inside, chance) for c in clusters[::-1]
+            _is_outlying(values[c], counts[c], *inside, level) for c in clusters[::-1]
         ):
-            is_far[np.concatenate(clusters)] = True
-    return list(zip(values[is_far].tolist(), counts[is_far].tolist(), strict=True))
+            is_outlying[np.concatenate(clusters)] = True
+    return list(zip(values[is_outlying].tolist(), counts[is_outlying].tolist(), strict=True))
 
 
-def _is_far(outer: Matrix, cells: Rows, rest: Matrix, counts: Rows, chance: float) -> bool:
+def _is_outlying(outer: Matrix, cells: Rows, rest: Matrix, counts: Rows, level: float) -> bool:
     is_above = outer[0] > rest[0]
     nearest, edge = (outer[0], rest[-1]) if is_above else (outer[-1], rest[0])
     gap, spread, step = abs(nearest - edge), rest[-1] - rest[0], np.diff(rest).max()
@@ -97,7 +98,7 @@ def _is_far(outer: Matrix, cells: Rows, rest: Matrix, counts: Rows, chance: floa
             return bool(gap >= max(2 * step, CODE_GAP * spread))
         if cells.max() >= 3 - is_nines and gap >= max(3 * step, 3 * CODE_GAP * spread):
             return True
-    if gap < WILD_GAP * spread or cells.sum() > max(2, counts.sum() / 9):
+    if gap < OUTLIER_GAP * spread or cells.sum() > max(2, counts.sum() / 9):
         return False
     if is_nines and abs(nearest) > 9 and gap > 5 * spread:
         return True
@@ -108,35 +109,35 @@ def _is_far(outer: Matrix, cells: Rows, rest: Matrix, counts: Rows, chance: floa
         nearest, rest = np.log(nearest + shift), np.log(rest + shift)
     n, mean = counts.sum(), np.average(rest, weights=counts)
     deviation = np.sqrt(counts @ (rest - mean) ** 2 / (n - 1) * (1 + 1 / n))
-    return bool(stdtr(n - 1, -abs(nearest - mean) / deviation) < chance)
+    return bool(stdtr(n - 1, -abs(nearest - mean) / deviation) < level)
 
 
-def without(found: list[Far], X: Matrix) -> Matrix:
-    """Blank the far cells, and the rows that consist mostly of them."""
+def without(found: list[Outlier], X: Matrix) -> Matrix:
+    """Blank the outlying cells, and the rows that consist mostly of them."""
     if not found:
         return X
-    is_far = np.zeros(X.shape, bool)
+    is_outlying = np.zeros(X.shape, bool)
     for column, values in _by_column(found).items():
-        is_far[:, column] = np.isin(X[:, column], values)
-    is_far[is_far.sum(axis=1) > min(X.shape[1], MOST_COLUMNS) / 2] = True
-    return np.where(is_far, np.nan, X)
+        is_outlying[:, column] = np.isin(X[:, column], values)
+    is_outlying[is_outlying.sum(axis=1) > min(X.shape[1], MOST_COLUMNS) / 2] = True
+    return np.where(is_outlying, np.nan, X)
 
 
-def _by_column(found: list[Far]) -> dict[int, list[float]]:
+def _by_column(found: list[Outlier]) -> dict[int, list[float]]:
     values = defaultdict(list)
-    for far in found:
-        values[far.column].append(far.value)
+    for outlier in found:
+        values[outlier.column].append(outlier.value)
     return values
 
 
-def describe_codes(table: CheckedTable, found: list[Far]) -> str | None:
-    if not (codes := [far for far in found if far.is_code]):
+def describe_codes(table: CheckedTable, found: list[Outlier]) -> Finding | None:
+    if not (codes := [outlier for outlier in found if outlier.is_code]):
         return None
-    X, values = table.X, list(dict.fromkeys(far.value for far in codes))[:12]
+    X, values = table.X, list(dict.fromkeys(outlier.value for outlier in codes))[:12]
     declared = []
     for value in values:
         # Where it is also an ordinary value, such as a weight of 99, it is declared by column.
-        own = [far.column for far in codes if far.value == value]
+        own = [outlier.column for outlier in codes if outlier.value == value]
         elsewhere = np.array(np.equal(X, value).any(axis=0))
         elsewhere[own] = False
         others = X.compress(elsewhere, axis=1)
@@ -145,18 +146,17 @@ def describe_codes(table: CheckedTable, found: list[Far]) -> str | None:
         scopes = [f"{table.name(column)}:" for column in own] if is_ordinary else [""]
         declared += [f"{scope}{value:.15g}" for scope in scopes]
     first = table.row(codes[0].row)
-    return (
-        f"{sum(far.cells for far in codes):,} cells of {table.columns(_by_column(codes))} hold "
+    return Finding(
+        f"{sum(outlier.cells for outlier in codes):,} cells of {table.columns(_by_column(codes))} hold "
         f"{' or '.join(f'{value:.15g}' for value in values)}, far from the other values, as in "
-        f"{first}. A code for missing values that is fitted as a number makes false correlations."
-    ) + table.advice(
-        f"If it is one, give --missing-codes {shlex.quote(','.join(declared))} --missing em."
+        f"{first}. A code for missing values that is fitted as a number makes false correlations.",
+        f"If it is one, give --missing-codes {shlex.quote(','.join(declared))} --missing em.",
     )
 
 
-def describe_wild(table: CheckedTable, found: list[Far]) -> str | None:
+def describe_outliers(table: CheckedTable, found: list[Outlier]) -> Finding | None:
     by_row = defaultdict(list)
-    for column, values in _by_column([far for far in found if not far.is_code]).items():
+    for column, values in _by_column([outlier for outlier in found if not outlier.is_code]).items():
         for row in np.flatnonzero(np.isin(table.X[:, column], values)).tolist():
             by_row[row].append(column)
     if not by_row:
@@ -168,11 +168,13 @@ def describe_wild(table: CheckedTable, found: list[Far]) -> str | None:
             return f"{table.row(row)}, in {table.columns(by_row[row])}"
         return f"{table.X[row, column]:.12g} in {table.row(row)}, column {table.name(column)!r}"
 
-    advice = "If it is a slip, correct it, or declare it with --missing-codes."
+    advice = "If it is a mistake, correct it, or declare it with --missing-codes."
     if len(by_row.get(0, ())) > 1 and table.row(0).split()[0] != "column":
         advice = "If the first row belongs to the header, count it in --header-rows."
     rows = sorted(by_row, key=lambda row: (-len(by_row[row]), row))
-    return (
-        f"Far from all other values: {first_few(map(place, rows), len(rows), '; ')}. One wild "
-        "cell can change the edges among all columns, unless they are tuned with --scoring student."
-    ) + table.advice(advice)
+    places = shorten_list(map(place, rows), separator="; ", count=len(rows))
+    return Finding(
+        f"Far from all other values: {places}. One outlier can change the edges among all "
+        "columns, unless they are tuned with --scoring student.",
+        advice,
+    )

@@ -1,4 +1,4 @@
-"""Rows or columns that are tied to each other, where a covariance takes them as free."""
+"""Rows or columns that depend on each other in a way that makes a covariance misleading."""
 
 import shlex
 
@@ -6,129 +6,141 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.special import ndtri
 
-from bench_core.data.checks.table import CheckedTable, first_few, standardised
-from bench_core.errors import InputError
+from bench_core.data.checks.table import CheckedTable, Finding, standardized
+from bench_core.errors import InputError, OptionError
 from bench_core.linalg import Matrix
+from bench_core.wording import shorten_list
 
-CHANCE = 1e-5  # of each note on a table of independent rows
-SERIAL, DRIFTING = 0.5, 0.9  # correlations with the row before
+FALSE_ALARM_RATE = 1e-5  # of each note on a table of independent rows
+MIN_AUTOCORRELATION, MIN_AUTOCORRELATION_IN_TIME = 0.5, 0.9  # correlations with the row before
 EXACT = 1e-6  # the share of a column's deviation that a relation may leave
-STEADY_SUM = 0.05  # the rows' sums vary by this share of what they would, as rounded percentages do
+CONSTANT_SUM = (
+    0.05  # the rows' sums vary by this share of what they would, as rounded percentages do
+)
 MOST_COLUMNS_SOLVED = 500
 FEWEST_ROWS = 8
 FEW_VALUES = 7
 
 
-def refuse_matrix(table: CheckedTable) -> None:
+def refuse_matrix(table: CheckedTable, is_file: bool) -> None:
     n, p = len(table.X), min(table.X.shape)
     if max(table.X.shape) > p + 3:  # reports put means, deviations and counts after the matrix
         return
     square = table.X[:p, :p]
     square = np.where(np.isnan(square), square.T, square)
-    variances, beside = square.diagonal(), square[~np.eye(p, dtype=bool)]
+    variances, off_diagonal = square.diagonal(), square[~np.eye(p, dtype=bool)]
     # A diagonal table may as well be one of indicators.
-    if not beside.any() or not np.abs(square - square.T).max() <= 0.01 * beside.std():
+    if not off_diagonal.any() or not np.abs(square - square.T).max() <= 0.01 * off_diagonal.std():
         return
     is_bounded = (variances > 0).all() and (square**2 <= np.outer(variances, variances)).all()
-    if (p >= 5 and beside.std() > 0) or (
+    if (p >= 5 and off_diagonal.std() > 0) or (
         is_bounded
         and n == table.X.shape[1]
         and (p > 3 or (variances == 1).all() or (square % 1).any())
     ):
         kind = "correlation" if np.allclose(variances, 1) else "covariance"
-        raise InputError(
-            f"The table is symmetric, so it holds a {kind} matrix, not {n} observations."
-            + table.advice(
-                "To fit it, give --matrix --n-samples N, if it was computed from N rows.",
-                "Return it as Sample(matrix, n_samples=N), if it was computed from N rows.",
-            )
-        )
+        fact = f"The table is symmetric, so it holds a {kind} matrix, not {n} observations."
+        condition = "if it was computed from N rows."
+        if is_file:
+            raise OptionError(f"{fact} To fit it, give --matrix --n-samples N, {condition}")
+        raise InputError(f"{fact} Return it as Sample(matrix, n_samples=N), {condition}")
 
 
-def serial(table: CheckedTable, in_time: bool) -> str | None:
-    """Two columns that each follow their own past seem related, even if they are independent."""
-    X = table.X[: len(table.some_rows)]
+def serial(table: CheckedTable, in_time: bool) -> Finding | None:
+    """Two autocorrelated columns seem related, even if they are independent."""
+    X = table.X[: len(table.sampled_rows)]
     if len(X) < FEWEST_ROWS:
         return None
-    Z = np.where(np.isnan(X), np.nan, standardised(X))
+    Z = np.where(np.isnan(X), np.nan, standardized(X))
     steps, counts = np.diff(Z, axis=0) ** 2, (~np.isnan(X)).sum(axis=0)
     pairs = (~np.isnan(steps)).sum(axis=0)
     # Von Neumann's ratio, which a trend takes closer to 1 than the usual estimate.
     r = np.where(
         np.nansum(Z**2, axis=0) > 0.5, 1 - np.nansum(steps, 0) / pairs * (counts - 1) / 2, 0
     )
-    beyond_chance = np.tanh(-ndtri(CHANCE**0.75 / X.shape[1]) / np.sqrt(pairs))
-    columns = np.flatnonzero(r > np.maximum(beyond_chance, DRIFTING if in_time else SERIAL))
+    critical_value = np.tanh(-ndtri(FALSE_ALARM_RATE**0.75 / X.shape[1]) / np.sqrt(pairs))
+    columns = np.flatnonzero(
+        r
+        > np.maximum(
+            critical_value, MIN_AUTOCORRELATION_IN_TIME if in_time else MIN_AUTOCORRELATION
+        )
+    )
     if len(columns) < max(2, X.shape[1] / 50):
         return None
     split = "" if in_time else " To score on later rows, give --split time (split=time)."
-    return (
+    return Finding(
         f"Serial dependence: in {table.columns(columns)}, each row resembles the one before it "
         f"(correlation {np.median(r[columns]):.2f}), so the rows are in time order or sorted. "
-        "Series that drift, as prices do, seem related even if they are independent."
-        + table.advice("To fit their changes, give --difference (with --log, returns).")
-        + split
+        f"Series that drift, as prices do, seem related even if they are independent.{split}",
+        "To fit their changes, give --difference (with --log, returns).",
     )
 
 
-def dependent(table: CheckedTable) -> str | None:
+def dependent(table: CheckedTable) -> Finding | None:
     if len(table.X) < FEWEST_ROWS:
         return None
-    twins = _twin_columns(table)
-    if twins:
-        facts = first_few((_twinning(table, *pair) for pair in twins.items()), len(twins), "; ")
-        spare = list(twins)
-    elif total := _steady_sum(table.some_rows):
-        return (
-            f"The rows sum to {total}, so the covariance is singular, and its correlations lean "
-            "negative whatever the parts do. Ratios to one part, as logarithms, are free of that."
+    duplicates = _duplicate_columns(table)
+    if duplicates:
+        facts = shorten_list(
+            (_describe_duplicate(table, *pair) for pair in duplicates.items()),
+            separator="; ",
+            count=len(duplicates),
+        )
+        redundant = list(duplicates)
+    elif total := _constant_sum(table.sampled_rows):
+        return Finding(
+            f"The rows sum to {total}, so the covariance is singular, and its correlations tend "
+            "to be negative even for unrelated parts. Logarithms of ratios to one part avoid this."
         )
     elif found := _combination(table):
-        spare, terms = found
-        facts = f"{table.name(spare[0])} is a linear combination of {table.columns(terms)}"
-        facts += f", and {len(spare) - 1:,} more columns are of others" * (len(spare) > 1)
+        redundant, terms = found
+        facts = f"{table.name(redundant[0])} is a linear combination of {table.columns(terms)}"
+        if len(redundant) > 1:
+            facts += f", and {len(redundant) - 1:,} more columns are combinations of others"
     else:
         return None
-    names = shlex.quote(",".join(map(table.name, spare)))
-    remedy = f"Give --exclude {names}." if len(spare) <= 12 else "Leave them out with --exclude."
-    return f"{facts}, so the covariance is singular.{table.advice(remedy)}"
+    names = shlex.quote(",".join(map(table.name, redundant)))
+    remedy = (
+        f"Give --exclude {names}." if len(redundant) <= 12 else "Leave them out with --exclude."
+    )
+    return Finding(f"{facts}, so the covariance is singular.", remedy)
 
 
-def _twin_columns(table: CheckedTable) -> dict[int, int]:
+def _duplicate_columns(table: CheckedTable) -> dict[int, int]:
     """Map each column to an earlier one that it equals, up to its unit and origin."""
-    X, Z = table.X, standardised(table.some_rows)
-    marks = np.abs(np.random.default_rng(0).standard_normal(len(Z)) @ Z)
-    order = np.argsort(marks)
-    twins: dict[int, int] = {}
-    for run in np.split(order, np.flatnonzero(np.diff(marks[order]) > 1e-9) + 1):
+    X, Z = table.X, standardized(table.sampled_rows)
+    hashes = np.abs(np.random.default_rng(0).standard_normal(len(Z)) @ Z)
+    order = np.argsort(hashes)
+    duplicates: dict[int, int] = {}
+    for run in np.split(order, np.flatnonzero(np.diff(hashes[order]) > 1e-9) + 1):
         if len(run) < 2:
             continue
         first, *others = sorted(run.tolist())
         # Short columns agree by chance, and all the more if they are related ratings.
         counts = np.unique(Z[:, first], return_counts=True)[1]
-        surprise = -counts @ np.log(counts / len(Z)) / (4 if len(counts) <= FEW_VALUES else 1)
-        if surprise < np.log(X.shape[1] ** 2 / (100 * CHANCE)):
+        information = -counts @ np.log(counts / len(Z)) / (4 if len(counts) <= FEW_VALUES else 1)
+        if information < np.log(X.shape[1] ** 2 / (100 * FALSE_ALARM_RATE)):
             continue
-        whole = standardised(X[:, [first, *others]])
-        is_twin = 1 - np.abs(whole[:, 0] @ whole[:, 1:]) < EXACT**2
-        twins |= dict.fromkeys(np.array(others)[is_twin].tolist(), first)
-    return dict(sorted(twins.items()))
+        whole = standardized(X[:, [first, *others]])
+        is_duplicate = 1 - np.abs(whole[:, 0] @ whole[:, 1:]) < EXACT**2
+        duplicates |= dict.fromkeys(np.array(others)[is_duplicate].tolist(), first)
+    return dict(sorted(duplicates.items()))
 
 
-def _twinning(table: CheckedTable, copy: int, original: int) -> str:
+def _describe_duplicate(table: CheckedTable, copy: int, original: int) -> str:
     is_equal = np.array_equal(table.X[:, copy], table.X[:, original], equal_nan=True)
     return (
         f"{table.name(copy)} equals {table.name(original)}{'' if is_equal else ' on another scale'}"
     )
 
 
-def _steady_sum(X: Matrix) -> str | None:
+def _constant_sum(X: Matrix) -> str | None:
     X = X[~np.isnan(X).any(axis=1)]
     if len(X) < FEWEST_ROWS:
         return None
     sums, deviations = X.sum(axis=1), X.std(axis=0)
     # Two large columns that mirror each other say nothing of the small ones beside them.
-    if not sums.std() < min(STEADY_SUM * np.linalg.norm(deviations), np.median(deviations) / 2):
+    if not sums.std() < min(CONSTANT_SUM * np.linalg.norm(deviations), np.median(deviations) / 2):
         return None
     error = max(sums.std(), 1e-9 * deviations.max())
     return f"{round(sums.mean(), -int(np.ceil(np.log10(error)))) + 0:.12g}"
@@ -136,49 +148,51 @@ def _steady_sum(X: Matrix) -> str | None:
 
 def _combination(table: CheckedTable) -> tuple[list[int], list[int]] | None:
     """Return the columns that earlier ones determine, and those that make up the first."""
-    X, p = table.some_rows, table.X.shape[1]
+    X, p = table.sampled_rows, table.X.shape[1]
     if p > min(MOST_COLUMNS_SOLVED, len(X)):
         return None
     X = X[~np.isnan(X).any(axis=1)]
-    spare_rows = FEWEST_ROWS if (X % 1).any() else 5 * FEWEST_ROWS  # ratings agree by chance
-    if len(np.unique(X, axis=0)) < p + spare_rows:
+    extra_rows = FEWEST_ROWS if (X % 1).any() else 5 * FEWEST_ROWS  # ratings agree by chance
+    if len(np.unique(X, axis=0)) < p + extra_rows:
         return None
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
-    R = qr(standardised(X[:, varying]), mode="r", check_finite=False)[0]
-    if not len(spare := np.flatnonzero(np.abs(R.diagonal()) < EXACT)):
+    R = qr(standardized(X[:, varying]), mode="r", check_finite=False)[0]
+    if not len(redundant := np.flatnonzero(np.abs(R.diagonal()) < EXACT)):
         return None
-    j = spare[0]
+    j = redundant[0]
     terms = varying[:j][np.abs(solve_triangular(R[:j, :j], R[:j, j])) > 100 * EXACT]
     whole = table.X[:, [*terms, varying[j]]]
-    R = qr(standardised(whole[~np.isnan(whole).any(axis=1)]), mode="r")[0]
-    return (varying[spare].tolist(), terms.tolist()) if abs(R.diagonal()[-1]) < EXACT else None
+    R = qr(standardized(whole[~np.isnan(whole).any(axis=1)]), mode="r")[0]
+    return (varying[redundant].tolist(), terms.tolist()) if abs(R.diagonal()[-1]) < EXACT else None
 
 
-def copied_rows(table: CheckedTable) -> str | None:
+def copied_rows(table: CheckedTable) -> Finding | None:
     """Rows that agree by chance, as ratings do, agree far more often in half of the columns."""
     X = table.X
     if len(X) < FEWEST_ROWS:
         return None
-    spread = np.fmax.reduce(table.some_rows) - np.fmin.reduce(table.some_rows)
+    spread = np.fmax.reduce(table.sampled_rows) - np.fmin.reduce(table.sampled_rows)
     weights = np.random.default_rng(0).uniform(1, 2, X.shape[1]) / np.where(spread > 0, spread, 1)
     halves = []
     for half in (slice(0, None, 2), slice(1, None, 2)):
-        marks = np.einsum("ij,j->i", X[:, half], weights[half])  # BLAS may round rows differently
-        gappy = np.isnan(marks)
-        marks[gappy] = np.einsum("ij,j->i", np.nan_to_num(X[gappy, half], nan=np.pi), weights[half])
-        halves.append(marks)
-    marks = halves[0] + halves[1]
-    copies, *half_copies = (np.count_nonzero(np.diff(np.sort(m)) == 0) for m in (marks, *halves))
+        hashes = np.einsum("ij,j->i", X[:, half], weights[half])  # BLAS may round rows differently
+        has_gaps = np.isnan(hashes)
+        hashes[has_gaps] = np.einsum(
+            "ij,j->i", np.nan_to_num(X[has_gaps, half], nan=np.pi), weights[half]
+        )
+        halves.append(hashes)
+    hashes = halves[0] + halves[1]
+    copies, *half_copies = (np.count_nonzero(np.diff(np.sort(m)) == 0) for m in (hashes, *halves))
     distinct = len(X) - copies
-    is_weak = X.shape[1] < 8 and (copies < 3 or not (table.some_rows % 1 > 0).any())
+    is_weak = X.shape[1] < 8 and (copies < 3 or not (table.sampled_rows % 1 > 0).any())
     by_chance = (max if is_weak else min)(half_copies) - copies
     if not copies or distinct < 12 or by_chance > min(copies / 2, distinct / 10):
         return None
-    _, first, inverse = np.unique(marks[: distinct + 100], return_index=True, return_inverse=True)
+    _, first, inverse = np.unique(hashes[: distinct + 100], return_index=True, return_inverse=True)
     rows = np.flatnonzero(first[inverse] != np.arange(len(inverse)))
     # Many give all zeros, or the top ratings throughout, without copying.
     if all(len(np.unique(X[row])) < min(X.shape[1], 4) for row in rows):
         return None
     pairs = (f"{table.row(row)} equals {table.row(first[inverse[row]])}" for row in rows)
-    listed = first_few(pairs, int(copies), "; ")
-    return f"Copied rows: {listed}. Each counts as an observation, so delete those that are none."
+    listed = shorten_list(pairs, separator="; ", count=int(copies))
+    return Finding(f"Copied rows: {listed}. Each counts as an observation, so delete repeats.")

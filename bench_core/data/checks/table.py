@@ -1,17 +1,26 @@
-"""The table that is checked, and the words for its places."""
+"""The table that is checked, how its rows and columns are named, and what a check finds."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import SupportsIndex
 
 import numpy as np
 
 from bench_core.linalg import Matrix
+from bench_core.wording import shorten_list
 
-SAMPLED_ROWS = 1000  # enough to raise a suspicion, which all rows then have to confirm
+SAMPLED_ROWS = 1000  # a check looks at this many first, and confirms what it finds on all rows
 SAMPLED_CELLS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    advice: str = ""  # names the reader's options, so it is given only for a file
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.advice}".rstrip()
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +28,9 @@ class CheckedTable:
     X: Matrix  # NaN where a cell is missing
     names: Sequence[str] | None
     row_names: Sequence[str] | None
-    is_file: bool
 
     @cached_property
-    def some_rows(self) -> Matrix:
+    def sampled_rows(self) -> Matrix:
         count = max(min(SAMPLED_ROWS, SAMPLED_CELLS // self.X.shape[1]), 200)
         if len(self.X) <= count:
             return self.X
@@ -32,22 +40,13 @@ class CheckedTable:
         return f"V{int(column) + 1}" if self.names is None else self.names[int(column)]
 
     def columns(self, columns: Iterable[SupportsIndex]) -> str:
-        names = [repr(self.name(column)) for column in columns]
-        return first_few(names, len(names))
+        return shorten_list(repr(self.name(column)) for column in columns)
 
     def row(self, row: SupportsIndex) -> str:
         return f"row {int(row) + 1}" if self.row_names is None else self.row_names[int(row)]
 
-    def advice(self, for_a_file: str, otherwise: str = "") -> str:
-        return f" {for_a_file if self.is_file else otherwise}".rstrip()
 
-
-def first_few(items: Iterable[str], count: int, between: str = ", ") -> str:
-    shown = list(islice(items, 4))
-    return between.join(shown) + (f" and {count - len(shown):,} more" if count > len(shown) else "")
-
-
-def standardised(X: Matrix) -> Matrix:
+def standardized(X: Matrix) -> Matrix:
     """Return columns of mean 0 and length 1, with zeros for missing cells and constants."""
     present = ~np.isnan(X)
     Z = np.where(present, X, 0)
