@@ -5,16 +5,20 @@ parameter of the dataset `file`. This module imports nothing numerical, so `--he
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, TypeVar
+from dataclasses import Field, dataclass, field, fields
+from inspect import cleandoc
+from numbers import Integral
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from annotated_types import Ge
+
+from bench_core.errors import OptionError
 
 Value = TypeVar("Value")
 
 
 def option(default: Value, help: str, metavar: str | None = None, **metadata: Any) -> Value:
-    """Declare a field with its line in `--help`. `formats` limits it to those file formats."""
+    """Declare a field with its line in `--help`. `formats` limits it to those kinds of table."""
     return field(default=default, metadata={"help": help, "metavar": metavar, **metadata})
 
 
@@ -29,7 +33,11 @@ _WITH_LINES = ("text", "workbook")
 class ReadOptions:
     """How to read a table, with one field for each flag of `bench fit` that concerns the file.
 
-    What is left at None is detected. `bench fit --help` describes the fields.
+    What is left at None is detected.
+
+    Parameters
+    ----------
+    {parameters}
 
     Examples
     --------
@@ -69,6 +77,48 @@ class ReadOptions:
         None, "A character, or comma, semicolon, tab, space or pipe.", "CHAR", formats=("text",)
     )
     decimal: Literal["point", "comma"] | None = option(
-        None, "The decimal mark.", formats=("text", "workbook", "Parquet")
+        None, "The decimal mark.", formats=("text", "workbook", "Parquet", "DataFrame")
     )
     encoding: str | None = option(None, "Such as cp1252.", "NAME", formats=("text",))
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            value = getattr(self, declared.name)
+            if get_origin(declared.type) is Sequence and isinstance(value, str | int | float):
+                object.__setattr__(self, declared.name, [value])
+            elif value is not declared.default and (wanted := _unmet(declared.type, value)):
+                raise OptionError(f"{flag_name(declared.name)} takes {wanted}, not {value!r}.")
+
+
+def _unmet(annotation: Any, value: Any) -> str | None:
+    """Say what the annotation asks for, if the value is outside its choices or below its bound."""
+    if isinstance(annotation, Ge):
+        is_valid = isinstance(value, Integral) and value >= annotation.ge
+        return None if is_valid else f"a number, {annotation.ge} or more"
+    parts = get_args(annotation)
+    if get_origin(annotation) is Literal:
+        return None if value in parts else f"{', '.join(parts[:-1])} or {parts[-1]}"
+    return next(filter(None, (_unmet(part, value) for part in parts)), None)
+
+
+def _type_name(annotation: Any) -> str:
+    """Spell a type as numpydoc does, leaving out None."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is None:
+        return str(annotation.__name__)
+    if origin is Annotated:
+        return _type_name(parts[0])
+    if origin is Literal:
+        return "{" + ", ".join(map(repr, parts)) + "}"
+    names = " or ".join(_type_name(part) for part in parts if part is not type(None))
+    return f"sequence of {names}" if origin is Sequence else names
+
+
+def _describe(declared: Field[Any]) -> str:
+    heading = f"{declared.name} : {_type_name(declared.type)}, default={declared.default!r}"
+    return f"{heading}\n    {declared.metadata['help']}"
+
+
+ReadOptions.__doc__ = cleandoc(ReadOptions.__doc__ or "").format(
+    parameters="\n".join(map(_describe, fields(ReadOptions)))
+)

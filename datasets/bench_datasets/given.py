@@ -1,18 +1,19 @@
 """Datasets that come from a file: a user's table, or a covariance matrix to sample from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import fields
+from inspect import Parameter, Signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from pydantic import Field
 
-from bench_core import InputError, Sample, linalg
+from bench_core import InputError, OptionError, ReadOptions, Sample, linalg
 from bench_datasets.patterns import Pairs, complete
 from bench_datasets.sampling import BUNDLED, DegreesOfFreedom, Drawing, Missing, MissingShare, Size
 
 if TYPE_CHECKING:
-    from bench_datasets.tables import Table
+    from bench_datasets.tables.pipeline import Source, Table
 
 _ON_GAPS = {
     "mean": "Filled {} with the variable's mean, which shrinks variances and covariances.",
@@ -20,38 +21,30 @@ _ON_GAPS = {
 }
 
 
-def file(
-    path: Path,
-    *,
-    sheet: str | None = None,
-    transpose: bool = False,
-    columns: Sequence[str] = (),
-    exclude: Sequence[str] = (),
-    log: bool = False,
-    missing: Literal["refuse", "drop", "mean", "em"] = "refuse",
-    header: bool | None = None,
-    delimiter: str | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    encoding: str | None = None,
-    skip: Annotated[int, Field(ge=0)] | None = None,
-    group_by: str | None = None,
-    last_line: Annotated[int, Field(ge=1)] | None = None,
-    header_rows: Annotated[int, Field(ge=1)] | None = None,
-    missing_codes: Sequence[str | float] = (),
-    difference: bool = False,
-    matrix: bool = False,
-    n_samples: Annotated[int, Field(ge=2)] | None = None,
-) -> Sample:
+def _takes_read_options(load: Callable[..., Sample]) -> Callable[..., Sample]:
+    """Show studies a signature with a path, and a keyword for each field of `ReadOptions`."""
+    parameters = [Parameter("path", Parameter.POSITIONAL_OR_KEYWORD, annotation=Path)]
+    parameters += [
+        Parameter(field.name, Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type)
+        for field in fields(ReadOptions)
+    ]
+    load.__signature__ = Signature(parameters, return_annotation=Sample)  # type: ignore[attr-defined]
+    load.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return load
+
+
+@_takes_read_options
+def file(path: "Source", **options: Any) -> Sample:
     """Your own table; `-d PATH` is short for `-d file:path=PATH`."""
-    options = {name: value for name, value in locals().items() if name != "n_samples"}
-    if matrix != (n_samples is not None):
-        raise InputError(
+    n_samples = options.get("n_samples")
+    if bool(options.get("matrix")) != (n_samples is not None):
+        raise OptionError(
             "--matrix and --n-samples go together: give --matrix --n-samples N, if the file holds "
             "the covariances or correlations of N rows."
         )
-    table = _read(**options)  # gaps are left to the core, which knows which rows are held out
+    table = _read(path, **options)  # gaps are left to the core, which knows which rows are held out
     gaps = int(np.isnan(table.values).sum())
-    model: Missing = "mean" if missing == "mean" else "em"
+    model: Missing = "mean" if options.get("missing") == "mean" else "em"
     notes = [_ON_GAPS[model].format(f"{gaps:,} missing value{'s' * (gaps != 1)}")] if gaps else []
     return Sample(
         table.values,
@@ -64,7 +57,7 @@ def file(
     )
 
 
-def read_table(path: str | Path, **options: Any) -> "Table":
+def read_table(path: "Source", **options: Any) -> "Table":
     """Read a text table, workbook, .npy or Parquet file, and check its numbers.
 
     The options are the flags of `bench fit`, as in `missing_codes=[-99]`. With `missing="em"`,
@@ -76,7 +69,7 @@ def read_table(path: str | Path, **options: Any) -> "Table":
     return tables.read_table(path, **options)
 
 
-def _read(path: Path, **options: Any) -> "Table":
+def _read(path: "Source", **options: Any) -> "Table":
     from bench_datasets.tables.pipeline import read_for_study
 
     return read_for_study(path, **options)

@@ -1,69 +1,39 @@
-"""What the user asked for, checked once."""
+"""The checks and conversions that the reader adds to `bench_core.ReadOptions`."""
 
-from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable
+from dataclasses import fields
 from typing import Literal
 
-from bench_core import InputError
+from bench_core import OptionError, ReadOptions
 from bench_datasets.tables.wording import tidy_name
 
-Format = Literal["text", "workbook", ".npy", "Parquet"]
+Format = Literal["text", "workbook", ".npy", "Parquet", "array", "DataFrame"]
 
 # A space stands for any run of spaces and tabs.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
-_FORMATS_OF_OPTION = {
-    "sheet": ("workbook",),
-    "delimiter": ("text",),
-    "encoding": ("text",),
-    **dict.fromkeys(("skip", "last_line", "header_rows"), ("text", "workbook")),
-    "decimal": ("text", "workbook", "Parquet"),
-}
+# Formats that always have names, or never do, and so leave nothing for --header to decide.
+_HAS_NAMES = {".npy": False, "array": False, "Parquet": True, "DataFrame": True}
+_IN_MEMORY = {"array": "an array", "DataFrame": "a DataFrame"}
 
 
-@dataclass(frozen=True)
-class Options:
-    """How to read a table. What is left at None is detected."""
-
-    sheet: str | None = None
-    transpose: bool = False
-    columns: Sequence[str] = ()
-    exclude: Sequence[str] = ()
-    log: bool = False
-    missing: str = "refuse"
-    header: bool | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    skip: int | None = None
-    group_by: str | None = None
-    last_line: int | None = None
-    header_rows: int | None = None
-    missing_codes: Sequence[str | float] = ()
-    difference: bool = False
-    matrix: bool = False
+class Options(ReadOptions):
+    """Options that don't contradict each other."""
 
     def __post_init__(self) -> None:
-        for name in ("columns", "exclude", "missing_codes"):
-            if isinstance(single := getattr(self, name), str | int | float):
-                object.__setattr__(self, name, [single])
-        if self.missing not in ("refuse", "drop", "mean", "em"):
-            raise InputError(f"--missing takes refuse, drop, mean or em, not {self.missing!r}.")
-        if self.decimal not in (None, *DECIMAL_MARKS):
-            raise InputError(f"--decimal takes point or comma, not {self.decimal!r}.")
-        for name, least in (("skip", 0), ("last_line", 1), ("header_rows", 1)):
-            if (count := getattr(self, name)) is not None and count < least:
-                raise InputError(f"{_flag(name)} takes a number, {least} or more, not {count}.")
+        super().__post_init__()
+        if self.n_samples and not self.matrix:
+            raise OptionError("--n-samples applies only with --matrix. Give both, or neither.")
         if self.header_rows and self.header is False:
-            raise InputError("--header-rows contradicts --no-header. Leave one out.")
+            raise OptionError("--header-rows contradicts --no-header. Leave one out.")
         for name in ("log", "difference", "group_by") if self.matrix else ():
             if getattr(self, name):
-                raise InputError(f"{_flag(name)} needs rows of data, not --matrix. Leave it out.")
+                raise OptionError(f"{_flag(name)} needs rows of data, not --matrix. Leave it out.")
         character = self.delimiter_character
         if character is not None and (
             len(character) != 1 or character.isalnum() or character in '".+-\r\n\0'
         ):
-            raise InputError(
+            raise OptionError(
                 f"--delimiter takes {', '.join(DELIMITERS)} or one character that can't be "
                 f"part of a number, not {self.delimiter!r}."
             )
@@ -78,17 +48,19 @@ class Options:
     def decimal_mark(self) -> str | None:
         return DECIMAL_MARKS[self.decimal] if self.decimal else None
 
-    def check_they_apply_to(self, file_format: Format) -> None:
+    def check_they_apply_to(self, table_format: Format) -> None:
         """Refuse an option that would do nothing, since the user expects it to do something."""
         flags = [
-            _flag(option)
-            for option, formats in _FORMATS_OF_OPTION.items()
-            if getattr(self, option) is not None and file_format not in formats
+            _flag(option.name)
+            for option in fields(self)
+            if table_format not in option.metadata.get("formats", [table_format])
+            and getattr(self, option.name) != option.default
         ]
-        if self.header and file_format == ".npy":
-            flags.append("--header")
+        if self.header is not None and self.header != _HAS_NAMES.get(table_format, self.header):
+            flags.append("--header" if self.header else "--no-header")
         if flags:
-            raise InputError(f"{flags[0]} doesn't apply to a {file_format} file. Leave it out.")
+            kind = _IN_MEMORY.get(table_format, f"a {table_format} file")
+            raise OptionError(f"{flags[0]} doesn't apply to {kind}. Leave it out.")
 
 
 def split_names(items: Iterable[str], known: Container[str]) -> list[str]:

@@ -1,20 +1,25 @@
 """The stages in their order."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from bench_core import InputError, Sample, check_numbers
+from bench_core import InputError, Sample, check_numbers, linalg
 from bench_core.linalg import Matrix
 from bench_datasets.tables import checks
 from bench_datasets.tables.bytes.source import read_bytes, recognise
-from bench_datasets.tables.grid.arrays import read_npy, read_parquet
+from bench_datasets.tables.grid.arrays import read_array, read_npy, read_parquet
 from bench_datasets.tables.grid.frame import Frame
 from bench_datasets.tables.grid.text import TextGrid
 from bench_datasets.tables.grid.workbook import SheetGrid
+from bench_datasets.tables.layout.data_frames import read_data_frame
 from bench_datasets.tables.layout.end import cut_out_table
 from bench_datasets.tables.layout.totals import drop_summary_rows
 from bench_datasets.tables.layout.transposing import transposed
@@ -22,6 +27,8 @@ from bench_datasets.tables.numbers.matrices import to_matrix
 from bench_datasets.tables.numbers.preparation import to_observations
 from bench_datasets.tables.numbers.selection import choose_variables, take_groups
 from bench_datasets.tables.options import Options
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -35,34 +42,46 @@ class Table:
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the group_by column
 
 
-def read_table(path: str | Path, **options: Any) -> Table:
-    """Read a file, and then do what a study's core would: check the numbers, and fill in means."""
-    table = read_for_study(Path(path), **options)
+def read_table(source: Source, **options: Any) -> Table:
+    """Read a table, and then do what a study's core would: check the numbers, and fill in means."""
+    table = read_for_study(source, **options)
     if options.get("matrix"):
         return table
     values, notes = table.values, list(table.notes)
-    try:
+    with _errors_naming(source):
         sample = Sample(values, names=table.names, row_names=table.row_names)
         notes += check_numbers(sample, group_by=options.get("group_by"), is_file=True)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if options.get("missing") == "mean" and len(gaps := np.flatnonzero(np.isnan(values))):
-        columns, values.flat[gaps] = gaps % len(table.names), 0
-        present = len(values) - np.bincount(columns, minlength=len(table.names))
-        values.flat[gaps] = (values.sum(axis=0) / present)[columns]
-        notes.append(f"Filled in means, which shrinks variances. Missing values: {len(gaps):,}.")
-    return replace(table, notes=tuple(notes))
+    if options.get("missing") == "mean" and (count := np.isnan(values).sum()):
+        values = linalg.fill_means(values)
+        notes.append(f"Filled in means, which shrinks variances. Missing values: {count:,}.")
+    return replace(table, values=values, notes=tuple(notes))
 
 
-def read_for_study(path: Path, **settings: Any) -> Table:
+def read_for_study(source: Source, **options: Any) -> Table:
+    with _errors_naming(source):
+        return _read(source, Options(**options), [])
+
+
+@contextmanager
+def _errors_naming(source: Source) -> Iterator[None]:
+    """Start the message of any InputError with the table's name, and keep the error's class."""
+    if isinstance(source, str | os.PathLike):
+        name = str(Path(source))
+    elif isinstance(source, pd.DataFrame | np.ndarray):
+        name = "the DataFrame" if isinstance(source, pd.DataFrame) else "the array"
+    else:
+        raise InputError(
+            "The table must be a path, a pandas DataFrame or a 2-D NumPy array, "
+            f"not an object of type {type(source).__name__}."
+        )
     try:
-        return _read(path, Options(**settings), [])
+        yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+        raise type(error)(f"{name}: {error}") from error.__cause__
 
 
-def _read(path: Path, options: Options, notes: list[str]) -> Table:
-    frame = _read_frame(path, options, notes)
+def _read(source: Source, options: Options, notes: list[str]) -> Table:
+    frame = _read_frame(source, options, notes)
     if options.matrix:
         return Table(*to_matrix(frame, options, notes), tuple(notes))
     checks.refuse_named_matrix(frame)
@@ -80,8 +99,14 @@ def _read(path: Path, options: Options, notes: list[str]) -> Table:
     return Table(values, names, tuple(notes), frame.row_names(rows), labels)
 
 
-def _read_frame(path: Path, options: Options, notes: list[str]) -> Frame:
-    content = read_bytes(path)
+def _read_frame(source: Source, options: Options, notes: list[str]) -> Frame:
+    if isinstance(source, pd.DataFrame):
+        options.check_they_apply_to("DataFrame")
+        return read_data_frame(source, options, notes)
+    if isinstance(source, np.ndarray):
+        options.check_they_apply_to("array")
+        return read_array(source, options, notes)
+    content = read_bytes(Path(source))
     file_format = recognise(content)
     options.check_they_apply_to(file_format)
     if file_format in (".npy", "Parquet"):  # these state their own layout

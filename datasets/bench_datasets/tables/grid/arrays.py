@@ -1,4 +1,4 @@
-"""Read the formats that store typed columns: .npy and Parquet."""
+"""Read the formats that store typed columns: arrays, .npy and Parquet."""
 
 import io
 from dataclasses import replace
@@ -6,6 +6,7 @@ from tokenize import TokenError
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench_core import InputError
 from bench_datasets.tables.grid.frame import Cells, Frame, name_columns, to_cells
@@ -25,18 +26,21 @@ def read_npy(content: bytes, options: Options, notes: list[str]) -> Frame:
                 "Save it with numpy.save(path, array.astype(float))."
             ) from None
         raise InputError("the .npy file is damaged or was cut short. Save it again.") from error
+    return read_array(array, options, notes)
+
+
+def read_array(array: NDArray[Any], options: Options, notes: list[str]) -> Frame:
     if array.dtype.kind not in "biuf":
-        raise InputError(f"the array holds {array.dtype} values. Save it with real numbers.")
+        raise InputError(f"it holds {array.dtype} values. Convert them to real numbers.")
     if array.ndim != 2 or array.size == 0:
         raise InputError(
-            f"the array has the shape {array.shape}. "
-            "Save a 2-D array with one row for each observation."
+            f"it has the shape {array.shape}. Give a 2-D array with one row for each observation."
         )
     check_shape_early(options, rows=array.shape[0], columns=array.shape[1])
     if array.dtype.kind == "b":
         notes.append("Read True as 1 and False as 0.")
-    columns = name_columns(None, list(array.T.astype(np.float64, order="C")))
-    return Frame(columns, np.arange(len(array)) + 1, "row")
+    values = np.asarray(np.ma.filled(array.T.astype(np.float64, order="C"), np.nan))
+    return Frame(name_columns(None, list(values)), np.arange(len(array)) + 1, "row")
 
 
 def read_parquet(content: bytes, options: Options, notes: list[str]) -> Frame:
@@ -47,8 +51,6 @@ def read_parquet(content: bytes, options: Options, notes: list[str]) -> Frame:
         raise InputError(
             "reading Parquet needs pyarrow. Run 'pip install pyarrow', or save the table as CSV."
         ) from None
-    if options.header is False:
-        raise InputError("--no-header doesn't apply to a Parquet file. Leave it out.")
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
         metadata = file.metadata

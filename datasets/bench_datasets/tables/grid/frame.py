@@ -33,7 +33,7 @@ class Column:
 @dataclass(frozen=True)
 class Frame:
     columns: list[Column]
-    row_numbers: Rows  # as the user's editor shows them
+    row_numbers: NDArray[Any]  # as the user's editor shows them, or a DataFrame's row labels
     row_noun: str  # "line", "row" or, once transposed, "column"
     delimiter: str | None = None
     decimal_mark: str | None = None  # set if some cells were already read with it
@@ -56,14 +56,14 @@ class _Numbered(Sequence[str]):
     """Spells only the rows that are asked for, of perhaps millions."""
 
     noun: str
-    numbers: Rows
+    numbers: NDArray[Any]
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, row: Any) -> Any:
         number = self.numbers[row]
-        return _Numbered(self.noun, number) if number.ndim else f"{self.noun} {number}"
+        return _Numbered(self.noun, number) if np.ndim(number) else f"{self.noun} {number}"
 
 
 def to_cells(values: Iterable[object]) -> Cells:
@@ -75,8 +75,8 @@ def to_cells(values: Iterable[object]) -> Cells:
 def _to_cell(value: object) -> str | float:
     if value is None:
         return np.nan
-    if isinstance(value, float):
-        return value
+    if isinstance(value, float | np.floating):
+        return float(value)
     # True stays a word, like dates. Through its text, an integer of any length converts.
     return float(str(value)) if type(value) is int else str(value)
 
