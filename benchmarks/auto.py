@@ -16,7 +16,7 @@ from bench_methods import AutoCovariance, NonlinearShrinkageCovariance
 from benchmarks.peers import Matrix
 
 WINDOW = 252  # trading days in a year
-HELD = 126  # for which a portfolio is kept
+HOLDING_DAYS = 126  # for which a portfolio is kept
 
 
 def _verdict(is_met: bool) -> str:
@@ -46,13 +46,13 @@ def whole() -> None:
 
 def portfolio() -> None:
     X = datasets.real_table("sp500").X
-    starts = range(WINDOW, len(X), HELD)
+    starts = range(WINDOW, len(X), HOLDING_DAYS)
     risks = []
     for estimator in (AutoCovariance(cv=Folds(contiguous=True)), NonlinearShrinkageCovariance()):
         returns = []
         for start in starts:
             holdings = estimator.fit(X[start - WINDOW : start]).precision_.sum(axis=1)
-            returns.extend(X[start : start + HELD] @ holdings / holdings.sum())
+            returns.extend(X[start : start + HOLDING_DAYS] @ holdings / holdings.sum())
         risks.append(np.std(returns) * np.sqrt(WINDOW))
     print(
         f"Yearly volatility of sp500's minimum-variance portfolio, over {len(starts)} windows: "

@@ -1,50 +1,94 @@
 """One estimator for any table: a blend of many, weighted by how they predict held-out rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from bench_core import Folds
 from bench_methods.base import Working
 from bench_methods.factor_sparse import quick_stepwise
 from bench_methods.sharing import SplittingCovariance, check_room, spectrum_of
 from bench_methods.solvers.blend import members
 from bench_methods.solvers.blend.findings import Findings
 from bench_methods.solvers.blend.members import Member
-from bench_methods.solvers.blend.part import Part, Table, restrict
-from bench_methods.solvers.blend.stacking import Entry, Stacking
-from bench_methods.solvers.blend.tails import Tails, unseen_variance
-from bench_methods.solvers.factors.residual import count_by_gap, fit_in_turn, leaves_sparse
+from bench_methods.solvers.blend.stacking import Stacking, WeightedMember
+from bench_methods.solvers.blend.tails import Tails, rare_event_variance
+from bench_methods.solvers.blend.training import BlendData, Rows, TrainingSet, restrict_splits
+from bench_methods.solvers.factors.residual import count_by_gap, fit_alternating, residual_is_sparse
 from bench_methods.solvers.spectral.eigenvalues import Split, cross_validated
+from bench_methods.solvers.spectral.spectrum import dense_if_cheaper
 from bench_methods.solvers.types import Matrix, Solution
 
-MOST_COLUMNS_TO_BLEND = 3000  # beyond, only a member that needs no p × p matrix is affordable
-FEW_ROWS = 50  # up to which there are ten folds, since a fifth fewer rows would change the weights
-STORED = 1.5e9 / 8  # entries of the members' precisions, over all folds
+MAX_BLENDED_COLUMNS = 3000  # with more, the only member is the one that forms no p × p matrix
+FEW_ROWS = 50  # up to this, ten folds, since holding out a fifth of the rows changes the weights
+MAX_STORED_ENTRIES = 1.5e9 / 8  # of the members' precisions, over all folds
 
 
 class AutoCovariance(SplittingCovariance):
     """Blend sparse, banded, factor and shrunk estimates by how they predict held-out rows.
 
-    It needs no parameter, is positive definite, and is free of the columns' units. Which members
-    it tries depends on the data and their size alone, so a fit repeats.
+    The precision is a weighted sum of the members' precisions, with nonnegative weights that
+    maximise the held-out likelihood (stacking). Outliers are left out, and under heavy tails
+    extreme rows may get less weight. The estimate needs no tuning, is positive definite, and does
+    not depend on the columns' units. It is made for prediction, so with few rows its variances
+    exceed the sample's. Which members are tried depends only on the data, so a fit is reproducible.
+    `explain()` describes the result in words.
 
     Parameters
     ----------
-    cv : a number of shuffled `Folds`, a scikit-learn splitter, or (train, test) index pairs.
-        None means five folds, or ten for at most 50 rows. For rows in time order, pass
-        `Folds(contiguous=True)`.
-    use_order : let members use the order of the columns, where held-out rows show that it helps.
-    assume_centered : see `bench_methods`.
+    cv : int, splitter, iterable or None, default=None
+        A number of shuffled folds, a scikit-learn splitter, or (train, test) index pairs. None
+        means five folds, or ten for at most 50 rows. For rows in time order, pass
+        `Folds(contiguous=True)`; for groups of rows, call `fit(X, groups=...)`.
+    use_order : bool, default=True
+        Let members use the order of the columns, where held-out rows show that it helps.
+    assume_centered : bool, default=False
+        If True, the column means are taken to be 0 and are not subtracted.
 
     Attributes
     ----------
-    covariance_, location_ : see `bench_methods`.
-    weights_ : each member's share of the precision, by name, largest first. They add up to 1.
-    graph_ : where a sparse member has most of the weight, its sparse matrix, whose nonzero pairs
-        are the edges. Otherwise None: the estimate is dense, and no pair is a discovery.
-    wild_rows_ : the positions of the rows that were set aside as far from all others.
-    failures_ : the members that failed and were dropped, by name, each with its error.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed on access.
+    location_ : ndarray of shape (n_features,)
+        The column means; zeros with `assume_centered`.
+    weights_ : dict of str to float
+        Each member's share of the precision, by name, largest first. The shares add up to 1.
+    graph_ : ndarray of shape (n_features, n_features) or None
+        If a sparse member has more than half the weight, its sparse matrix, whose nonzero pairs are
+        the edges. Otherwise None: the estimate is dense, and no edges are reported.
+    outlier_rows_ : ndarray of shape (n_outliers,)
+        The positions of the rows that were left out as outliers.
+    wild_rows_ : ndarray of shape (n_outliers,)
+        Another name for `outlier_rows_`.
+    failures_ : dict of str to str
+        The members that failed and were dropped, by name, each with its error.
+
+    See Also
+    --------
+    CVEigenvalueCovariance : The only member that is used beyond 3,000 columns.
+    FactorSparseCovariance : Common factors plus a sparse residual.
+    StepwiseCovariance : A sparse estimate, for finding edges.
+
+    References
+    ----------
+    Breiman (1996), Stacked regressions, for stacking with nonnegative weights. Its use on precision
+    matrices here follows no paper.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import AutoCovariance
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 5))
+    >>> X[7] *= 100
+    >>> fit = AutoCovariance().fit(X)
+    >>> fit.outlier_rows_
+    array([7])
+    >>> round(sum(fit.weights_.values()), 6)
+    1.0
     """
 
     standardize = True
@@ -57,85 +101,84 @@ class AutoCovariance(SplittingCovariance):
         self.use_order = use_order
         self.assume_centered = assume_centered
 
+    @property
+    def outlier_rows_(self) -> Rows:
+        """The positions of the rows that were left out as outliers."""
+        return self._findings.outlier_rows
+
+    wild_rows_ = outlier_rows_
+
     def explain(self) -> list[str]:
-        """Say in plain words what the blend found."""
+        """Return sentences that describe the weights, the edges, the tails and the outliers."""
         return self._findings.sentences()
 
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         X, splits = self._folds(working, 10 if working.n <= FEW_ROWS else None)
-        is_spent = isinstance(self.cv, Iterator)
-        inner = _spread(splits if is_spent else self._folds(working, 10)[1], 10)
-        splits = self._usable(X, _spread(splits, 50))
+        is_iterator = isinstance(self.cv, Iterator)
+        inner_splits = _subsample(splits if is_iterator else self._folds(working, 10)[1], 10)
+        splits = self._usable(X, _subsample(splits, 50), np.arange(len(X)))
         self._findings = findings = Findings(X.shape[1])
         sigma: Any
-        if X.shape[1] > MOST_COLUMNS_TO_BLEND:
+        if X.shape[1] > MAX_BLENDED_COLUMNS:
             spectrum = spectrum_of(working, self.assume_centered)
-            sigma = cross_validated(spectrum, X, inner, self.assume_centered).held()
+            sigma = cross_validated(spectrum, X, inner_splits, self.assume_centered)
+            sigma = dense_if_cheaper(sigma)
             findings.record({members.EIGENVALUES: 1.0})
         elif splits:
             check_room(working, 35)
-            sigma = self._estimate(X, splits, inner, findings)
+            sigma = self._estimate(X, splits, inner_splits)
         else:
             sigma = np.eye(X.shape[1])
             findings.record({members.DIAGONAL: 1.0})
-        self.weights_ = findings.weights
-        self.wild_rows_, self.failures_ = findings.wild_rows, findings.failures
+        self.weights_, self.failures_ = findings.weights, findings.failures
         self.graph_ = None
         if findings.graph is not None:
             self.graph_ = findings.graph * np.outer(working.scale, working.scale)
         return Solution(sigma)
 
-    def _usable(self, X: Matrix, splits: Sequence[Split]) -> list[Split]:
-        """Keep the folds in whose training rows every column has a variance."""
-        return [
-            (train, test)
-            for train, test in splits
-            if len(train) > 1
-            and len(test)
-            and (X[train] != (0 if self.assume_centered else X[train[0]])).any(axis=0).all()
-        ]
+    def _usable(self, X: Matrix, splits: list[Split], rows: Rows) -> list[Split]:
+        """Restrict the folds to `rows`, and keep those in which every column has a variance."""
+        splits = restrict_splits(splits, rows)
+        return Folds.usable(splits, X[rows], assume_centered=self.assume_centered)
 
-    def _estimate(
-        self, X: Matrix, splits: list[Split], inner: list[Split], findings: Findings
-    ) -> Matrix:
-        """Set the wild rows aside, blend on the others, and allow for what was not seen."""
-        table = Table(X, inner, self.assume_centered)
-        tails = Tails.of(table, splits)
-        tame = np.flatnonzero(~tails.wild)
-        wild = tails.wild
-        if wild.any() and (remaining := self._usable(X[tame], restrict(splits, tame))):
-            table, splits = Table(X[tame], restrict(inner, tame), self.assume_centered), remaining
-            tails = Tails.of(table, splits)
+    def _estimate(self, X: Matrix, splits: list[Split], inner_splits: list[Split]) -> Matrix:
+        """Leave out the outliers, blend on the other rows, and add variance for rare events."""
+        data = BlendData(X, inner_splits, self.assume_centered)
+        tails = Tails.of(data, splits)
+        is_outlier, kept = tails.is_outlier, np.flatnonzero(~tails.is_outlier)
+        if is_outlier.any() and (usable := self._usable(X, splits, kept)):
+            data = BlendData(X[kept], restrict_splits(inner_splits, kept), self.assume_centered)
+            splits, tails = usable, Tails.of(data, usable)
         else:
-            wild = np.zeros(len(X), dtype=bool)
-        findings.wild_rows = np.flatnonzero(wild)
-        sigma = self._blend(table, splits, tails, findings)
-        np.fill_diagonal(sigma, sigma.diagonal() + unseen_variance(X, wild))
-        if wild.any() and not self.assume_centered:
-            shift = table.X.mean(axis=0)  # new rows are measured from the mean of all rows
+            is_outlier = np.zeros(len(X), dtype=bool)
+        self._findings.outlier_rows = np.flatnonzero(is_outlier)
+        sigma = self._blend(data, splits, tails)
+        np.fill_diagonal(sigma, sigma.diagonal() + rare_event_variance(X, is_outlier))
+        if is_outlier.any() and not self.assume_centered:
+            shift = data.X.mean(axis=0)  # new rows are measured from the mean of all rows
             sigma += np.outer(shift, shift)
         return sigma
 
-    def _blend(self, table: Table, splits: list[Split], tails: Tails, findings: Findings) -> Matrix:
-        n, p = table.X.shape
-        even = np.ones(n)
-        weightings = [tails.weights] if tails.are_heavy else [even]
-        if tails.are_heavy and p <= members.MOST_COLUMNS_FOR_ALL:
-            weightings.append(even)
-        whole = Part(table, np.arange(n), weightings[0])
-        ordered = self.use_order and members.looks_ordered(whole.rows)
+    def _blend(self, data: BlendData, splits: list[Split], tails: Tails) -> Matrix:
+        findings = self._findings
+        n, p = data.X.shape
+        unweighted = np.ones(n)
+        weightings = [tails.weights] if tails.are_heavy else [unweighted]
+        if tails.are_heavy and p <= members.MAX_COLUMNS_FOR_ALL:
+            weightings.append(unweighted)
+        all_rows = TrainingSet(data, np.arange(n), weightings[0])
+        ordered = self.use_order and members.has_column_order(all_rows.rows)
         cheap = members.cheap_members(n, p, ordered)
-        entries = [Entry(member, weights) for weights in weightings for member in cheap]
-        splits = _spread(splits, max(2, int(STORED / p**2 / len(entries))))
-        stacking = Stacking(table, splits)
-        stacking.add(entries)
-        sparse = [_SparseFit(k, n) for k in _factor_counts(whole)]
-        stacking.audition([Entry(fit.member, weightings[0]) for fit in sparse])
+        candidates = [WeightedMember(member, w) for w in weightings for member in cheap]
+        splits = _subsample(splits, max(2, int(MAX_STORED_ENTRIES / p**2 / len(candidates))))
+        stacking = Stacking(data, splits, candidates)
+        sparse = [_SparseFit(k, n) for k in _factor_counts(all_rows)]
+        stacking.try_candidates([WeightedMember(fit.member, weightings[0]) for fit in sparse])
         sigma, shares = stacking.finish()
-        shares = _allow_for_chance(sigma, shares, table, tails)
+        _inflate(sigma, shares, data, tails)
         findings.record(shares)
         findings.failures = stacking.failures
-        findings.freedom = tails.freedom if tails.are_heavy else None
+        findings.df = tails.df if tails.are_heavy else None
         for fit in sparse:
             if shares.get(fit.member, 0) > 0.5:
                 findings.graph, findings.n_factors = fit.residual, fit.k
@@ -151,38 +194,35 @@ class _SparseFit:
         name = "factor-sparse" if k else "stepwise-likelihood"
         self.member = Member(name, "factor-sparse" if k else "sparse", self._precision)
 
-    def _precision(self, part: Part) -> Matrix:
-        rounds = 3 if part.n == self.n else 1  # one is enough to tell the weight
-        loadings, residual = fit_in_turn(part.rows, part.freedom, self.k, quick_stepwise, rounds)
-        if part.n == self.n:
-            self.residual = residual * np.outer(part.unit, part.unit)
+    def _precision(self, train: TrainingSet) -> Matrix:
+        rounds = 3 if train.n == self.n else 1  # in a fold, one is enough to estimate the weight
+        loadings, residual = fit_alternating(train.rows, train.df, self.k, quick_stepwise, rounds)
+        if train.n == self.n:
+            self.residual = residual * np.outer(train.scale, train.scale)
         return members.inverse(residual + loadings @ loadings.T)
 
 
-def _allow_for_chance(
-    sigma: Matrix, shares: dict[Member, float], table: Table, tails: Tails
-) -> dict[Member, float]:
-    """Widen the estimate in place, since its weights are estimates too. Return the new shares."""
-    n = len(table.X)
+def _inflate(sigma: Matrix, shares: dict[Member, float], data: BlendData, tails: Tails) -> None:
+    """Inflate the estimate for the error in its weights, and update the shares, both in place."""
+    n = len(data.X)
     if n <= FEW_ROWS:
-        # So few rows can favour an overconfident member by chance. In a sum of precisions
-        # that one prevails, and in a sum of covariances the cautious one does.
-        hedge, cautious = min(0.5, (3 / n) ** 2), Part(table, np.arange(n), np.ones(n))
-        sigma *= 1 - hedge
-        sigma += hedge * cautious.shrunk().dense() * np.outer(cautious.unit, cautious.unit)
-        shares = {member: share * (1 - hedge) for member, share in shares.items()}
-        shares[members.EIGENVALUES] = shares.get(members.EIGENVALUES, 0) + hedge
-    # The scale is itself an estimate, and one that is too small costs the more.
+        # Few rows can favour a member whose variances are too small. It would dominate a sum of
+        # precisions, so the shrunk estimate is mixed in as a covariance.
+        mix, train = min(0.5, (3 / n) ** 2), TrainingSet(data, np.arange(n), np.ones(n))
+        sigma *= 1 - mix
+        sigma += mix * train.shrunk().toarray() * np.outer(train.scale, train.scale)
+        shares.update({member: share * (1 - mix) for member, share in shares.items()})
+        shares[members.EIGENVALUES] = shares.get(members.EIGENVALUES, 0) + mix
+    # The scale is itself an estimate, and too small a scale costs more than too large a one.
     sigma *= 1 + 20 / n**2 + (3 / n if tails.are_heavy else 0)
-    return shares
 
 
-def _factor_counts(whole: Part) -> list[int]:
-    """Return the numbers of factors, of none and those that stand out, that leave a sparse rest."""
-    counts = sorted({0, count_by_gap(whole.spectrum)})
-    return [k for k in counts if leaves_sparse(whole.spectrum, whole.n, k)]
+def _factor_counts(all_rows: TrainingSet) -> list[int]:
+    """Of 0 and Onatski's number of factors, return those that leave a sparse residual."""
+    counts = sorted({0, count_by_gap(all_rows.spectrum)})
+    return [k for k in counts if residual_is_sparse(all_rows.spectrum, all_rows.n, k)]
 
 
-def _spread(splits: list[Split], most: int) -> list[Split]:
-    """Return at most so many folds, evenly spaced."""
-    return [splits[i] for i in np.linspace(0, len(splits) - 1, min(most, len(splits)), dtype=int)]
+def _subsample(splits: list[Split], limit: int) -> list[Split]:
+    """Return at most `limit` folds, evenly spaced."""
+    return [splits[i] for i in np.linspace(0, len(splits) - 1, min(limit, len(splits)), dtype=int)]

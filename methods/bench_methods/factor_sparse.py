@@ -13,39 +13,85 @@ from bench_methods.sharing import SplittingCovariance, Whole, check_room
 from bench_methods.solvers.factors.residual import (
     count_by_gap,
     count_by_prediction,
-    fit_in_turn,
-    leaves_sparse,
+    fit_alternating,
+    residual_is_sparse,
     student_losses,
 )
-from bench_methods.solvers.spectral.eigenvalues import Split
+from bench_methods.solvers.spectral.eigenvalues import Split, center_split
 from bench_methods.solvers.spectral.spectrum import Spectrum
 from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.stepwise import StepwiseCovariance
 
 
 class FactorSparseCovariance(SplittingCovariance):
-    """A few common factors, and a sparse covariance of what they leave.
+    """A few common factors plus a sparse residual covariance.
 
-    The two parts are fitted in turn on the joint likelihood, starting from factor analysis.
+    The estimate is LLᵀ + Ψ. The loadings L and the residual Ψ are fitted alternately on the joint
+    likelihood, starting from factor analysis. The edges are the nonzero pairs of Ψ: those that are
+    correlated beyond the factors. `explain()` describes the result in words.
 
     Parameters
     ----------
-    residual : any scikit-learn covariance estimator, fitted as given; wrap it in `CovarianceCV`
+    residual : estimator or None, default=None
+        Any scikit-learn covariance estimator. It is fitted as given, so wrap it in `CovarianceCV`
         to tune it. None means `StepwiseCovariance()`.
-    n_factors : "auto" chooses the number on held-out rows, and may choose 0.
-    n_rounds : how often the residual is fitted, with the factors refitted after each.
-    cv : the folds that choose the number: a count of shuffled `Folds`, a scikit-learn splitter,
-        or (train, test) index pairs. None means five. If it or `groups` is given, a residual
-        that has a `cv` gets the same folds.
-    standardize, assume_centered : see `bench_methods`.
+    n_factors : int or "auto", default="auto"
+        The number of factors. "auto" chooses it on held-out rows, and may choose 0.
+    n_rounds : int, default=3
+        How often the residual is fitted. The loadings are refitted after each time.
+    cv : int, splitter, iterable or None, default=None
+        A number of shuffled folds, a scikit-learn splitter, or (train, test) index pairs. These
+        folds choose the number of factors, and None means five. If `cv` or the `groups` of `fit` is
+        given, a `residual` that has a `cv` gets the same folds.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that the estimate does not
+        depend on the columns' units.
+    assume_centered : bool, default=False
+        If True, the column means are taken to be 0 and are not subtracted.
 
     Attributes
     ----------
-    covariance_, location_ : see `bench_methods`.
-    n_factors_, loadings_ : the number of factors, and their p × n_factors_ loadings.
-    residual_covariance_ : the sparse part. With loadings_ @ loadings_.T it adds up to the estimate.
-    graph_ : the same matrix, whose nonzero pairs are the edges.
-    residual_ : the fitted estimator of the residual, which saw the columns on the working scale.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed on access.
+    location_ : ndarray of shape (n_features,)
+        The column means; zeros with `assume_centered`.
+    n_factors_ : int
+        The number of factors that were fitted.
+    loadings_ : ndarray of shape (n_features, n_factors_)
+        The loadings L, in the data's units.
+    residual_covariance_ : ndarray of shape (n_features, n_features)
+        The sparse part Ψ, in the data's units.
+    graph_ : ndarray of shape (n_features, n_features)
+        The same matrix, whose nonzero pairs are the edges.
+    residual_ : estimator
+        The fitted estimator of the residual. With `standardize`, it saw standardised columns.
+
+    See Also
+    --------
+    FactorCovariance : Factors plus a diagonal residual.
+    PoetCovariance : Principal components plus a thresholded residual.
+    StepwiseCovariance : The default estimator of the residual.
+
+    References
+    ----------
+    Fan, Liao and Mincheva (2013), Large covariance estimation by thresholding principal orthogonal
+    complements, for the model.
+
+    Onatski (2010), Determining the number of factors from empirical distribution of eigenvalues,
+    for one of the candidate numbers of factors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import FactorSparseCovariance
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 1)) + rng.normal(size=(200, 10))  # one common factor
+    >>> X[:, :2] += rng.normal(size=(200, 1))  # and one edge beyond it
+    >>> fit = FactorSparseCovariance(n_factors=1).fit(X)
+    >>> np.argwhere(np.triu(fit.graph_, 1) > 0.5)  # the strong edges
+    array([[0, 1]])
     """
 
     def __init__(
@@ -67,10 +113,11 @@ class FactorSparseCovariance(SplittingCovariance):
 
     @property
     def graph_(self) -> Matrix:
+        """The residual covariance, whose nonzero pairs are the edges."""
         return self.residual_covariance_
 
     def explain(self) -> list[str]:
-        """Say in plain words what the fit found."""
+        """Return sentences that describe the factors and the edges."""
         edges = linalg.count_edges(self.residual_covariance_)
         linked = f"{edges:,} {'pair is' if edges == 1 else 'pairs are'} linked"
         of_residual: list[str] = getattr(self.residual_, "explain", list)()
@@ -88,27 +135,16 @@ class FactorSparseCovariance(SplittingCovariance):
     def _solve(self, working: Working, previous: Solution | None) -> Solution:
         check_room(working, 10)
         rows, splits = self._folds(working)
-        self.residual_ = self._residual(splits)
-        if self.n_factors == "auto":
-            k = _count_factors(
-                rows / np.sqrt(np.mean(rows**2, axis=0)), splits, self.assume_centered
-            )
-        else:
-            k = int(self.n_factors)
-        freedom = len(rows) - (not self.assume_centered)
-        loadings, residual = fit_in_turn(
-            rows,
-            freedom,
-            k,
-            lambda rest: np.asarray(self.residual_.fit(rest).covariance_),
-            int(self.n_rounds),
-        )
+        self.residual_ = self._residual_estimator(splits)
+        k = self._count_factors(rows, splits) if self.n_factors == "auto" else int(self.n_factors)
+        df, rounds = len(rows) - (not self.assume_centered), int(self.n_rounds)
+        loadings, residual = fit_alternating(rows, df, k, self._fit_residual, rounds)
         self.n_factors_ = loadings.shape[1]
         self.loadings_ = loadings * working.scale[:, None]
         self.residual_covariance_ = residual * np.outer(working.scale, working.scale)
         return Solution(residual + linalg.gram(loadings) if self.n_factors_ else residual)
 
-    def _residual(self, splits: Any) -> Any:
+    def _residual_estimator(self, splits: Any) -> Any:
         if self.residual is None:
             return StepwiseCovariance(assume_centered=self.assume_centered)
         if isinstance(self.residual, type) or not hasattr(self.residual, "get_params"):
@@ -117,11 +153,37 @@ class FactorSparseCovariance(SplittingCovariance):
                 "such as ProximalDistanceCovariance(k=20)."
             )
         residual = clone(self.residual)
-        changes = {"assume_centered": True} if self.assume_centered else {}
-        told = {n: True for n in residual.get_params() if n.rpartition("__")[2] in changes}
+        changes: dict[str, Any] = {}
+        if self.assume_centered:
+            names = residual.get_params()
+            changes = {name: True for name in names if name.split("__")[-1] == "assume_centered"}
         if "cv" in residual.get_params() and (self.cv is not None or self._labels[1] is not None):
-            told["cv"] = splits
-        return residual.set_params(**told)
+            changes["cv"] = splits
+        return residual.set_params(**changes)
+
+    def _fit_residual(self, rows: Matrix) -> Matrix:
+        return np.asarray(self.residual_.fit(rows).covariance_)
+
+    def _count_factors(self, rows: Matrix, splits: list[Split]) -> int:
+        """Take candidates from two fast rules, and choose among them by full fits on two folds."""
+        rows, n = rows / np.sqrt(np.mean(rows**2, axis=0)), len(rows)
+        spectrum = Spectrum.of_rows(rows, n - (not self.assume_centered))
+        largest = count_by_prediction(rows, splits, self.assume_centered)
+        by_gap = count_by_gap(spectrum)
+        if by_gap > largest and not residual_is_sparse(spectrum, n, largest):
+            largest = by_gap  # with many rows, a dense residual predicts as well as a factor
+        fewer = {k for k in (0, by_gap) if k < largest and residual_is_sparse(spectrum, n, k)}
+        if not fewer:
+            return largest
+        losses = dict.fromkeys([*sorted(fewer), largest], 0.0)
+        for split in splits[:2]:
+            train, held_out = center_split(rows, split, self.assume_centered)
+            if not np.ptp(train, axis=0).all():
+                continue
+            for k in losses:
+                loadings, residual = fit_alternating(train, len(train) - 1, k, quick_stepwise, 1)
+                losses[k] += student_losses(residual + loadings @ loadings.T, held_out).sum()
+        return min(losses, key=lambda k: losses[k])
 
 
 def quick_stepwise(rows: Matrix) -> Matrix:
@@ -130,24 +192,3 @@ def quick_stepwise(rows: Matrix) -> Matrix:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         return estimator.fit(linalg.scatter(rows)).covariance_
-
-
-def _count_factors(rows: Matrix, splits: list[Split], assume_centered: bool) -> int:
-    """Let two cheap rules propose numbers, and real fits on two folds settle any difference."""
-    spectrum = Spectrum.of_rows(rows, len(rows) - (not assume_centered))
-    most, clear = count_by_prediction(rows, splits, assume_centered), count_by_gap(spectrum)
-    if clear > most and not leaves_sparse(spectrum, len(rows), most):
-        most = clear  # with many rows, a dense residual predicts as well as the factor in it
-    fewer = {k for k in (0, clear) if k < most}
-    counts = [*sorted(k for k in fewer if leaves_sparse(spectrum, len(rows), k)), most]
-    losses = np.zeros(len(counts))
-    for train, test in splits[:2] if len(counts) > 1 else []:
-        if not np.ptp(rows[train], axis=0).all():
-            continue
-        center = 0.0 if assume_centered else rows[train].mean(axis=0)
-        for position, k in enumerate(counts):
-            fitted = rows[train] - center
-            loadings, residual = fit_in_turn(fitted, len(train) - 1, k, quick_stepwise, 1)
-            sigma = residual + loadings @ loadings.T
-            losses[position] += student_losses(sigma, rows[test] - center).sum()
-    return counts[int(losses.argmin())]

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bench_core import Span
+from bench_core import Span, linalg
 from bench_methods.base import (
     Count,
     NonNegative,
@@ -19,6 +19,7 @@ from bench_methods.sharing import Shared, Whole, check_room, spectrum_of
 from bench_methods.solvers.entrywise.rules import hard, scad, soft
 from bench_methods.solvers.factors.analysis import factor_analysis
 from bench_methods.solvers.factors.components import Complement
+from bench_methods.solvers.spectral.spectrum import dense_if_cheaper
 from bench_methods.solvers.types import Matrix, Solution
 
 RULES: dict[str, Callable[[Matrix, float], Matrix]] = {"soft": soft, "hard": hard, "scad": scad}
@@ -32,22 +33,72 @@ def factor_span(X: ArrayLike, last: int, coarse: bool = False) -> Span:
 
 
 class FactorCovariance(WorkingScaleCovariance):
-    """Factor analysis: a few common factors, and a variance of its own for each column.
+    """Factor analysis: a few common factors, and a unique variance for each column.
+
+    The estimate is LLᵀ plus a diagonal, and is positive definite. It maximises the Gaussian
+    likelihood, with a weak prior on the unique variances.
 
     Parameters
     ----------
-    n_factors : at most one less than the sample's rank is used.
-    prior : the weight, in rows, of a prior that draws each column's own share of its variance
-        toward the average share. It keeps the variances from 0 when rows are few or columns are
-        copies. With 0 the fit is by maximum likelihood.
-    tol, max_iter : stop when the variances change by less than `tol`, relatively and on average.
-    standardize, assume_centered, covariance, n_samples : see `bench_methods`. A precomputed
-        covariance needs `n_samples`, unless `prior` is 0.
+    n_factors : int, default=2
+        The number of factors. At most one less than the sample's rank is used.
+    prior : float, default=4.0
+        The weight, in rows, of a prior that shrinks each column's unique fraction of its variance
+        toward the average fraction. It keeps the unique variances away from 0 when rows are few or
+        columns are copies. With 0 the fit is by maximum likelihood.
+    tol : float, default=1e-3
+        Stop when the root mean square of the unique variances' relative changes is below this.
+    max_iter : int, default=2000
+        The largest number of iterations.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that the estimate does not
+        depend on the columns' units.
+    assume_centered : bool, default=False
+        If True, the column means are taken to be 0 and are not subtracted.
+    covariance : {"precomputed"} or None, default=None
+        With "precomputed", `fit` takes a covariance matrix in place of rows.
+    n_samples : int or None, default=None
+        The number of rows behind a precomputed covariance. It is required with one, unless `prior`
+        is 0.
 
     Attributes
     ----------
-    covariance_, location_, n_iter_, costs_, converged_ : see `bench_methods`.
-    loadings_ : p × n_factors, in the data's units, the strongest factor first.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    estimate_ : ndarray or StructuredCovariance of shape (n_features, n_features)
+        The estimate as it is stored. On wide tables it is a diagonal plus a part of low rank.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed on access.
+    location_ : ndarray of shape (n_features,)
+        The column means; zeros if the data are assumed centred or precomputed.
+    loadings_ : ndarray of shape (n_features, n_factors)
+        The loadings L, in the data's units, the strongest factor first.
+    n_iter_ : int
+        The number of iterations.
+    costs_ : list of float, of length n_iter_
+        The objective after each iteration.
+    converged_ : bool
+        Whether `tol` was met. If not, `fit` also warns.
+
+    See Also
+    --------
+    FactorSparseCovariance : Factors plus a sparse residual.
+    PoetCovariance : Principal components plus a thresholded residual.
+    bench_core.CovarianceCV : Chooses `n_factors` by cross-validation.
+
+    References
+    ----------
+    Lawley and Maxwell (1971), Factor Analysis as a Statistical Method, second edition.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import FactorCovariance
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 1)) + rng.normal(size=(200, 10))  # one common factor
+    >>> fit = FactorCovariance(n_factors=1).fit(X)
+    >>> fit.loadings_.shape
+    (10, 1)
     """
 
     def __init__(
@@ -81,23 +132,60 @@ class FactorCovariance(WorkingScaleCovariance):
         prior = self.prior / working.n if self.prior else 0.0
         fit = factor_analysis(spectrum, int(self.n_factors), prior, self.tol, int(self.max_iter))
         self.loadings_ = fit.loadings * working.scale[:, None]
-        return Shared(fit.estimate.held(), fit.costs, fit.converged, spectrum)
+        sigma = dense_if_cheaper(linalg.StructuredCovariance(fit.unique, fit.loadings))
+        return Shared(sigma, fit.costs, fit.converged, spectrum)
 
 
 class PoetCovariance(WorkingScaleCovariance):
-    """Keep the leading principal components and threshold the rest. It may be indefinite.
+    """POET: keep the leading principal components, and threshold the residual covariance.
+
+    The estimate may be indefinite, and `fit` then warns.
 
     Parameters
     ----------
-    n_factors : the number of components; at most one less than the sample's rank is used.
-    threshold : applies to the correlations of the rest.
-    rule : "soft", "hard" or "scad" thresholding.
-    standardize, assume_centered, covariance : see `bench_methods`.
+    n_factors : int, default=1
+        The number of principal components. At most one less than the sample's rank is used.
+    threshold : float, default=0.5
+        Residual correlations that are smaller than this in absolute value become 0.
+    rule : {"soft", "hard", "scad"}, default="soft"
+        What happens to larger ones: "soft" shrinks them by the threshold, "hard" keeps them, and
+        "scad" shrinks only the moderate ones.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that the estimate does not
+        depend on the columns' units.
+    assume_centered : bool, default=False
+        If True, the column means are taken to be 0 and are not subtracted.
+    covariance : {"precomputed"} or None, default=None
+        With "precomputed", `fit` takes a covariance matrix in place of rows.
+
+    Attributes
+    ----------
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed on access.
+    location_ : ndarray of shape (n_features,)
+        The column means; zeros if the data are assumed centred or precomputed.
+
+    See Also
+    --------
+    FactorSparseCovariance : Fits the same model by likelihood.
+    bench_core.CovarianceCV : Chooses `n_factors` and `threshold` by cross-validation.
 
     References
     ----------
-    Fan, Liao and Mincheva (2013), Large covariance estimation by thresholding principal
-    orthogonal complements.
+    Fan, Liao and Mincheva (2013), Large covariance estimation by thresholding principal orthogonal
+    complements.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import PoetCovariance
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 1)) + rng.normal(size=(200, 10))  # one common factor
+    >>> fit = PoetCovariance(n_factors=1, threshold=0.3).fit(X)
+    >>> np.allclose(fit.covariance_.diagonal(), X.var(axis=0))
+    True
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""NOVELIST: the sample correlation, shrunk toward its own thresholded self."""
+"""NOVELIST: the sample correlation, shrunk toward its thresholded version."""
 
 from numpy.typing import ArrayLike
 
@@ -10,18 +10,53 @@ from bench_methods.solvers.types import Solution
 
 
 class NovelistCovariance(WorkingScaleCovariance):
-    """Blend the correlations with their soft-thresholded values. The result may be indefinite.
+    """NOVELIST: average the sample correlations with their soft-thresholded values.
+
+    For the correlation matrix R, the estimate is (1 − weight) · R + weight · soft(R, threshold),
+    scaled back to the data's units. It may be indefinite, and `fit` then warns.
 
     Parameters
     ----------
-    threshold : on the scale of correlations, unless `standardize` is false.
-    weight : the share of the thresholded matrix.
-    standardize, assume_centered, covariance : see `bench_methods`.
+    threshold : float, default=0.5
+        The soft threshold. It applies to correlations, or to covariances without `standardize`.
+    weight : float, default=0.5
+        The weight of the thresholded matrix, from 0 to 1.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that the estimate does not
+        depend on the columns' units.
+    assume_centered : bool, default=False
+        If True, the column means are taken to be 0 and are not subtracted.
+    covariance : {"precomputed"} or None, default=None
+        With "precomputed", `fit` takes a covariance matrix in place of rows.
+
+    Attributes
+    ----------
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed on access.
+    location_ : ndarray of shape (n_features,)
+        The column means; zeros if the data are assumed centred or precomputed.
+
+    See Also
+    --------
+    SoftThresholdCovariance : Soft thresholding alone.
+    bench_core.CovarianceCV : Chooses `threshold` and `weight` by cross-validation.
 
     References
     ----------
-    Huang and Fryzlewicz (2019), NOVELIST estimator of large correlation and covariance matrices
-    and their inverses.
+    Huang and Fryzlewicz (2019), NOVELIST estimator of large correlation and covariance matrices and
+    their inverses.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import NovelistCovariance
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 4))  # every correlation is below the threshold
+    >>> fit = NovelistCovariance(threshold=0.5, weight=0.75).fit(X)
+    >>> round(float(fit.covariance_[0, 1] / np.cov(X.T, bias=True)[0, 1]), 6)
+    0.25
     """
 
     def __init__(

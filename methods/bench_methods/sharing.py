@@ -20,7 +20,7 @@ Whole: TypeAlias = Annotated[int, Field(ge=0)]
 
 @dataclass(frozen=True)
 class Shared(Solution):
-    """A solution that hands its decomposition to the next candidate."""
+    """A solution that passes its decomposition to the next candidate."""
 
     work: Any = None
 
@@ -49,11 +49,12 @@ class SplittingCovariance(WorkingScaleCovariance):
 
 
 def check_room(working: Working, matrices: int) -> None:
-    """Refuse at once a fit that holds p × p matrices but never asks for `working.matrix`."""
+    """Raise if `matrices` arrays of p × p won't fit, for a method without `working.matrix`."""
     linalg.check_memory("This method", len(working.scale), matrices, WIDE_REMEDY)
 
 
 def spectrum_of(working: Working, assume_centered: bool) -> Spectrum:
+    """Return the eigendecomposition of the working matrix, from the rows if there are any."""
     if working.rows is None:
         return Spectrum.of_matrix(working.matrix)
     return Spectrum.of_rows(working.rows, len(working.rows) - (not assume_centered))

@@ -1,4 +1,4 @@
-"""Tyler's estimator, which heavy tails and extreme rows do not move."""
+"""Tyler's estimator, which is robust to heavy tails and outliers."""
 
 from dataclasses import replace
 
@@ -13,28 +13,63 @@ from bench_methods.solvers.types import Solution
 
 
 class TylerCovariance(WorkingScaleCovariance):
-    """Estimate the shape from the rows' directions alone, and shrink it toward the identity.
+    """Tyler's robust M-estimator of shape, shrunk toward the identity.
 
-    The result is scaled to the trace of the sample covariance. That scale, the columns' units
-    and their means are the usual ones, so only the shape is robust. Copies of a row count as one
-    row, since the shape would otherwise collapse onto them when rows are few.
+    The shape depends only on the rows' directions from the mean. It is scaled to the trace of the
+    sample covariance. That trace, the columns' scales and their means are the ordinary sample
+    estimates, so only the shape is robust. Copies of a row count as one row, since the shape would
+    otherwise collapse onto them when rows are few.
 
     Parameters
     ----------
-    shrinkage : the share of the identity in each iteration.
-    tol, max_iter : stop when no row's weight changes by `tol`, relatively.
-    standardize, assume_centered : see `bench_methods`.
+    shrinkage : float, default=0.2
+        The weight of the identity in each iteration, from 0 to 1.
+    tol : float, default=1e-4
+        Stop when the relative change of every row's weight is below this.
+    max_iter : int, default=1000
+        The largest number of iterations.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that the estimate does not
+        depend on the columns' units.
+    assume_centered : bool, default=False
+        If True, the column means are taken to be 0 and are not subtracted.
 
     Attributes
     ----------
-    covariance_, location_, n_iter_, converged_ : see `bench_methods`.
-    costs_ : the largest change of a weight in each iteration, since no objective is minimised.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed on access.
+    location_ : ndarray of shape (n_features,)
+        The column means; zeros with `assume_centered`.
+    n_iter_ : int
+        The number of iterations.
+    costs_ : list of float, of length n_iter_
+        The largest relative change of a weight in each iteration, since no objective is minimised.
+    converged_ : bool
+        Whether `tol` was met. If not, `fit` also warns.
+
+    See Also
+    --------
+    AutoCovariance : Also leaves out outliers, and allows for heavy tails.
+    bench_core.CovarianceCV : Chooses `shrinkage` by cross-validation.
 
     References
     ----------
     Tyler (1987), A distribution-free M-estimator of multivariate scatter.
+
     Chen, Wiesel and Hero (2011), Robust shrinkage estimation of high-dimensional covariance
     matrices.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import TylerCovariance
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_t(df=3, size=(100, 5))
+    >>> fit = TylerCovariance(shrinkage=0.1).fit(X)
+    >>> fit.covariance_.shape, fit.converged_
+    ((5, 5), True)
     """
 
     covariance = None
@@ -64,15 +99,14 @@ class TylerCovariance(WorkingScaleCovariance):
         assert rows is not None
         n, p = rows.shape
         if isinstance(previous, Shared):
-            scores, counts, shape = previous.work
+            scores, weights, shape = previous.work
         else:
             check_room(working, 4)
             vectors = spectrum_of(working, self.assume_centered).vectors
             scores, shape = linalg.multiply(rows, vectors), None
-            units = Folds().units(rows)
-            counts = 1 / np.bincount(units)[units]
-        shape = tyler_shape(scores, counts, p, self.shrinkage, shape, self.tol, int(self.max_iter))
-        sigma = linalg.gram((rows * np.sqrt(shape.weights)[:, None]).T)
-        np.fill_diagonal(sigma, sigma.diagonal() + shape.level)
+            group_ids = Folds().group_ids(rows)
+            weights = 1 / np.bincount(group_ids)[group_ids]
+        shape = tyler_shape(scores, weights, p, self.shrinkage, shape, self.tol, int(self.max_iter))
+        sigma = shape.matrix(rows)
         sigma *= linalg.inner(rows, rows) / (n * p)
-        return Shared(sigma, shape.changes, shape.changes[-1] < self.tol, (scores, counts, shape))
+        return Shared(sigma, shape.changes, shape.changes[-1] < self.tol, (scores, weights, shape))

@@ -20,11 +20,12 @@ from bench_methods import (
     baselines,
 )
 from bench_methods.solvers.blend import members
-from bench_methods.solvers.blend.weights import Fold, Stack
-from bench_methods.solvers.factors.residual import Common
+from bench_methods.solvers.blend.findings import Findings
+from bench_methods.solvers.blend.weights import FoldFits, StackingLoss
+from bench_methods.solvers.factors.residual import fit_loadings
 from bench_methods.solvers.ordered.neighbours import Neighbours
 from bench_metrics import kl_loss
-from tests.helpers import correlated_rows, covariance, edges, gradient, loss
+from tests.helpers import ROOT, correlated_rows, covariance, edges, gradient, loss
 
 
 def draw(design, seed=0, **params):
@@ -50,7 +51,7 @@ def test_the_weights_minimise_the_held_out_loss(p):
         S = covariance(np.delete(X, test, axis=0))
         estimates = [np.diag(S.diagonal()), S, S + 0.02 * np.eye(p), S + np.eye(p)]
         precisions = [np.linalg.inv(each) for each in estimates]
-        folds.append(Fold(precisions, [np.sum(X[test] @ m * X[test], 1) for m in precisions]))
+        folds.append(FoldFits(precisions, [np.sum(X[test] @ m * X[test], 1) for m in precisions]))
         scatters.append(X[test].T @ X[test] / 30)
 
     def plain(weights):
@@ -58,12 +59,12 @@ def test_the_weights_minimise_the_held_out_loss(p):
         return np.mean([loss(np.linalg.inv(b), S) for b, S in zip(blends, scatters, strict=True)])
 
     best = minimize(plain, np.full(4, 0.25), bounds=[(0, None)] * 4, tol=1e-12)
-    assert plain(Stack(folds, cap=1e6).minimise()) == pytest.approx(best.fun, abs=1e-3)
+    assert plain(StackingLoss(folds, cap=1e6).minimise()) == pytest.approx(best.fun, abs=1e-3)
 
 
-def test_neighbours_without_limit_or_doubt_are_the_full_regressions():
+def test_neighbours_without_limit_or_threshold_are_the_full_regressions():
     R = np.corrcoef(dense_rows(1, 50, 7).T)
-    whitener = Neighbours(R, 10**12, 6).whitener(doubt=1e-9).toarray()
+    whitener = Neighbours(R, 10**12, 6).whitener(1e-9).toarray()
     np.testing.assert_allclose(whitener.T @ whitener, np.linalg.inv(R), atol=1e-8)
 
 
@@ -71,11 +72,11 @@ def test_neighbours_without_limit_or_doubt_are_the_full_regressions():
 def test_the_loadings_are_stationary_and_the_rest_makes_up_the_sample(n):
     X = correlated_rows(2, n, 10)
     X, residual = X - X.mean(axis=0), 0.3 * np.eye(10) + 0.1 * np.eye(10)[::-1]
-    common = Common.beside(X, residual, 2)
-    product = common.loadings @ common.loadings.T
+    loadings, residual_rows = fit_loadings(X, X @ np.linalg.inv(residual), 2)
+    product = loadings @ loadings.T
     slope = gradient(residual + product, covariance(X))
-    np.testing.assert_allclose(slope @ common.loadings, 0, atol=1e-9)
-    np.testing.assert_allclose(covariance(common.rest) + product, covariance(X), atol=1e-9)
+    np.testing.assert_allclose(slope @ loadings, 0, atol=1e-9)
+    np.testing.assert_allclose(covariance(residual_rows) + product, covariance(X), atol=1e-9)
 
 
 def test_factor_sparse_finds_the_factors_and_the_edges_beyond_them():
@@ -127,7 +128,7 @@ def test_on_a_dense_table_it_beats_ledoit_wolf_and_names_no_edges():
     fit = AutoCovariance().fit(X)
     assert held_out(fit.covariance_, X, later) < held_out(baselines.ledoit_wolf(X), X, later)
     assert fit.graph_ is None
-    assert "no pair is singled out" in fit.explain()[0]
+    assert "no edges are reported" in fit.explain()[0]
 
 
 def test_it_says_when_it_uses_the_order_and_can_be_told_not_to():
@@ -141,19 +142,28 @@ def test_it_says_when_it_uses_the_order_and_can_be_told_not_to():
 
 
 @pytest.mark.parametrize("kind", ["scaled", "alike", "one cell"])
-def test_wild_rows_are_set_aside(kind):
+def test_outliers_are_left_out(kind):
     rows = dense_rows(5, 2080, 20)
     X, later = rows[:80].copy(), rows[80:]
     clean = held_out(AutoCovariance().fit(X).covariance_, X, later)
-    wild = [7] if kind == "one cell" else [7, 30, 61]
+    outliers = [7] if kind == "one cell" else [7, 30, 61]
     if kind == "one cell":
         X[7, 3] = 30.0
     else:
-        X[wild] = 50 * X[wild] if kind == "scaled" else 99.0
+        X[outliers] = 50 * X[outliers] if kind == "scaled" else 99.0
     fit = AutoCovariance().fit(X)
-    assert list(fit.wild_rows_) == wild
+    assert list(fit.outlier_rows_) == list(fit.wild_rows_) == outliers
     # The mean has moved, and that one direction must be paid for.
     assert held_out(fit.covariance_, X, later) < clean + (0.6 if kind == "alike" else 0.25)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_released_pickle_explains_itself_and_has_both_names_for_its_outliers():
+    stored = pickle.loads((ROOT / "tests/data/release-0.2.0/fitted.pickle").read_bytes())
+    fit = next(fit for fit, *_ in stored if isinstance(fit, AutoCovariance))
+    assert fit.explain()[1].startswith("The weights are")
+    assert list(fit.outlier_rows_) == list(fit.wild_rows_) == list(vars(fit)["wild_rows_"])
+    assert vars(fit._findings).keys() == vars(Findings(4)).keys()
 
 
 def test_heavy_tails_cost_it_far_less_than_they_cost_stepwise():
@@ -196,7 +206,7 @@ def test_it_takes_groups_and_splitters():
 
 
 def test_a_member_that_fails_is_dropped_and_named(monkeypatch):
-    def broken(part):
+    def broken(train):
         raise MemoryError("no room")
 
     monkeypatch.setattr(members, "_novelist", broken)
@@ -207,7 +217,7 @@ def test_a_member_that_fails_is_dropped_and_named(monkeypatch):
 
 
 def test_a_very_wide_table_is_never_written_out(monkeypatch):
-    monkeypatch.setattr(auto, "MOST_COLUMNS_TO_BLEND", 100)
+    monkeypatch.setattr(auto, "MAX_BLENDED_COLUMNS", 100)
     fit = AutoCovariance().fit(dense_rows(10, 20, 400))
     assert fit.weights_ == {"cv-eigenvalues": 1.0}
     assert fit.estimate_.rank <= 19

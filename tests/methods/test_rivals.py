@@ -197,7 +197,7 @@ def test_a_very_wide_table_is_kept_in_factors_or_refused_at_once(name):
 def test_the_factors_are_the_dense_estimate(name, monkeypatch):
     X = with_factors(10, 12, 40)
     dense = clone(RIVALS[name]).fit(X)
-    monkeypatch.setattr("bench_methods.solvers.spectral.spectrum.SMALL", 0)
+    monkeypatch.setattr("bench_methods.solvers.spectral.spectrum.MAX_DENSE_COLUMNS", 0)
     held = clone(RIVALS[name]).fit(X)
     assert held.estimate_.rank <= 11
     np.testing.assert_allclose(held.covariance_, dense.covariance_, atol=1e-10)

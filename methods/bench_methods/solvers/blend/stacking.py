@@ -1,4 +1,4 @@
-"""Fit members in every fold, weigh them on the held-out rows, and refit those that count."""
+"""Fit members in every fold, weight them on the held-out rows, and refit those with weight."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,17 +8,17 @@ import numpy as np
 
 from bench_core import linalg
 from bench_methods.solvers.blend.members import Member
-from bench_methods.solvers.blend.part import Part, Rows, Table
-from bench_methods.solvers.blend.weights import Fold, Stack
-from bench_methods.solvers.spectral.eigenvalues import Split
+from bench_methods.solvers.blend.training import BlendData, Rows, TrainingSet
+from bench_methods.solvers.blend.weights import FoldFits, StackingLoss
+from bench_methods.solvers.spectral.eigenvalues import Split, center_split
 from bench_methods.solvers.spectral.spectrum import FLOOR
 from bench_methods.solvers.types import Matrix
 
-BAGGED = 0.3  # the share of the folds' own fits in the result, which steadies unstable members
+BAGGING_WEIGHT = 0.3  # of the folds' fits in the result, which reduces unstable members' variance
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class WeightedMember:
     """A member, and the weights of the rows on which it is fitted."""
 
     member: Member
@@ -26,97 +26,93 @@ class Entry:
 
 
 class Stacking:
-    """The members so far, with their fits in every fold."""
+    """The members of a blend, with their fits in every fold and their optimal weights."""
 
-    def __init__(self, table: Table, splits: Sequence[Split]) -> None:
-        self._table, self._splits = table, splits
-        self._folds = [Fold() for _ in splits]
-        self._part: tuple[Rows, Matrix, Part] | None = None
-        self.entries: list[Entry] = []
-        self.weights: Matrix = np.zeros(0)
+    def __init__(self, data: BlendData, splits: list[Split], members: list[WeightedMember]) -> None:
+        self._data, self._splits = data, splits
+        self._folds = [FoldFits() for _ in splits]
+        self._cache: tuple[Rows, Matrix, TrainingSet] | None = None
+        self._members: list[WeightedMember] = []
         self.failures: dict[str, str] = {}
+        fits = [[self._fit(member, *split) for member in members] for split in splits]
+        for member, by_fold in zip(members, zip(*fits, strict=True), strict=True):
+            self._append(member, by_fold)
+        self._optimise_weights()
 
-    def add(self, entries: Sequence[Entry]) -> None:
-        """Fit these members too, and weigh all of them again."""
-        fits = [[self._try(entry, *split) for entry in entries] for split in self._splits]
-        for entry, by_fold in zip(entries, zip(*fits, strict=True), strict=True):
-            if all(by_fold):
-                self._append(entry, by_fold)
-        self._weigh()
-
-    def audition(self, entries: Sequence[Entry]) -> None:
-        """Add the best of some costly members, if an equal share of it betters the first fold."""
-        precision = self._folds[0].blend(self.weights)
-        distances = self.weights @ np.array(self._folds[0].distances)
-        to_beat, winner = _shape_loss(precision, distances) if entries else 0.0, None
-        for entry in entries:
-            if first := self._try(entry, *self._splits[0]):
+    def try_candidates(self, candidates: Sequence[WeightedMember]) -> None:
+        """Add the best of some slow candidates, if at equal weight it improves the first fold."""
+        precision = self._folds[0].blend(self._weights)
+        distances = self._weights @ np.array(self._folds[0].distances)
+        best_loss, best = _tyler_loss(precision, distances) if candidates else 0.0, None
+        for candidate in candidates:
+            if first := self._fit(candidate, *self._splits[0]):
                 share = np.median(distances) / max(np.median(first[1]), FLOOR)
-                loss = _shape_loss(precision + share * first[0], distances + share * first[1])
-                if loss < to_beat:
-                    to_beat, winner = loss, (entry, first)
-        if winner is None:
-            return
-        entry, first = winner
-        by_fold = [first, *(self._try(entry, *split) for split in self._splits[1:])]
-        if all(by_fold):
-            self._append(entry, by_fold)
-            self._weigh()
+                loss = _tyler_loss(precision + share * first[0], distances + share * first[1])
+                if loss < best_loss:
+                    best_loss, best = loss, (candidate, first)
+        if best:
+            candidate, first = best
+            others = [self._fit(candidate, *split) for split in self._splits[1:]]
+            self._append(candidate, [first, *others])
+            self._optimise_weights()
 
     def finish(self) -> tuple[Matrix, dict[Member, float]]:
         """Return the covariance, and each member's share of its precision."""
-        every_row, refits = np.arange(len(self._table.X)), {}
-        for position in np.flatnonzero(self.weights):
-            entry = self.entries[position]
-            fit = self._try(entry, every_row, every_row[:1])
+        all_rows, refits = np.arange(len(self._data.X)), {}
+        for position in np.flatnonzero(self._weights):
+            candidate = self._members[position]
+            fit = self._fit(candidate, all_rows, all_rows[:1])
             bagged = sum(fold.precisions[position] for fold in self._folds) / len(self._folds)
-            precision = (1 - BAGGED) * fit[0] + BAGGED * bagged if fit else bagged
-            refits[entry] = self.weights[position] * np.asarray(precision)
+            precision = (1 - BAGGING_WEIGHT) * fit[0] + BAGGING_WEIGHT * bagged if fit else bagged
+            refits[candidate] = self._weights[position] * np.asarray(precision)
         self._folds.clear()
         covariance = invert_safely(np.asarray(sum(refits.values())))
         shares: dict[Member, float] = {}
-        for entry, precision in refits.items():
+        for candidate, precision in refits.items():
             share = linalg.inner(covariance, precision) / len(covariance)
-            shares[entry.member] = shares.get(entry.member, 0.0) + share
+            shares[candidate.member] = shares.get(candidate.member, 0.0) + share
         return covariance, shares
 
-    def _append(self, entry: Entry, by_fold: Sequence[tuple[Matrix, ...]]) -> None:
-        self.entries.append(entry)
+    def _append(self, candidate: WeightedMember, by_fold: Sequence[tuple[Matrix, ...]]) -> None:
+        """Keep a candidate's fits, unless it failed in some fold."""
+        if not all(by_fold):
+            return
+        self._members.append(candidate)
         for fold, (precision, distances) in zip(self._folds, by_fold, strict=True):
             fold.precisions.append(precision)
             fold.distances.append(distances)
 
-    def _weigh(self) -> None:
-        self.weights = Stack(self._folds, cap=max(4, len(self._table.X) / 5)).minimise()
+    def _optimise_weights(self) -> None:
+        self._weights = StackingLoss(self._folds, cap=max(4, len(self._data.X) / 5)).minimise()
 
-    def _try(self, entry: Entry, train: Rows, test: Rows) -> tuple[Matrix, ...]:
+    def _fit(self, candidate: WeightedMember, train: Rows, test: Rows) -> tuple[Matrix, ...]:
         """Return the member's precision and the held-out rows' distances; nothing if it fails."""
-        if not (self._part and self._part[0] is train and self._part[1] is entry.row_weights):
-            self._part = train, entry.row_weights, Part(self._table, train, entry.row_weights)
-        part = self._part[2]
+        weights = candidate.row_weights
+        if not (self._cache and self._cache[0] is train and self._cache[1] is weights):
+            self._cache = train, weights, TrainingSet(self._data, train, weights)
+        training = self._cache[2]
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # held-out rows judge a rough fit as any other
-                precision = np.ascontiguousarray(entry.member.fit(part) / part.unit)
-            precision /= part.unit[:, None]
+                warnings.simplefilter("ignore")  # an unconverged fit is scored like any other
+                precision = np.ascontiguousarray(candidate.member.fit(training) / training.scale)
+            precision /= training.scale[:, None]
             if not np.isfinite(precision).all():
                 raise FloatingPointError("The estimate is not finite.")
         except Exception as error:
-            self.failures[entry.member.name] = f"{type(error).__name__}: {error}"
+            self.failures[candidate.member.name] = f"{type(error).__name__}: {error}"
             return ()
-        X = self._table.X
-        rows = X[test] - (0.0 if self._table.assume_centered else X[train].mean(axis=0))
+        _, rows = center_split(self._data.X, (train, test), self._data.assume_centered)
         return precision, np.einsum("ij,ij->i", linalg.multiply(rows, precision), rows)
 
 
-def _shape_loss(precision: Matrix, distances: Matrix) -> float:
-    """Return Tyler's loss, which neither the scale nor a few extreme rows can move."""
+def _tyler_loss(precision: Matrix, distances: Matrix) -> float:
+    """Return Tyler's loss, which is invariant to scale and robust to outliers."""
     spread = len(precision) * np.log(np.maximum(distances, FLOOR)).mean()
     return float(spread - np.linalg.slogdet(precision)[1])
 
 
 def invert_safely(precision: Matrix) -> Matrix:
-    """Invert a blend, keeping the result clear of what rounding would make singular."""
+    """Invert a blend, with a ridge that keeps the result definite despite rounding."""
     if inverted := linalg.invert(precision):
         covariance = inverted[0]
     else:

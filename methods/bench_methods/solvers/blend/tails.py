@@ -1,4 +1,4 @@
-"""How heavy a table's tails are, judged by how far each row lies from those of the other folds."""
+"""How heavy a table's tails are, from each row's held-out Mahalanobis distance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,72 +7,73 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
-from bench_methods.solvers.blend.part import Part, Table, event_counts
+from bench_methods.solvers.blend.training import BlendData, TrainingSet, event_counts
 from bench_methods.solvers.spectral.eigenvalues import Split
 from bench_methods.solvers.types import Mask, Matrix
 
-FREEDOMS = (2.5, 3.0, 4.0, 6.0, 9.0, 15.0, 30.0, 60.0, 200.0)  # the last stands for the Gaussian
-WILD = 50  # times the median squared distance: seven times as far out as the usual row
-MOST_WILD = 0.1  # more rows than this share are no accident, but a part of the distribution
-SPIKE = 6  # standard deviations
+DF_GRID = (2.5, 3.0, 4.0, 6.0, 9.0, 15.0, 30.0, 60.0, 200.0)  # the last stands for the Gaussian
+OUTLIER_RATIO = 50  # times the median squared distance: seven times as far out as the median row
+MAX_OUTLIER_FRACTION = 0.1  # more distant rows than this are a part of the distribution
+OUTLYING_CELL = 6  # standard deviations from the column's mean
 
 
 @dataclass(frozen=True)
 class Tails:
-    """The Student distribution that fits the distances best, and the rows that it can't excuse."""
+    """The Student distribution that fits the distances best, and the rows that are outliers."""
 
-    freedom: float
+    df: float
     weights: Matrix  # of the rows, in that distribution's maximum likelihood estimate
-    wild: Mask
+    is_outlier: Mask
 
     @classmethod
-    def of(cls, table: Table, splits: Sequence[Split]) -> Self:
-        n, p = table.X.shape
-        # Wild rows that are alike would hide each other, so the first pass goes column by column.
-        deviations = np.abs(table.X - np.median(table.X, axis=0))
-        typical = np.where(table.least_unit, table.least_unit, np.quantile(deviations, 0.75, 0))
+    def of(cls, data: BlendData, splits: Sequence[Split]) -> Self:
+        n, p = data.X.shape
+        # Similar outliers mask each other, so the first weights use univariate distances.
+        deviations = np.abs(data.X - np.median(data.X, axis=0))
+        typical = np.where(data.min_scale, data.min_scale, np.quantile(deviations, 0.75, 0))
         sizes = np.mean((deviations / np.where(typical, typical, 1)) ** 2, axis=1)
         limit = 10 * (np.median(sizes) or sizes.mean() or 1.0)
         weights = limit / np.maximum(sizes, limit)
         for _ in range(2):
             distances = np.full(n, np.nan)
             for train, test in splits:
-                distances[test] = Part(table, train, weights).distances(table.X[test])
-            usual = max(float(np.nanmedian(distances)), 1e-3 * p)
-            distances = np.nan_to_num(distances / usual, nan=1.0)
-            freedom, weights = _fit_student(p * distances, p)
-        wild = distances > max(WILD, n / 4)
-        if wild.sum() > max(1, MOST_WILD * n) or not np.ptp(table.X[~wild], axis=0).all():
-            wild[:] = False
-        return cls(freedom, weights, wild)
+                distances[test] = TrainingSet(data, train, weights).distances(data.X[test])
+            median = max(float(np.nanmedian(distances)), 1e-3 * p)
+            distances = np.nan_to_num(distances / median, nan=1.0)
+            df, weights = _fit_student(p * distances, p)
+        is_outlier = distances > max(OUTLIER_RATIO, n / 4)
+        are_too_many = is_outlier.sum() > max(1, MAX_OUTLIER_FRACTION * n)
+        if are_too_many or not np.ptp(data.X[~is_outlier], axis=0).all():
+            is_outlier[:] = False
+        return cls(df, weights, is_outlier)
 
     @property
     def are_heavy(self) -> bool:
-        return self.freedom < FREEDOMS[-1]
+        return self.df < DF_GRID[-1]
 
 
 def _fit_student(distances: Matrix, p: int) -> tuple[float, Matrix]:
-    freedom, scale = np.array(FREEDOMS)[:, None], np.ones((len(FREEDOMS), 1))
+    df, scale = np.array(DF_GRID)[:, None], np.ones((len(DF_GRID), 1))
     for _ in range(15):
-        weights = (freedom + p) / (freedom + distances / scale)
+        weights = (df + p) / (df + distances / scale)
         scale = np.maximum(weights @ distances / weights.sum(axis=1) / p, 1e-6)[:, None]
-    likelihood = gammaln((freedom + p) / 2) - gammaln(freedom / 2) - p / 2 * np.log(freedom * scale)
-    likelihood = likelihood - (freedom + p) / 2 * np.log1p(distances / scale / freedom)
+    likelihood = gammaln((df + p) / 2) - gammaln(df / 2) - p / 2 * np.log(df * scale)
+    likelihood = likelihood - (df + p) / 2 * np.log1p(distances / scale / df)
     best = int(likelihood.mean(axis=1).argmax())
-    return FREEDOMS[best], weights[best]
+    return DF_GRID[best], weights[best]
 
 
-def unseen_variance(X: Matrix, wild: Mask) -> Matrix:
-    """Return the variance that a column keeps for itself, for events too rare for any fold.
+def rare_event_variance(X: Matrix, is_outlier: Mask) -> Matrix:
+    """Return what to add to each column's variance, for events too rare to cross-validate.
 
     A column that seldom leaves one value is given one more event, unrelated to the other columns.
-    A spike in a row that is otherwise usual may be a slip or may recur, so the column's variance
-    goes halfway, in ratio, to what it is with the spike.
+    An outlying cell in an otherwise ordinary row may be an error or may recur, so its column's
+    variance is the geometric mean of the variances with and without it.
     """
-    tame = X[~wild]
-    variance = tame.var(axis=0)
-    squares = (X[wild] - tame.mean(axis=0)) ** 2
-    is_spike = squares > SPIKE**2 * variance
-    is_spike &= is_spike.mean(axis=1, keepdims=True) < 0.2
-    with_spikes = variance + np.sum(squares * is_spike, axis=0) / len(X)
-    return np.asarray(variance / event_counts(tame) + np.sqrt(variance * with_spikes) - variance)
+    inliers = X[~is_outlier]
+    variance = inliers.var(axis=0)
+    squares = (X[is_outlier] - inliers.mean(axis=0)) ** 2
+    is_outlying = squares > OUTLYING_CELL**2 * variance
+    is_outlying &= is_outlying.mean(axis=1, keepdims=True) < 0.2
+    inflated = variance + np.sum(squares * is_outlying, axis=0) / len(X)
+    return np.asarray(variance / event_counts(inliers) + np.sqrt(variance * inflated) - variance)

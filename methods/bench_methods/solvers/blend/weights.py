@@ -10,13 +10,13 @@ from scipy.optimize import nnls
 from bench_core import linalg
 from bench_methods.solvers.types import Matrix
 
-PROBES = 32  # the Hessian is estimated from so many directions a fold; the gradient is exact
-SETTLED = 1e-5  # a gain for each variable, far below the noise of any held-out score
-MOST_STEPS = 30
+PROBES = 32  # random directions per fold that estimate the Hessian; the gradient is exact
+TOLERANCE = 1e-5  # on the loss per variable, far below the noise of any held-out score
+MAX_STEPS = 30
 
 
 @dataclass
-class Fold:
+class FoldFits:
     """Each member's precision from the training rows, and the held-out rows' distances by it."""
 
     precisions: list[Matrix] = field(default_factory=list)
@@ -30,14 +30,14 @@ class Fold:
         return total.reshape(self.precisions[0].shape)
 
 
-class Stack:
+class StackingLoss:
     """The mean of −log det Ω + xᵀΩx over held-out rows x, where Ω = Σ w_k Ω_k in the row's fold.
 
     Beyond `cap` times its expected value, a distance grows only as its logarithm, so that one row
     can't set the weights. Without such rows the problem is convex.
     """
 
-    def __init__(self, folds: Sequence[Fold], cap: float) -> None:
+    def __init__(self, folds: Sequence[FoldFits], cap: float) -> None:
         self._folds = folds
         self._p = p = len(folds[0].precisions[0])
         self._distances = np.vstack([np.transpose(fold.distances) for fold in folds])
@@ -50,28 +50,28 @@ class Stack:
         """Take Newton steps within w ≥ 0, from an even blend of the members at their scales."""
         typical = np.maximum(np.median(self._distances, axis=0), 1e-3 * self._p)
         weights: Matrix = self._p / typical / len(typical)
-        loss, factors = self._at(weights)
+        loss, factors = self._evaluate(weights)
         if not factors:  # some member is too near singular; the first is the diagonal
             weights = np.eye(len(weights))[0]
-            loss, factors = self._at(weights)
-        for _ in range(MOST_STEPS):
+            loss, factors = self._evaluate(weights)
+        for _ in range(MAX_STEPS):
             step = _newton_target(weights, *self._derivatives(weights, factors)) - weights
             for size in 0.5 ** np.arange(12):
-                lower, factors = self._at(weights + size * step)
-                if lower < loss:
+                new_loss, factors = self._evaluate(weights + size * step)
+                if new_loss < loss:
                     break
             else:
                 break
-            weights, gain, loss = weights + size * step, loss - lower, lower
-            if gain < SETTLED * self._p and size == 1:
+            weights, gain, loss = weights + size * step, loss - new_loss, new_loss
+            if gain < TOLERANCE * self._p and size == 1:
                 break
         return weights
 
-    def _at(self, weights: Matrix) -> tuple[float, list[Matrix]]:
+    def _evaluate(self, weights: Matrix) -> tuple[float, list[Matrix]]:
         """Return the loss, and each fold's Cholesky factor."""
         distances = self._distances @ weights
-        beyond = self._cap * np.log(np.maximum(distances / self._cap, 1))
-        loss, factors = float(np.mean(np.minimum(distances, self._cap) + beyond)), []
+        excess = self._cap * np.log(np.maximum(distances / self._cap, 1))
+        loss, factors = float(np.mean(np.minimum(distances, self._cap) + excess)), []
         for fold, share in zip(self._folds, self._shares, strict=True):
             factor, failed = lapack.dpotrf(fold.blend(weights).T, lower=1, overwrite_a=1)
             if failed:
@@ -81,8 +81,8 @@ class Stack:
         return loss, factors
 
     def _derivatives(self, weights: Matrix, factors: list[Matrix]) -> tuple[Matrix, Matrix]:
-        counts = self._cap / np.maximum(self._distances @ weights, self._cap)
-        gradient = counts @ self._distances / len(counts)
+        row_weights = self._cap / np.maximum(self._distances @ weights, self._cap)
+        gradient = row_weights @ self._distances / len(row_weights)
         hessian = np.zeros((len(weights), len(weights)))
         for fold, share, factor in zip(self._folds, self._shares, factors, strict=True):
             probes = blas.dtrsm(1.0, factor, self._probes, lower=1, trans_a=1)

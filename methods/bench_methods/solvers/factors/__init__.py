@@ -1,1 +1,1 @@
-"""Common factors, and what they leave."""
+"""Common factors, and the residual covariance."""

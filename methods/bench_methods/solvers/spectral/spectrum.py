@@ -10,33 +10,10 @@ from scipy.linalg import svd
 from bench_core import linalg
 from bench_methods.solvers.types import Matrix
 
-# The least share of a variance that an estimate leaves unexplained. `linalg.cholesky` takes a
-# tenth of it for singular.
+# The smallest fraction of a variance that an estimate leaves unexplained. It is ten times the
+# fraction below which `linalg.cholesky` treats a matrix as singular.
 FLOOR = 1e-11
-SMALL = 350  # columns, up to which a dense matrix is faster than its factors
-
-
-@dataclass(frozen=True)
-class LowRank:
-    """The matrix diag(diagonal) + vectors · diag(weights) · vectorsᵀ."""
-
-    diagonal: Matrix
-    vectors: Matrix
-    weights: Matrix
-
-    def held(self) -> linalg.Covariance:
-        """Return the matrix, written out only if it is small or its rank is high."""
-        p, rank = self.vectors.shape
-        if p <= max(SMALL, 2 * rank):
-            return self.dense()
-        return linalg.StructuredCovariance(self.diagonal, self.vectors, self.weights)
-
-    def dense(self) -> Matrix:
-        used = self.weights != 0
-        product = (self.vectors[:, used] * self.weights[used]) @ self.vectors[:, used].T
-        matrix: Matrix = (product + product.T) / 2
-        np.fill_diagonal(matrix, matrix.diagonal() + self.diagonal)
-        return matrix
+MAX_DENSE_COLUMNS = 350  # up to this size, a dense matrix is faster than its factors
 
 
 @dataclass(frozen=True)
@@ -47,17 +24,17 @@ class Spectrum:
     vectors: Matrix
 
     @classmethod
-    def of_rows(cls, rows: Matrix, freedom: int | None = None) -> Self:
-        """Decompose rowsᵀrows / n, whose rank is at most `freedom`."""
+    def of_rows(cls, rows: Matrix, df: int | None = None) -> Self:
+        """Decompose rowsᵀrows / n, whose rank is at most `df`."""
         n, p = rows.shape
-        rank = min(n, p, freedom or n)
+        rank = min(n, p, df or n)
         values, vectors = linalg.eigen(linalg.gram(rows if n < p else rows.T, 1 / n))
         values, vectors = values[::-1][:rank], vectors[:, ::-1][:, :rank]
         if values[-1] > 1e-8 * values[0]:
             if n < p:
                 vectors = linalg.multiply(rows.T, vectors / np.sqrt(n * values))
             return cls(values, np.ascontiguousarray(vectors))
-        # Squaring has lost the small eigenvalues, which smooth spectra can't do without.
+        # The Gram matrix loses small eigenvalues to rounding, and nearly collinear data need them.
         if n < p:
             vectors, singular, _ = svd(rows.T, full_matrices=False, check_finite=False)
         else:
@@ -85,10 +62,16 @@ class Spectrum:
     def variances(self) -> Matrix:
         return np.asarray(np.einsum("ij,ij->j", self.root, self.root))
 
-    def with_values(self, values: Matrix, null: float) -> LowRank:
+    def with_values(self, values: Matrix, null: float) -> linalg.StructuredCovariance:
         """Pair the eigenvectors with new values, and every other direction with `null`."""
         p = len(self.vectors)
         floor = FLOOR * self.values.sum() / p
         values = np.maximum(values, floor)
         null = max(null, floor) if self.rank < p else values.min()
-        return LowRank(np.full(p, null), self.vectors[:, : len(values)], values - null)
+        vectors = self.vectors[:, : len(values)]
+        return linalg.StructuredCovariance(np.full(p, null), vectors, values - null)
+
+
+def dense_if_cheaper(matrix: linalg.StructuredCovariance) -> linalg.Covariance:
+    """Return the matrix as an array if it is small or its rank is high, and otherwise as it is."""
+    return matrix.toarray() if len(matrix) <= max(MAX_DENSE_COLUMNS, 2 * matrix.rank) else matrix

@@ -12,16 +12,21 @@ from bench_methods.solvers.types import Matrix
 
 @dataclass(frozen=True)
 class Shape:
-    """The matrix level · I + Σ weight · row · rowᵀ, whose trace is p."""
+    """The matrix ridge · I + Σ weight · row · rowᵀ, whose trace is p."""
 
     weights: Matrix
-    level: float
+    ridge: float
     changes: list[float]  # the largest relative change of a weight, in each iteration
+
+    def matrix(self, rows: Matrix) -> Matrix:
+        matrix = linalg.gram((rows * np.sqrt(self.weights)[:, None]).T)
+        np.fill_diagonal(matrix, matrix.diagonal() + self.ridge)
+        return matrix
 
 
 def tyler_shape(
     scores: Matrix,
-    counts: Matrix,
+    case_weights: Matrix,
     p: int,
     shrinkage: float,
     start: Shape | None,
@@ -30,20 +35,20 @@ def tyler_shape(
 ) -> Shape:
     """Iterate as Chen, Wiesel and Hero (2011) do, on the rows' coordinates in their own span.
 
-    `counts` says how much each row counts.
+    `case_weights` is 1 for a row without copies, and 1/m for each of m copies.
     """
     lengths = np.einsum("ij,ij->i", scores, scores)
     has_direction = lengths > 1e-20 * lengths.mean()  # a row at the centre has none
-    share = (1 - shrinkage) * p / (counts @ has_direction) * counts * has_direction
+    numerators = (1 - shrinkage) * p / (case_weights @ has_direction) * case_weights * has_direction
     shrinkage = max(shrinkage, FLOOR)
     shape = start or Shape(np.zeros(len(scores)), 1.0, [])
     changes: list[float] = []
     for _ in range(max_iter):
-        weights = share / np.where(has_direction, _distances(scores, shape), 1.0)
+        weights = numerators / np.where(has_direction, _distances(scores, shape), 1.0)
         trace = weights @ lengths / p + shrinkage
         weights /= trace
-        moved = np.abs(weights - shape.weights) / np.where(weights > 0, weights, 1.0)
-        changes.append(float(moved.max()))
+        relative_change = np.abs(weights - shape.weights) / np.where(weights > 0, weights, 1.0)
+        changes.append(float(relative_change.max()))
         shape = Shape(weights, max(shrinkage / trace, FLOOR), changes)
         if changes[-1] < tol:
             break
@@ -52,8 +57,6 @@ def tyler_shape(
 
 def _distances(scores: Matrix, shape: Shape) -> Matrix:
     """Return each row's squared Mahalanobis distance."""
-    matrix = linalg.gram((scores * np.sqrt(shape.weights)[:, None]).T)
-    np.fill_diagonal(matrix, matrix.diagonal() + shape.level)
-    factor = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)[0]
+    factor = lapack.dpotrf(shape.matrix(scores).T, lower=1, overwrite_a=1)[0]
     whitened = blas.dtrmm(1.0, lapack.dtrtri(factor, lower=1, overwrite_c=1)[0], scores.T, lower=1)
     return np.asarray(np.einsum("ij,ij->j", whitened, whitened))
