@@ -17,75 +17,75 @@ from typing import Any
 
 import psutil
 
-HAS_GROUPS = hasattr(os, "killpg")
-FORKS_SAFELY = HAS_GROUPS and sys.platform == "linux"  # macOS's system libraries don't survive it
+HAS_PROCESS_GROUPS = hasattr(os, "killpg")
+FORKS_SAFELY = HAS_PROCESS_GROUPS and sys.platform == "linux"  # macOS's libraries can crash
 PROCESS_CGROUPS = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
 
 
 class ProcessTree:
-    """A child and its descendants. The child passes its last argument to `tie_to_parent`."""
+    """A child and its descendants. The child passes its last argument to `exit_with_parent`."""
 
     def __init__(self, command: Sequence[str], **options: Any) -> None:
-        self._lifeline: int | None = None
-        if not HAS_GROUPS:
-            apart = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # Ctrl-C is the parent's
+        self._pipe_to_child: int | None = None  # the child ends when this end of a pipe closes
+        if not HAS_PROCESS_GROUPS:
+            flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # only we get Ctrl-C
             self.root = subprocess.Popen(
-                [*command, str(os.getpid())], creationflags=apart, **options
+                [*command, str(os.getpid())], creationflags=flags, **options
             )
             return
-        watched, self._lifeline = os.pipe()
+        child_end, self._pipe_to_child = os.pipe()
         try:
             self.root = subprocess.Popen(
-                [*command, str(watched)], pass_fds=[watched], start_new_session=True, **options
+                [*command, str(child_end)], pass_fds=[child_end], start_new_session=True, **options
             )
         finally:
-            os.close(watched)
+            os.close(child_end)
 
     def kill(self) -> None:
-        if HAS_GROUPS:
+        if HAS_PROCESS_GROUPS:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.root.pid, signal.SIGKILL)
         elif self.root.poll() is None:
-            _kill_family(self.root.pid)
+            _kill_tree(self.root.pid)
 
     def close(self) -> None:
         self.kill()
         self.root.wait()
-        if self._lifeline is not None:
-            os.close(self._lifeline)
+        if self._pipe_to_child is not None:
+            os.close(self._pipe_to_child)
 
 
-def tie_to_parent(token: str) -> None:
+def exit_with_parent(token: str) -> None:
     """End this process and its descendants when the parent ends, however it does."""
-    if HAS_GROUPS and sys.platform == "linux":
+    if HAS_PROCESS_GROUPS and sys.platform == "linux":
         import fcntl
 
         # The kernel sends the signal, so it works even while a C call holds the GIL.
         fcntl.fcntl(int(token), fcntl.F_SETOWN, -os.getpgrp())
         fcntl.fcntl(int(token), fcntl.F_SETSIG, signal.SIGKILL)
         fcntl.fcntl(int(token), fcntl.F_SETFL, os.O_ASYNC)
-    watch = _watch_pipe if HAS_GROUPS else _watch_process
-    threading.Thread(target=watch, args=[int(token)], daemon=True).start()
+    monitor = _exit_when_closed if HAS_PROCESS_GROUPS else _exit_when_ended
+    threading.Thread(target=monitor, args=[int(token)], daemon=True).start()
 
 
-def _watch_pipe(lifeline: int) -> None:
-    os.read(lifeline, 1)
+def _exit_when_closed(descriptor: int) -> None:
+    os.read(descriptor, 1)
     os.killpg(0, signal.SIGKILL)
 
 
-def _watch_process(pid: int) -> None:
+def _exit_when_ended(pid: int) -> None:
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(pid)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-    _kill_family(os.getpid())
+    _kill_tree(os.getpid())
 
 
-def _kill_family(pid: int) -> None:
+def _kill_tree(pid: int) -> None:
     with suppress(psutil.Error):
-        head = psutil.Process(pid)
-        for process in [*head.children(recursive=True), head]:
+        root = psutil.Process(pid)
+        for process in [*root.children(recursive=True), root]:
             with suppress(psutil.Error):
                 process.kill()
 

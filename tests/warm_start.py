@@ -31,7 +31,7 @@ def _detach(duplicate):
     return duplicate.detach()
 
 
-def _run(script, scratch, lifeline, streams, environment):
+def _run(script, scratch, parent_pipe, streams, environment):
     os.setsid()
     for number, stream in enumerate(streams):
         os.dup2(stream, number)
@@ -41,7 +41,7 @@ def _run(script, scratch, lifeline, streams, environment):
     os.environ.clear()
     os.environ.update(environment)
     os.write(1, b"\n")  # from now on, its process group can be killed
-    sys.argv = [script, scratch, str(lifeline)]
+    sys.argv = [script, scratch, str(parent_pipe)]
     runpy.run_path(script, run_name="__main__")
 
 
@@ -49,10 +49,10 @@ class Popen:
     """As much of `subprocess.Popen` as a worker needs."""
 
     def __init__(self, command, *, stderr, env, **options):
-        *_, script, scratch, lifeline = command
+        *_, script, scratch, parent_pipe = command
         (requests, to_worker), (from_worker, replies) = os.pipe(), os.pipe()
         streams = [Inherited(end) for end in (requests, replies, stderr.fileno())]
-        arguments = script, scratch, Inherited(int(lifeline)), streams, env
+        arguments = script, scratch, Inherited(int(parent_pipe)), streams, env
         self._process = CONTEXT.Process(target=_run, args=arguments)
         self._process.start()
         os.close(requests)

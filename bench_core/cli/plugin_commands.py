@@ -8,7 +8,7 @@ from bench_core.cli.terminal import ExitStatus, say
 from bench_core.errors import InputError, unknown
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.adapters import ConfiguredMethod, method_parameters, presets
-from bench_core.plugins.conformance import Verdicts, check_dataset, check_method, check_metric
+from bench_core.plugins.conformance import CheckResults, check_dataset, check_method, check_metric
 from bench_core.plugins.contract import Method
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.scaffold import write_plugin
@@ -38,7 +38,7 @@ def list_registered(what: str | None, plugins: Sequence[Path]) -> None:
         ),
     }
     for position, section in enumerate([what] if what else sections):
-        print("\n" * bool(position) + section.title())
+        print(f"\n{section.title()}" if position else section.title())
         for name, *lines in sections[section]:
             say(name, indent=2)
             for line in filter(None, lines):
@@ -83,8 +83,8 @@ def update_dashboard(folder: Path, commits: int, full: bool, port: int | None) -
 def check_plugin(name: str, plugins: Sequence[Path]) -> ExitStatus:
     registry = Registry(plugins)
     registry.import_method(name, Path.cwd())
-    checkers: list[Callable[[Any], Verdicts]] = [check_method, check_dataset, check_metric]
-    found = [(s, c) for s, c in zip(registry.catalogs, checkers, strict=True) if name in s.items]
+    checkers: list[Callable[[Any], CheckResults]] = [check_method, check_dataset, check_metric]
+    found = [(c, f) for c, f in zip(registry.catalogs, checkers, strict=True) if name in c.items]
     if not found:
         known = [known for catalog in registry.catalogs for known in catalog.items]
         raise InputError(unknown("name", name, known) + registry.methods.load_errors())
@@ -115,9 +115,6 @@ def _method_settings(method: Method) -> str:
 def _settings(parameters: Parameters, preset: dict[str, object]) -> Iterator[str]:
     values = parameters.defaults | preset
     for name in parameters.names:
-        if name not in _FOR_PYTHON_ONLY:
-            yield (
-                f"{name}={spell(values[name]) or 'none'}"
-                if name in values
-                else f"{name} (required)"
-            )
+        if name in _FOR_PYTHON_ONLY:
+            continue
+        yield f"{name}={spell(values[name]) or 'none'}" if name in values else f"{name} (required)"

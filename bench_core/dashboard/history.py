@@ -45,7 +45,7 @@ class Dashboard:
         self.pages: Path = repository / configuration.html_dir
 
     def update(self, count: int) -> bool:
-        """Time the latest commits that have no results, publish, and say if all went well."""
+        """Time the latest commits without results, publish, and return whether all succeeded."""
         commits = self._latest(count)
         if not (Path.home() / ".asv-machine.json").exists():
             self._asv("machine", "--yes")
@@ -87,8 +87,8 @@ class Dashboard:
         with tempfile.TemporaryDirectory(prefix="covbench-", ignore_cleanup_errors=True) as scratch:
             checkout, site = Path(scratch, "checkout"), Path(scratch, "site")
             try:
-                _check("git", "clone", "--shared", "--no-checkout", self.repository, checkout)
-                _check("git", "-C", checkout, "checkout", "--detach", commit)
+                _run_checked("git", "clone", "--shared", "--no-checkout", self.repository, checkout)
+                _run_checked("git", "-C", checkout, "checkout", "--detach", commit)
                 _install(checkout, site)
             except subprocess.CalledProcessError as error:
                 self._say(f"It can't be installed, and is left out:\n{error.stderr[-2000:]}")
@@ -111,12 +111,13 @@ def _install(checkout: Path, site: Path) -> None:
     build = {}
     with suppress(OSError, ValueError):  # pip says what is wrong with it
         build = tomllib.loads((checkout / "pyproject.toml").read_text("utf-8"))
-    needs = build.get("build-system", {}).get("requires", ["setuptools"])
-    is_here = find_spec("hatchling") and all(re.fullmatch(r"hatchling\b[^-]*", it) for it in needs)
-    isolation = ["--no-build-isolation", "--no-index"] if is_here else []
+    requires = build.get("build-system", {}).get("requires", ["setuptools"])
+    only_hatchling = all(re.fullmatch(r"hatchling\b[^-]*", it) for it in requires)
+    is_installed = only_hatchling and find_spec("hatchling")
+    isolation = ["--no-build-isolation", "--no-index"] if is_installed else []
     pip = [sys.executable, "-m", "pip", "install", "--disable-pip-version-check", "--no-deps"]
-    _check(*pip, *isolation, "--target", site, checkout)
+    _run_checked(*pip, *isolation, "--target", site, checkout)
 
 
-def _check(*command: str | Path) -> None:
+def _run_checked(*command: str | Path) -> None:
     subprocess.run(command, check=True, capture_output=True, text=True, errors="replace")

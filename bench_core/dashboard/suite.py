@@ -30,7 +30,7 @@ PROFILES = {
     "full": {"fit": [30, 60, 120, 250, 500, 1000], "tuning": [30, 100, 200]},
 }
 SIZES = PROFILES[os.environ.get("COVBENCH_PROFILE", "fast")]
-ENOUGH_SECONDS = 0.2  # a fit is repeated until it has had this long, so a slow one runs once
+MIN_TOTAL_SECONDS = 0.2  # a fit is repeated until it has run this long, so a slow one runs once
 
 
 class Problem:
@@ -62,7 +62,7 @@ class Problem:
 
     def fastest_fit(self) -> float:
         times: list[float] = []
-        while len(times) < 5 and sum(times) < ENOUGH_SECONDS:
+        while len(times) < 5 and sum(times) < MIN_TOTAL_SECONDS:
             times.append(timeit(self.fit, number=1))
         return min(times)
 
@@ -73,10 +73,10 @@ class Timing:
     version = "2"
     rounds = min_run_count = 1
     warmup_time = 0
-    repeat = (1, 5, ENOUGH_SECONDS)
+    repeat = (1, 5, MIN_TOTAL_SECONDS)
 
 
-def _over(sizes: list[int], **attributes: str) -> Callable[[Function], Function]:
+def _for_sizes(sizes: list[int], **attributes: str) -> Callable[[Function], Function]:
     def describe(function: Function) -> Function:
         vars(function).update(params=(sizes,), param_names=("p",), **attributes)
         return function
@@ -95,27 +95,27 @@ class _Method(Timing):
             self._problem(10).fit()  # first imports and compilation are not the method's time
             self.problem = self._problem(p)
 
-    @_over(SIZES["fit"])
+    @_for_sizes(SIZES["fit"])
     def time_fit(self, p: int) -> None:
         self.problem.fit()
 
-    @_over(SIZES["fit"][-1:])
+    @_for_sizes(SIZES["fit"][-1:])
     def peakmem_fit(self, p: int) -> None:
         self.problem.fit()
 
-    @_over(SIZES["fit"][-1:], unit="entropy loss")
+    @_for_sizes(SIZES["fit"][-1:], unit="entropy loss")
     def track_loss_of_fit(self, p: int) -> float:
         return self.problem.loss(self.problem.fit())
 
-    @_over(SIZES["tuning"])
+    @_for_sizes(SIZES["tuning"])
     def time_tuning(self, p: int) -> None:
         self.problem.tune()
 
-    @_over(SIZES["tuning"], unit="entropy loss")
+    @_for_sizes(SIZES["tuning"], unit="entropy loss")
     def track_loss_of_tuning(self, p: int) -> float:
         return self.problem.loss(self.problem.tune())
 
-    @_over(SIZES["fit"][-1:], unit="exponent")
+    @_for_sizes(SIZES["fit"][-1:], unit="exponent")
     def track_exponent(self, p: int) -> float:
         sizes = SIZES["fit"][-3:]  # fixed overheads flatten the smaller ones
         times = [self._problem(size).fastest_fit() for size in sizes]
@@ -130,8 +130,8 @@ def benchmarks(plugin: str | None = None) -> dict[str, type]:
     """Return an asv class for each method of the plugin with this module name, or of any plugin."""
     files = os.environ.get("COVBENCH_PLUGINS", "").split(os.pathsep)
     registry = Registry(map(Path, filter(None, files)))
-    for name in (name for name in registry.broken if plugin in (None, name)):
-        raise RuntimeError(f"The plugin {name} failed to load: {registry.broken[name]}")
+    if broken := [name for name in registry.broken if plugin in (None, name)]:
+        raise RuntimeError(f"The plugin {broken[0]} failed to load: {registry.broken[broken[0]]}")
     origins = registry.methods.origins
     names = {re.sub(r"\W", "_", n): n for n in origins if plugin in (None, origins[n].plugin)}
     if not names:

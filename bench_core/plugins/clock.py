@@ -1,4 +1,4 @@
-"""The clock that times a method. It stands still while code is being loaded."""
+"""The clock that times a method. It leaves out the time spent loading code."""
 
 import builtins
 import importlib
@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
-_lost_seconds = 0.0
+_excluded_seconds = 0.0
 
 
 def now() -> float:
-    return time.perf_counter() - _lost_seconds
+    return time.perf_counter() - _excluded_seconds
 
 
 @contextmanager
@@ -23,11 +23,11 @@ def stopped() -> Iterator[None]:
     try:
         yield
     finally:
-        _set_back(started)
+        _exclude_since(started)
 
 
 def stop_for_imports() -> None:
-    """Leave first imports off the clock, or whichever cell came first would pay for them."""
+    """Don't time first imports, or they would count against whichever cell came first."""
     builtins.__import__ = _untimed(builtins.__import__)
     importlib.import_module = _untimed(importlib.import_module)
 
@@ -40,12 +40,12 @@ def _untimed(load: Callable[..., Any]) -> Callable[..., Any]:
             return load(*args, **kwargs)
         finally:
             if len(sys.modules) > loaded:
-                _set_back(started)
+                _exclude_since(started)
 
     return untimed
 
 
-def _set_back(reading: float) -> None:
-    global _lost_seconds
-    if threading.current_thread() is threading.main_thread():  # the others work meanwhile
-        _lost_seconds += now() - reading
+def _exclude_since(started: float) -> None:
+    global _excluded_seconds
+    if threading.current_thread() is threading.main_thread():  # other threads don't stop a fit
+        _excluded_seconds += now() - started

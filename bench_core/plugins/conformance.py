@@ -16,23 +16,19 @@ from bench_core.parameters import parameters_of
 from bench_core.plugins.adapters import UNSEEDED, ConfiguredMethod, load_sample, seed_argument
 from bench_core.plugins.contract import Dataset, Method, Metric
 
-Verdicts = Iterator[tuple[str, str]]
+CheckResults = Iterator[tuple[str, str]]
 GRID_SIZE = 5
 
 
-class _Broken(Exception):
-    """A part of the contract is not kept."""
-
-
-def check_method(method: Method) -> Verdicts:
+def check_method(method: Method) -> CheckResults:
     def configured(X: Matrix) -> tuple[ConfiguredMethod, CandidateGrid]:
         oracle = {name: derive(_truth(X.shape[1])) for name, derive in method.oracle.items()}
         estimator = ConfiguredMethod(method, oracle | seed_argument(method, 0))
         return estimator, CandidateGrid(estimator.grid(X.copy()), GRID_SIZE)
 
     def fit(X: Matrix, candidate: Candidate | None = None) -> Any:
-        estimator, search = configured(X)
-        return estimator.set_params(**(candidate or search.middle)).fit(X).covariance_
+        estimator, grid = configured(X)
+        return estimator.set_params(**(candidate or grid.middle)).fit(X).covariance_
 
     def has_grid() -> None:
         configured(_rows())
@@ -43,7 +39,7 @@ def check_method(method: Method) -> Verdicts:
             check_estimate(estimate, 8)
         except ValueError as error:
             if "not symmetric" not in str(error):
-                raise _Broken(
+                raise InputError(
                     f"{error} Rows of X are observations: np.cov needs rowvar=False."
                 ) from None
 
@@ -53,7 +49,7 @@ def check_method(method: Method) -> Verdicts:
     def is_deterministic() -> None:
         first, second = (np.array(fit(_rows()), dtype=float) for _ in range(2))
         if not np.allclose(first, second, rtol=1e-9, atol=1e-12):
-            raise _Broken(
+            raise InputError(
                 "Two fits to the same data differ. Keep no state between calls, and draw random "
                 "numbers from a parameter called random_state, which covbench sets."
             )
@@ -61,26 +57,28 @@ def check_method(method: Method) -> Verdicts:
     def leaves_input() -> None:
         fit(X := _rows())
         if not np.array_equal(X, _rows()):
-            raise _Broken("It changed X. Write X = X - mean, not X -= mean, or work on a copy.")
+            raise InputError("It changed X. Write X = X - mean, not X -= mean, or work on a copy.")
 
     def takes_wide_data() -> None:
         _checked(fit(_rows(n=10, p=15)), 15, "With p > n, the sample covariance is singular.")
 
     def covers_grid() -> None:
-        estimator, search = configured(_rows())
-        steps = walk(estimator, _rows(), search.candidates) if search.values else []
-        for candidate, step in zip(search.candidates, steps, strict=False):
+        estimator, grid = configured(_rows())
+        steps = walk(estimator, _rows(), grid.candidates) if grid.values else []
+        for candidate, step in zip(grid.candidates, steps, strict=False):
             if step.estimate is None:
-                raise _Broken(f"At {candidate}: {type(step.error).__name__}: {step.error}")
+                raise InputError(f"At {candidate}: {type(step.error).__name__}: {step.error}")
             if not np.allclose(step.estimate, _checked(fit(_rows(), candidate), 8), atol=0.02):
-                raise _Broken(f"At {candidate}, its path and a plain fit give different estimates.")
+                raise InputError(
+                    f"At {candidate}, its path and a plain fit give different estimates."
+                )
 
     basics = {"has a valid grid": has_grid, "returns a finite matrix of shape p × p": has_shape}
-    for title, problem in _verdicts(basics):
+    for title, problem in _run_checks(basics):
         yield title, problem
         if problem:  # every later check would only repeat it
             return
-    yield from _verdicts(
+    yield from _run_checks(
         {
             "returns a symmetric matrix": is_symmetric,
             "is deterministic": is_deterministic,
@@ -91,7 +89,7 @@ def check_method(method: Method) -> Verdicts:
     )
 
 
-def check_dataset(dataset: Dataset) -> Verdicts:
+def check_dataset(dataset: Dataset) -> CheckResults:
     parameters = parameters_of(dataset.load)
 
     def draw(seed: int) -> Matrix:
@@ -100,9 +98,9 @@ def check_dataset(dataset: Dataset) -> Verdicts:
 
     def is_deterministic() -> None:
         if not np.array_equal(draw(0), draw(0), equal_nan=True):
-            raise _Broken(UNSEEDED)
+            raise InputError(UNSEEDED)
 
-    yield from _verdicts(
+    yield from _run_checks(
         {
             "returns a valid Sample with its defaults": lambda: draw(0),
             "is deterministic": is_deterministic,
@@ -110,7 +108,7 @@ def check_dataset(dataset: Dataset) -> Verdicts:
     )
 
 
-def check_metric(metric: Metric) -> Verdicts:
+def check_metric(metric: Metric) -> CheckResults:
     def inputs(estimate: Matrix) -> dict[str, Matrix]:
         known = {
             "estimate": estimate,
@@ -124,19 +122,19 @@ def check_metric(metric: Metric) -> Verdicts:
     def score(arguments: dict[str, Matrix]) -> float | None:
         value = metric.score(**arguments)
         if value is not None and (np.ndim(value) or np.isnan(value)):
-            raise _Broken(f"It returned {value!r}. Return a number, infinity, or None.")
+            raise InputError(f"It returned {value!r}. Return a number, infinity, or None.")
         return value
 
     def is_deterministic() -> None:
         if score(inputs(np.eye(8))) != score(inputs(np.eye(8))):
-            raise _Broken("Two calls with the same arguments differ.")
+            raise InputError("Two calls with the same arguments differ.")
 
     def leaves_input() -> None:
         score(used := inputs(np.eye(8)))
         if not all(map(np.array_equal, used.values(), inputs(np.eye(8)).values())):
-            raise _Broken("It changed an argument. In a run they are read-only: work on a copy.")
+            raise InputError("It changed an argument. In a run they are read-only: work on a copy.")
 
-    yield from _verdicts(
+    yield from _run_checks(
         {
             "returns a number": lambda: score(inputs(np.eye(8))),
             "scores an indefinite estimate": lambda: score(inputs(2 * np.eye(8) - 1)),
@@ -146,11 +144,11 @@ def check_metric(metric: Metric) -> Verdicts:
     )
 
 
-def _verdicts(checks: Mapping[str, Callable[[], object]]) -> Verdicts:
+def _run_checks(checks: Mapping[str, Callable[[], object]]) -> CheckResults:
     for title, check in checks.items():
         try:
             check()
-        except (_Broken, InputError) as error:
+        except InputError as error:  # its message says what to change
             yield title, str(error)
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
@@ -164,7 +162,7 @@ def _checked(estimate: Any, p: int, advice: str = "") -> Matrix:
     try:
         return np.asarray(check_estimate(estimate, p))
     except ValueError as error:
-        raise _Broken(f"{error} {advice}".strip()) from None
+        raise InputError(f"{error} {advice}".strip()) from None
 
 
 def _truth(p: int) -> Matrix:

@@ -1,13 +1,12 @@
 """The four ways in which code reaches the registry. Each can be sent to a worker."""
 
-import importlib.util
 import inspect
 import pkgutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib.machinery import ModuleSpec, PathFinder
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import entry_points
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self
@@ -18,26 +17,24 @@ from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from bench_core.errors import InputError, unknown
 from bench_core.plugins import hooks
 from bench_core.plugins.contract import Dataset, Method, Metric
-from bench_core.plugins.modules import imported_specs, is_users, module_files, places
-from bench_core.plugins.scopes import ImportScope, is_at_home
-from bench_core.plugins.sources import FileBundle, named_neighbours
+from bench_core.plugins.imports import FileBundle, ImportScope, ScriptModuleFinder
 
 
 @dataclass(frozen=True)
-class Opened:
-    """A plugin as pluggy takes it, and what its identity rests on."""
+class LoadedPlugin:
+    """A plugin as pluggy takes it, and what goes into its fingerprint."""
 
     plugin: Any
-    files: Sequence[Path] = ()
+    sources: Sequence[Path | ModuleSpec] = ()  # files, or whole packages
     version: bytes | str = ""
-    folder: Path = field(default_factory=Path.cwd)  # where its declared files start from
+    folder: Path = field(default_factory=Path.cwd)  # its declared files are relative to this
 
 
 @dataclass(frozen=True)
 class Provider:
     name: str  # the methods of providers with one name share a process
     file: Path | None = field(default=None, kw_only=True)  # of code that isn't installed
-    parcel: FileBundle | None = field(default=None, kw_only=True, compare=False)
+    bundle: FileBundle | None = field(default=None, kw_only=True, compare=False)
     built_in: bool = field(default=False, kw_only=True)
 
     @property
@@ -45,31 +42,32 @@ class Provider:
         """The folder that its imports need on `sys.path`."""
         return self.file and self.file.parent
 
-    def open(self, home: ImportScope | None) -> Opened:
+    def open(self, scope: ImportScope | None) -> LoadedPlugin:
         raise NotImplementedError
 
     def packed(self, files: set[Path]) -> Self:
-        """Take these files along, for a worker that doesn't share our disk."""
-        if self.parcel is not None or self.file is None or self.folder is None:
+        """Return a copy that holds these files, for a worker that doesn't share our disk."""
+        if self.bundle is not None or self.file is None:
             return self
-        return replace(
-            self, parcel=FileBundle.pack(self.file, named_neighbours(files, self.folder))
-        )
+        return replace(self, bundle=FileBundle.pack(self.file, files, self.folder))
 
     def unpacked(self, scratch: Path) -> Self:
-        return self if self.parcel is None else replace(self, file=self.parcel.unpack(scratch))
+        return self if self.bundle is None else replace(self, file=self.bundle.unpack(scratch))
 
 
 @dataclass(frozen=True)
-class Installed(Provider):
+class EntryPointProvider(Provider):
     """An entry point."""
 
     @classmethod
-    def find_all(cls) -> list["Installed"]:
-        found = [cls(p.value, built_in=_is_ours(p)) for p in entry_points(group=hooks.PROJECT)]
+    def find_all(cls) -> list[Self]:
+        found = [
+            cls(point.value, built_in=point.dist is not None and point.dist.name == hooks.PROJECT)
+            for point in entry_points(group=hooks.PROJECT)
+        ]
         return sorted(found, key=lambda provider: (not provider.built_in, provider.name))
 
-    def open(self, home: ImportScope | None) -> Opened:
+    def open(self, scope: ImportScope | None) -> LoadedPlugin:
         point = next(iter(entry_points(group=hooks.PROJECT, value=self.name)), None)
         if point is None:
             raise ModuleNotFoundError("It is not installed here.")
@@ -78,27 +76,27 @@ class Installed(Provider):
         assert spec is not None
         version = "" if self.built_in or point.dist is None else point.dist.version
         folder = Path(sys.modules[point.module].__file__ or "").parent
-        return Opened(plugin, module_files(spec), version, folder)
+        return LoadedPlugin(plugin, [spec], version, folder)
 
 
 @dataclass(frozen=True)
-class PluginFile(Provider):
+class FileProvider(Provider):
     """A file given with --plugin."""
 
-    def open(self, home: ImportScope | None) -> Opened:
+    def open(self, scope: ImportScope | None) -> LoadedPlugin:
         assert self.file is not None
-        assert home is not None
-        return Opened(home.import_file(self.file), [self.file], folder=self.file.parent)
+        assert scope is not None
+        return LoadedPlugin(scope.import_file(self.file), [self.file], folder=self.file.parent)
 
 
 @dataclass(frozen=True)
-class Dotted(Provider):
+class ImportPathProvider(Provider):
     """An estimator class or a function, named as `package.module.Name`."""
 
     target: str
 
     @classmethod
-    def find(cls, target: str, folder: Path) -> "Dotted":
+    def find(cls, target: str, folder: Path) -> Self:
         """Look in `folder` before the installed packages, as `python -m` does."""
         package = target.partition(".")[0]
         spec = PathFinder.find_spec(package, [str(folder)])
@@ -107,15 +105,17 @@ class Dotted(Provider):
 
     @property
     def folder(self) -> Path | None:
-        return self.file and self.file.parents[self.file.name == "__init__.py"]
+        if self.file is not None and self.file.name == "__init__.py":
+            return self.file.parent.parent
+        return super().folder
 
-    def open(self, home: ImportScope | None) -> Opened:
+    def open(self, scope: ImportScope | None) -> LoadedPlugin:
         found = self._resolve()
         if inspect.isclass(found) and not hasattr(found, "fit"):
             raise InputError(f"{self.target} is a class with no fit method.")
         is_lasso = inspect.isclass(found) and issubclass(found, GraphicalLasso | GraphicalLassoCV)
         method = Method(self.target, found, sparse_in="precision" if is_lasso else "covariance")
-        return Opened(_offering(method))
+        return LoadedPlugin(_as_plugin(method))
 
     def _resolve(self) -> Any:
         owner, _, member = self.target.rpartition(".")
@@ -127,65 +127,26 @@ class Dotted(Provider):
 
 
 @dataclass(frozen=True)
-class Inline(Provider):
+class InlineProvider(Provider):
     """An object that a script or notebook defined."""
 
     pickled: bytes
-    # Imported code is pickled by its name alone, and an installed copy may answer to that name.
-    imported: dict[str, str] = field(compare=False)
+    finder: ScriptModuleFinder = field(compare=False)
 
     @classmethod
-    def pack(cls, item: Method | Dataset | Metric) -> "Inline":
+    def pack(cls, item: Method | Dataset | Metric) -> Self:
         if isinstance(item, Method):  # a copy, without what earlier use has cached in it
             item = replace(item, files=[Path(file).absolute() for file in item.files])
-        specs = (spec for spec in imported_specs().values() if is_users(spec))
-        imported = {spec.name: spec.origin for spec in specs if spec.has_location and spec.origin}
-        return cls("the calling script", cloudpickle.dumps(item), imported)
+        return cls("the calling script", cloudpickle.dumps(item), ScriptModuleFinder())
 
-    def open(self, home: ImportScope | None) -> Opened:
-        return Opened(_offering(cloudpickle.loads(self.pickled)), version=self.pickled)
+    def open(self, scope: ImportScope | None) -> LoadedPlugin:
+        return LoadedPlugin(_as_plugin(cloudpickle.loads(self.pickled)), version=self.pickled)
 
     def unpacked(self, scratch: Path) -> Self:
-        sys.meta_path.insert(0, _SameFiles(self.imported))
+        sys.meta_path.insert(0, self.finder)
         return self
 
 
-@dataclass(frozen=True)
-class _SameFiles:
-    """A finder that gives a worker the modules that the script had, where it can see them."""
-
-    files: dict[str, str]
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name in self.files and Path(self.files[name]).is_file() and not is_at_home(name):
-            return importlib.util.spec_from_file_location(name, self.files[name])
-        return None
-
-
-def providing_packages(estimator: Any) -> Iterable[ModuleSpec]:
-    """Yield the packages that define a function or an estimator, and the estimators inside it."""
-    inner = estimator.get_params().values() if hasattr(estimator, "get_params") else []
-    parts = [estimator, getattr(estimator, "func", None), *inner]
-    modules = {getattr(part, "__module__", None) or "" for part in parts if _is_code(part)}
-    for package in sorted({module.partition(".")[0] for module in modules}):
-        spec = getattr(sys.modules.get(package), "__spec__", None)
-        if (
-            spec
-            and spec.name == package
-            and package not in sys.stdlib_module_names
-            and places(spec)
-        ):
-            yield spec
-
-
-def _is_code(part: Any) -> bool:
-    return callable(part) or hasattr(part, "fit")
-
-
-def _is_ours(point: EntryPoint) -> bool:
-    return point.dist is not None and point.dist.name == hooks.PROJECT
-
-
-def _offering(item: Method | Dataset | Metric) -> SimpleNamespace:
+def _as_plugin(item: Method | Dataset | Metric) -> SimpleNamespace:
     kind = next(kind for kind in (Method, Dataset, Metric) if isinstance(item, kind))
     return SimpleNamespace(**{hooks.name_for(kind): hooks.hookimpl(lambda: [item])})

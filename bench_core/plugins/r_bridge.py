@@ -1,7 +1,8 @@
 """Calling R functions through long-lived Rscript processes.
 
-Each function has an R of its own, since `source()` and `library()` change all of one. Requests and
-replies are files, which R reads alike on every system, and whatever R prints can't corrupt them.
+Each function has its own R process, since `source()` and `library()` change a process's global
+state. Requests and replies are files, which R reads alike on every system, and which nothing that R
+prints can corrupt.
 """
 
 import atexit
@@ -25,7 +26,7 @@ from bench_core.plugins import clock
 _NULL, _TEXT, _LOGICAL, _NUMERIC = range(4)  # the tags that r_server.R knows
 _DONE = b"covbench: answered"
 READ_EVENT = "covbench.read"  # the audit event for a file that R has read
-_watchers: list[list[Path]] = []
+_script_lists: list[list[Path]] = []  # one for each open `record_scripts`
 _sessions: dict[str, "_Session"] = {}  # by their code
 
 
@@ -36,17 +37,37 @@ class RError(RuntimeError):
 class RFunction:
     """An R function, to be used as a method's estimator.
 
+    Calling it as ``f(X, **params)`` runs the R function and returns its matrix as an array.
+    Parameters may be numbers, arrays, text, booleans or None. R's random seed is drawn from NumPy's
+    global generator, which a run seeds for each cell. A warning in R becomes a Python warning, and
+    an error in R a `RuntimeError`. ``Rscript`` must be on the PATH by the first call.
+
     Parameters
     ----------
-    source : R code, or the `Path` of a file of it, whose last expression is a function. That
-        function gets the matrix X and the parameters by name, and returns a numeric matrix. The
-        code runs once for each process, and that time is not counted.
+    source : str or pathlib.Path
+        R code, or the `Path` of a file of it, whose last expression is a function. That function
+        gets the matrix X, of shape (n_samples, n_features), and the parameters by name. It returns
+        a numeric matrix. The code runs once for each process, and that time is not counted.
+
+    See Also
+    --------
+    Method : Gives the function a name and a grid, for use in a study.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import Method, RFunction
+    >>> ridge = RFunction("function(X, penalty) cov(X) + penalty * diag(ncol(X))")
+    >>> method = Method("r-ridge", ridge, grid={"penalty": [1.0, 0.1]})
+    >>> ridge(np.array([[0.0, 0.0], [2.0, 4.0]]), penalty=1.0)  # doctest: +SKIP
+    array([[3., 4.],
+           [4., 9.]])
     """
 
     def __init__(self, source: str | Path) -> None:
         self.__doc__ = "An R function."
         if isinstance(source, Path):
-            for scripts in _watchers:
+            for scripts in _script_lists:
                 scripts.append(source.resolve())
             source = source.read_text(encoding="utf-8")
         self._code = source
@@ -59,17 +80,17 @@ class RFunction:
         if self._code not in _sessions:
             with clock.stopped():
                 _Session(self._code).define()
-        return _sessions[self._code].ask(request)
+        return _sessions[self._code].send(request)
 
 
 @contextmanager
-def watch_scripts() -> Iterator[list[Path]]:
+def record_scripts() -> Iterator[list[Path]]:
     """Collect the R files that are read meanwhile, since they are part of a plugin's code."""
-    _watchers.append([])
+    _script_lists.append([])
     try:
-        yield _watchers[-1]
+        yield _script_lists[-1]
     finally:
-        _watchers.pop()
+        _script_lists.pop()
 
 
 @atexit.register
@@ -95,16 +116,16 @@ class _Session:
 
     def define(self) -> None:
         try:
-            self.ask(_encode("define") + _encode(self._code))
+            self.send(_encode("define") + _encode(self._code))
         except RError:
             self.close()
             raise
 
-    def ask(self, request: bytes) -> NDArray[np.float64]:
+    def send(self, request: bytes) -> NDArray[np.float64]:
         try:
             self._request.write_bytes(request)
-            self._wait_for_answer()
-        except BaseException:  # an interruption would leave us out of step
+            self._wait_for_reply()
+        except BaseException:  # an interruption would pair later requests with the wrong replies
             self.close()
             raise
         with self._reply.open("rb") as reply:
@@ -125,14 +146,14 @@ class _Session:
             self._process.kill()
         self._folder.cleanup()
 
-    def _wait_for_answer(self) -> None:
-        orders, printed = self._process.stdin, self._process.stdout
-        assert orders is not None
-        assert printed is not None
+    def _wait_for_reply(self) -> None:
+        stdin, stdout = self._process.stdin, self._process.stdout
+        assert stdin is not None
+        assert stdout is not None
         with suppress(OSError):
-            orders.write(b"go\n")
-            orders.flush()
-        for line in printed:
+            stdin.write(b"go\n")
+            stdin.flush()
+        for line in stdout:
             text, done, _ = line.partition(_DONE)
             print(text.decode(errors="replace"), end="", file=sys.__stderr__)
             if done:

@@ -1,7 +1,7 @@
 # Answers the requests of r_bridge.py, one for each line of the standard input.
 local({
-  given <- commandArgs(trailingOnly = TRUE)  # the two files, and what to say when done
-  orders <- file("stdin", "r")
+  arguments <- commandArgs(trailingOnly = TRUE)  # the two files, and the line to print when done
+  stdin_lines <- file("stdin", "r")
   requests <- replies <- defined <- NULL
 
   # What R reads is part of the method: source(), read.csv() and readRDS() all open a connection.
@@ -16,10 +16,10 @@ local({
     suppressMessages(trace(opener, tracer, print = FALSE, where = baseenv()))
   }
 
-  # A package counts by its description, which holds its version.
+  # A package is tracked by its description file, which holds its version.
   newly_read <- function() {
-    elsewhere <- paste0(normalizePath(c(.libPaths(), R.home(), tempdir()), "/"), "/")
-    for (folder in elsewhere) read <<- read[!startsWith(read, folder)]
+    ignored <- paste0(normalizePath(c(.libPaths(), R.home(), tempdir()), "/"), "/")
+    for (folder in ignored) read <<- read[!startsWith(read, folder)]
     packages <- setdiff(loadedNamespaces(), c(reported, "base"))
     folders <- vapply(packages, function(name) getNamespaceInfo(name, "path"), "")
     files <- c(read, file.path(folders, "Meta", "package.rds"))
@@ -64,7 +64,7 @@ local({
         invokeRestart("muffleWarning")
       }
     )
-    replies <<- file(given[2], "wb")
+    replies <<- file(arguments[2], "wb")
     write_text(failure)
     write_text(warned)
     write_text(newly_read(), "\n")
@@ -73,12 +73,12 @@ local({
     close(replies)
     flush(stdout())
     sink(type = "message")
-    cat(given[3], "\n", sep = "", file = stderr())
+    cat(arguments[3], "\n", sep = "", file = stderr())
     flush(stderr())
   }
 
-  while (length(readLines(orders, 1))) {
-    requests <- file(given[1], "rb")
+  while (length(readLines(stdin_lines, 1))) {
+    requests <- file(arguments[1], "rb")
     if (read_value() == "define") {
       code <- read_value()
       close(requests)

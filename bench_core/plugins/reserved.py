@@ -1,7 +1,7 @@
 """The built-in names that no plugin may take.
 
-Plugins could never have had these. Any other built-in gives way to a plugin of its name, so that
-adding one breaks nobody's code. Add nothing here.
+Plugins could never have had these. Any other built-in is replaced by a plugin of its name, so
+that adding one breaks nobody's code. Add nothing here.
 """
 
 RESERVED = {

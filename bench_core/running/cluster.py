@@ -17,7 +17,7 @@ from typing import Any
 
 from bench_core.errors import InputError
 from bench_core.running.job import Reply
-from bench_core.running.worker import Pool, WorkerConfig, wait
+from bench_core.running.worker import WorkerConfig, WorkerPool, wait
 from bench_core.store.outcome import Outcome
 from bench_core.studies.plan import Cell
 
@@ -25,23 +25,23 @@ CONNECT_SECONDS = 5
 RECOUNT_SECONDS = 0.5
 
 
-class Host:
+class RemotePool:
     """One run's processes on one Dask worker.
 
     It is a task's result, so Dask copies it to each worker and rebuilds it after a loss. When the
     runner is gone, Dask drops it, and that ends the processes.
     """
 
-    def __init__(self, orders: WorkerConfig) -> None:
-        self.pool = Pool(orders)
+    def __init__(self, config: WorkerConfig) -> None:
+        self.pool = WorkerPool(config)
         weakref.finalize(self, self.pool.close)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Host, (self.pool.orders,)
+        return RemotePool, (self.pool.config,)
 
 
 def run_on_cluster(
-    orders: WorkerConfig, cells: Iterator[Cell], address: str, say: Callable[[str], None]
+    config: WorkerConfig, cells: Iterator[Cell], address: str, say: Callable[[str], None]
 ) -> Generator[tuple[Cell, Reply], None, None]:
     """Yield each cell as it finishes. Closing the generator stops the cells that are running."""
     client = _connect(address)
@@ -51,17 +51,17 @@ def run_on_cluster(
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     running: dict[Any, Cell] = {}
     try:
-        host = client.submit(Host, orders, key=f"covbench-job-{token}")
+        remote = client.submit(RemotePool, config, key=f"covbench-job-{token}")
         threads, counted = _count_threads(client), time.monotonic()
         if not threads:
             say(f"The scheduler at {address} has no workers yet. Waiting for some.")
         while True:
             if time.monotonic() - counted > RECOUNT_SECONDS:  # workers come and go
                 threads, counted = _count_threads(client), time.monotonic()
-            # A short queue keeps the cluster busy, and the runner's memory flat.
+            # A short queue keeps the cluster busy, and bounds the runner's memory.
             for cell in islice(cells, max(0, 2 * threads + 2 - len(running))):
                 key = f"covbench-cell-{token}-{'-'.join(map(str, cell))}"
-                future = client.submit(_run_cell, host, cell, key, key=key)
+                future = client.submit(_run_cell, remote, cell, key, key=key)
                 running[future] = cell
                 future.add_done_callback(finished.put)
             if not running:
@@ -93,7 +93,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install covbench's cluster extra.") from None
-    # Failures reach us as errors. Dask gives the client's logger a level of its own.
+    # Failures are raised, so need no log. Dask gives the client's logger a level of its own.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -110,16 +110,16 @@ def _count_threads(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def _run_cell(host: Host, cell: Cell, key: str) -> Reply:
+def _run_cell(remote: RemotePool, cell: Cell, key: str) -> Reply:
     from distributed import get_worker
 
     state = get_worker().state
-    worker = host.pool.start(cell, wakeup := threading.Event())
+    worker = remote.pool.start(cell, wakeup := threading.Event())
     while (reply := worker.poll()) is None:
         # Dask can't stop a running task, but marks it when its client is gone, however that ended.
-        if key not in state.tasks or state.tasks[key].state == "cancelled":
+        if (task := state.tasks.get(key)) is None or task.state == "cancelled":
             worker.close()
             return Reply(Outcome("error", "The cell was cancelled."))
         wait(wakeup)
-    host.pool.release(worker, state.nthreads)
+    remote.pool.release(worker, state.nthreads)
     return reply

@@ -1,10 +1,9 @@
-"""What a worker is told once, and how it runs cells from that."""
+"""The job that a worker gets when it starts, and how it runs the job's cells."""
 
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,11 @@ from bench_core.data.seeds import draw_seeds
 from bench_core.data.splits import ReplicateData
 from bench_core.errors import InputError
 from bench_core.plugins.contract import Metric
+from bench_core.plugins.imports import scoped
 from bench_core.plugins.providers import Provider
 from bench_core.plugins.registry import Catalog, Origin, Registry
-from bench_core.plugins.scopes import scoped
 from bench_core.running.cell import CellRun, describe
 from bench_core.running.environment import describe_machine
-from bench_core.running.loaded import DependencyRecorder, Loaded
 from bench_core.running.samples import Samples
 from bench_core.store.outcome import Outcome
 from bench_core.studies.dataset_cases import DatasetPayload
@@ -28,7 +26,7 @@ from bench_core.studies.resolve import core_fingerprint
 @dataclass(frozen=True)
 class Reply:
     outcome: Outcome
-    loaded: Loaded = field(default_factory=dict)
+    loaded: Mapping[str, str] = field(default_factory=dict)  # each dependency's digest
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,10 @@ class Job:
 
     @classmethod
     def pack(cls, plan: Plan, payloads: list[DatasetPayload], registry: Registry) -> "Job":
-        drawn = [case for case, it in zip(plan.datasets, payloads, strict=True) if it.table is None]
-        cases: list[Sequence[Any]] = [plan.methods, drawn, plan.metrics]
+        generated = [
+            case for case, it in zip(plan.datasets, payloads, strict=True) if it.table is None
+        ]
+        cases: list[Sequence[Any]] = [plan.methods, generated, plan.metrics]
         origins = {
             (catalog.noun, case.name): catalog.origins[case.name]
             for catalog, used in zip(registry.catalogs, cases, strict=True)
@@ -74,11 +74,11 @@ class JobRunner:
             raise InputError("Its covbench differs from ours. Install the same version there.")
         providers = [provider.unpacked(scratch) for provider in job.needed_with(plugin)]
         self.registry = Registry(installed=False)
-        self.watch = DependencyRecorder(self.registry.scopes, scratch)
+        self.recorder = self.registry.imports.start_recording(scratch)
         for provider in providers:
-            with self.watch.paused() if provider.built_in else nullcontext():
+            with self.recorder.paused() if provider.built_in else nullcontext():
                 self.registry.load(provider)
-        self.watch.report()
+        self.recorder.report()
         self.machine = describe_machine()
         self.samples = Samples(job.plan, job.payloads, self.registry, scratch)
 
@@ -88,7 +88,7 @@ class JobRunner:
         try:
             origin = self._origin(self.registry.methods, case.name)
             method = self.registry.methods[case.name]
-            metrics, part = list(self._metrics(origin)), self._part(cell)
+            metrics, part = list(self._metrics(origin)), self._draw_replicate(cell)
             seeds = draw_seeds(settings.seed, dataset.seed_key, cell.replicate)
             run = CellRun(method, case, part, settings, seeds)
             outcome = run.complete(metrics, keep_matrices=cell.replicate == 0, p=dataset.p)
@@ -96,21 +96,21 @@ class JobRunner:
             outcome = Outcome("error", details=traceback.format_exc())
             outcome.say(describe(error))
         outcome.machine = self.machine
-        return Reply(outcome, self.watch.report())
+        return Reply(outcome, self.recorder.report())
 
-    def _part(self, cell: Cell) -> ReplicateData:
+    def _draw_replicate(self, cell: Cell) -> ReplicateData:
         origin = None
         if self.job.payloads[cell.dataset].table is None:
             origin = self._origin(self.registry.datasets, self.plan.datasets[cell.dataset].name)
-        with self.watch.paused() if origin is None or origin.built_in else scoped(origin.home):
+        with self.recorder.paused() if origin is None or origin.built_in else scoped(origin.scope):
             return self.samples.part(cell.dataset, cell.replicate)
 
     def _metrics(self, method: Origin) -> Iterator[Metric]:
         for case in self.plan.metrics:
             origin = self._origin(self.registry.metrics, case.name)
             metric = self.registry.metrics.items[case.name]
-            if not origin.built_in and origin.home is not method.home:
-                metric = replace(metric, score=_at_home(metric.score, origin))
+            if not origin.built_in and origin.scope is not method.scope:
+                metric = replace(metric, score=scoped(origin.scope)(metric.score))
             yield metric
 
     def _origin(self, catalog: Catalog[Any], name: str) -> Origin:
@@ -122,12 +122,3 @@ class JobRunner:
                 + catalog.load_errors()
             )
         return origin
-
-
-def _at_home(function: Any, origin: Origin) -> Any:
-    @wraps(function)
-    def call(**arguments: Any) -> Any:
-        with scoped(origin.home):
-            return function(**arguments)
-
-    return call

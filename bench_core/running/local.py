@@ -6,16 +6,16 @@ from contextlib import closing
 from itertools import islice
 
 from bench_core.running.job import Reply
-from bench_core.running.worker import Pool, WorkerConfig, wait
+from bench_core.running.worker import WorkerConfig, WorkerPool, wait
 from bench_core.studies.plan import Cell
 
 
 def run_locally(
-    orders: WorkerConfig, cells: Iterator[Cell], jobs: int
+    config: WorkerConfig, cells: Iterator[Cell], jobs: int
 ) -> Generator[tuple[Cell, Reply], None, None]:
     """Yield each cell as it finishes. Closing the generator kills the workers."""
     wakeup = threading.Event()
-    with closing(Pool(orders)) as pool:
+    with closing(WorkerPool(config)) as pool:
         busy = [pool.start(cell, wakeup) for cell in islice(cells, jobs)]
         while busy:
             wait(wakeup)

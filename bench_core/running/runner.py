@@ -12,15 +12,14 @@ from threadpoolctl import threadpool_limits
 
 from bench_core.errors import InputError, unknown
 from bench_core.plugins.contract import Dataset, Method, Metric
+from bench_core.plugins.imports import scoped
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.scopes import scoped
 from bench_core.running.cluster import run_on_cluster
 from bench_core.running.environment import describe_machine
-from bench_core.running.job import Job
-from bench_core.running.loaded import DependencyChecker
+from bench_core.running.job import Job, Reply
 from bench_core.running.local import run_locally
 from bench_core.running.samples import Samples
-from bench_core.running.shipped import STUDIES, Shipped
+from bench_core.running.shipped import STUDIES, ShippedResults
 from bench_core.running.worker import WorkerConfig
 from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
@@ -31,6 +30,7 @@ from bench_core.studies.entries import EVERY_METHOD
 from bench_core.studies.plan import Cell, Pair, Plan
 from bench_core.studies.resolve import resolve
 from bench_core.studies.study import DEFAULT, assemble, locate
+from bench_core.wording import shorten_list
 
 
 class Progress(Protocol):
@@ -56,28 +56,28 @@ class Prepared:
             yield Samples(self.plan, self.job.payloads, self.registry, Path(scratch))
 
     def shipped_cells(self, say: Callable[[str], None]) -> dict[Cell, Outcome]:
-        """Return the built-in methods' cells that came with covbench, where they may stand in."""
+        """Return the built-in methods' cells that came with covbench, where they may be used."""
         plan, origins = self.plan, self.registry.methods.origins
         built_in = {m for m, case in enumerate(plan.methods) if origins[case.name].built_in}
         wanted = len(built_in) < len(plan.methods) if self.shipped is None else self.shipped
-        if not wanted or not built_in or (shipped := Shipped.of(plan.name)) is None:
+        if not wanted or not built_in or (shipped := ShippedResults.of(plan.name)) is None:
             return {}
-        if lacking := shipped.lacking(plan, self.registry):
+        if lacking := shipped.missing_metrics(plan, self.registry):
             say(f"The shipped results lack {', '.join(lacking)}, so every method runs here.")
             return {}
         with self.samples() as samples:
             cells = dict(shipped.find(plan, samples.part, built_in - set(self.rerun)))
-        served = {cell.dataset for cell in cells}
-        if others := [case.label for d, case in enumerate(plan.datasets) if d not in served]:
+        covered = {cell.dataset for cell in cells}
+        if others := [case.label for d, case in enumerate(plan.datasets) if d not in covered]:
             say(f"No shipped result has the samples and settings of {', '.join(others)}.")
         return cells
 
     def outdated(self, record: Record) -> tuple[set[Pair], list[str]]:
         """Return the pairs to run again despite their fingerprint, and the sources that changed."""
-        present, changed = DependencyChecker(self.registry.scopes), set()
+        checker, changed = self.registry.imports.checker(), set()
         pairs = {pair for pair in self.plan.pairs() if pair[1] in self.rerun}
         for pair, sources in record.loaded(self.plan).items():
-            if names := {name for source in sources if (name := present.changed(*source))}:
+            if names := {name for source in sources if (name := checker.changed(*source))}:
                 pairs.add(pair)
                 changed |= names
         return pairs, sorted(changed)
@@ -93,9 +93,9 @@ def prepare(
     shipped: bool | None = None,
 ) -> Prepared:
     """Resolve a study. `overrides` replace its keys, and None among them means not given."""
-    own_datasets = overrides.get("datasets") is not None
-    own_entries = own_datasets or overrides.get("methods") is not None
-    if study_name is None and not own_entries:
+    datasets_given = overrides.get("datasets") is not None
+    entries_given = datasets_given or overrides.get("methods") is not None
+    if study_name is None and not entries_given:
         study_name = DEFAULT
     file = None if study_name is None else locate(study_name)
     if shipped:
@@ -104,23 +104,23 @@ def prepare(
         if named := overrides.get("methods"):
             overrides = {**overrides, "methods": [EVERY_METHOD, *named]}
     study = assemble(file, {**overrides, "missing": None})
-    home = file.parent if file else Path.cwd()
-    registry = Registry([*(home / plugin for plugin in study.plugins), *plugins])
+    study_folder = file.parent if file else Path.cwd()
+    registry = Registry([*(study_folder / plugin for plugin in study.plugins), *plugins])
     for item in inline:
-        registry.adopt(item)
+        registry.add_inline(item)
     with scoped(None):  # the caller gets its own imports back
-        own_methods = overrides.get("methods") is not None
+        methods_given = overrides.get("methods") is not None
         for entry in study.methods:
-            registry.import_method(entry.name, Path.cwd() if own_methods else home)
+            registry.import_method(entry.name, Path.cwd() if methods_given else study_folder)
         if (missing := overrides.get("missing")) is not None:
             study.datasets = with_parameter(study.datasets, registry, "missing", missing)
         plan, payloads = resolve(
             study,
             registry,
             name=file.stem if file else "custom",
-            folder=Path.cwd() if own_datasets else home,
+            folder=Path.cwd() if datasets_given else study_folder,
             command=command,
-            altered=own_entries,
+            altered=entries_given,
         )
     plan.notes += [f"The plugin {p} failed to load: {why}" for p, why in registry.broken.items()]
     plan.notes += registry.notes
@@ -131,8 +131,8 @@ def prepare(
 def _find_methods(plan: Plan, names: Collection[str]) -> set[int]:
     """A name stands for all its cases, and a label for one."""
     known = {text for case in plan.methods for text in (case.name, case.label)}
-    for name in (name for name in names if name not in known):
-        raise InputError(unknown("method to rerun", name, known))
+    if others := [name for name in names if name not in known]:
+        raise InputError(unknown("method to rerun", others[0], known))
     return {m for m, case in enumerate(plan.methods) if case.name in names or case.label in names}
 
 
@@ -162,7 +162,7 @@ def execute(
         outdated, changed = prepared.outdated(record)
         record.outdate(plan, outdated)
         if changed:
-            named = ", ".join(changed[:3]) + " and more" * (len(changed) > 3)
+            named = shorten_list(changed, 3)
             progress.say(f"Changed since it was used: {named}. Its cells run again.")
         shipped = prepared.shipped_cells(progress.say).items()
         if taken := {cell: outcome for cell, outcome in shipped if not record.is_done(plan, cell)}:
@@ -172,38 +172,33 @@ def execute(
                 "With --no-shipped they run here."
             )
         done = record.count_done(plan) + len(taken)  # a shipped failure would only happen again
-        if aside := record.count_outside(plan):
-            progress.say(f"{aside:,} stored cells are not in this study. They stay in the record.")
+        if kept := record.count_outside(plan):
+            progress.say(f"{kept:,} stored cells are not in this study. They stay in the record.")
         progress.start(plan.count_cells() - done, done)
         if done < plan.count_cells():
             missing = (c for c in plan.cells() if c not in taken and not record.is_done(plan, c))
-            _run(missing, prepared, record, progress, workers, scheduler)
+            config = WorkerConfig(pickle.dumps(prepared.job), prepared.job.plugins, plan.timeout)
+            if scheduler:
+                replies = run_on_cluster(config, missing, scheduler, progress.say)
+            else:
+                replies = run_locally(config, missing, workers)
+            with closing(replies):
+                _store_replies(replies, prepared, record, progress)
         write_csv(record, out)
 
 
-def _run(
-    missing: Iterator[Cell],
-    prepared: Prepared,
-    record: Record,
-    progress: Progress,
-    workers: int,
-    scheduler: str | None,
+def _store_replies(
+    replies: Iterable[tuple[Cell, Reply]], prepared: Prepared, record: Record, progress: Progress
 ) -> None:
-    plan, present = prepared.plan, DependencyChecker(prepared.registry.scopes)
-    orders = WorkerConfig(pickle.dumps(prepared.job), prepared.job.plugins, plan.timeout)
-    if scheduler:
-        replies = run_on_cluster(orders, missing, scheduler, progress.say)
-    else:
-        replies = run_locally(orders, missing, workers)
+    plan, checker = prepared.plan, prepared.registry.imports.checker()
     noted = record.loaded(plan)
-    with closing(replies):
-        for cell, reply in replies:
-            known = noted.setdefault(pair := (cell.dataset, cell.method), set())
-            if new := present.visible(reply.loaded).items() - known:
-                record.note_loaded(plan, pair, new)  # first, so that no cell is stored without it
-                known |= new
-            record.save(plan, cell, reply.outcome)
-            progress.advance(cell, reply.outcome)
+    for cell, reply in replies:
+        known = noted.setdefault(pair := (cell.dataset, cell.method), set())
+        if new := checker.visible(reply.loaded).items() - known:
+            record.note_loaded(plan, pair, new)  # first, so that no cell is stored without it
+            known |= new
+        record.save(plan, cell, reply.outcome)
+        progress.advance(cell, reply.outcome)
 
 
 def _protect_files(plan: Plan, out: Path) -> None:

@@ -1,12 +1,13 @@
 """The built-in methods' results on the leaderboards, which come with the package.
 
-They are filed under a digest of all that a cell is given, so they can serve no other sample.
+They are stored under a digest of all that a cell is given, so no other sample can match them.
 """
 
 import gzip
 import json
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from bench_core.studies.study import BUILT_IN
 Draw = Callable[[int, int], ReplicateData]  # a dataset's position and a replicate
 
 STUDIES = ("leaderboard", "real")
-_KEPT = ("status", "message", "selected", "tune_seconds", "fit_seconds", "converged", "definite")
+_FIELDS = ("status", "message", "selected", "tune_seconds", "fit_seconds", "converged", "definite")
 _DIGITS = 8
 
 
@@ -41,18 +42,18 @@ def _digest(plan: Plan, draw: Draw, dataset: int, replicate: int) -> str:
 
 
 @dataclass(frozen=True)
-class Shipped:
+class ShippedResults:
     machine: str
     metrics: list[str]
     cells: dict[str, dict[str, dict[str, Any]]]  # by a sample's digest, then by a method's key
 
     @classmethod
-    def of(cls, study: str) -> "Shipped | None":
+    def of(cls, study: str) -> "ShippedResults | None":
         if study not in STUDIES or not _file(study).is_file():
             return None
         return cls(**json.loads(gzip.decompress(_file(study).read_bytes())))
 
-    def lacking(self, plan: Plan, registry: Registry) -> list[str]:
+    def missing_metrics(self, plan: Plan, registry: Registry) -> list[str]:
         """Name the study's metrics that only a new fit can give."""
         origins = registry.metrics.origins
         names = (metric.name for metric in plan.metrics)
@@ -78,34 +79,35 @@ class Shipped:
 
 
 def ship(record: Stored, plan: Plan, draw: Draw) -> Path:
-    """File a whole run of a leaderboard, whose samples `plan` and `draw` must give again."""
+    """Store a whole run of a leaderboard, whose samples `plan` and `draw` must give again."""
     stored = record.plan
-    if _outline(stored) != _outline(plan) or len(record.cells) < plan.count_cells():
+    if (
+        _comparable_fields(stored) != _comparable_fields(plan)
+        or len(record.cells) < plan.count_cells()
+    ):
         raise InputError(f"{record.folder} doesn't hold a whole run of {plan.name}, as it stands.")
     # A cell that was stopped, or whose process died, names no machine.
     if {outcome.machine for outcome in record.cells.values()} - {None, record.machine}:
         raise InputError(f"{record.folder} holds cells from more than one machine.")
-    digests: dict[tuple[int, int], str] = {}
+    digest_of = cache(partial(_digest, plan, draw))
     cells: dict[str, dict[str, dict[str, Any]]] = {}
     for (d, m, replicate), outcome in record.cells.items():
-        if (d, replicate) not in digests:
-            digests[d, replicate] = _digest(plan, draw, d, replicate)
-        fields = {name: getattr(outcome, name) for name in (*_KEPT, "scores")}
-        cells.setdefault(digests[d, replicate], {})[stored.methods[m].key] = _short(fields)
+        fields = {name: getattr(outcome, name) for name in (*_FIELDS, "scores")}
+        cells.setdefault(digest_of(d, replicate), {})[stored.methods[m].key] = _rounded(fields)
     machine = json.dumps({SHIPPED: plan.name, **json.loads(record.machine)})
-    shipped = Shipped(machine, [metric.name for metric in stored.metrics], cells)
-    with replacing(_file(plan.name)) as draft:
-        draft.write_bytes(gzip.compress(json.dumps(vars(shipped)).encode(), mtime=0))
+    shipped = ShippedResults(machine, [metric.name for metric in stored.metrics], cells)
+    with replacing(_file(plan.name)) as temporary:
+        temporary.write_bytes(gzip.compress(json.dumps(vars(shipped)).encode(), mtime=0))
     return _file(plan.name)
 
 
-def _outline(plan: Plan) -> list[Any]:
+def _comparable_fields(plan: Plan) -> list[Any]:
     datasets = [(case.key, case.samples, case.replicates) for case in plan.datasets]
     methods = [(case.key, case.fingerprint) for case in plan.methods]
     return [plan.settings, plan.core_fingerprint, datasets, methods, plan.metrics]
 
 
-def _short(value: Any) -> Any:
+def _rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _short(item) for key, item in value.items()}
+        return {key: _rounded(item) for key, item in value.items()}
     return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value

@@ -15,12 +15,11 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from bench_core import system
 from bench_core.errors import InputError
-from bench_core.plugins.scopes import STANDARD_LIBRARY, scoped
+from bench_core.plugins.imports import worker_search_path
 from bench_core.running import worker_main
 from bench_core.running.job import Reply
 from bench_core.store.outcome import Outcome
@@ -38,6 +37,7 @@ THREAD_VARIABLES = (
 KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 KEPT_OUTPUT_BYTES = 8000
 STARTUP_SECONDS = 600
+EXIT_SECONDS = 5  # the longest wait between a process's end and its pipe's, in either order
 _CLOSED = object()
 
 
@@ -53,15 +53,15 @@ class WorkerConfig:
 class Worker:
     """Starts on creation. `submit` a cell, then `poll` until it gives the reply."""
 
-    def __init__(self, orders: WorkerConfig, plugin: str) -> None:
+    def __init__(self, config: WorkerConfig, plugin: str) -> None:
         self.plugin, self.alive = plugin, True
         self.cell: Cell | None = None
-        self.wakeup = threading.Event()  # rings when there is something to poll
-        self._timeout, self._ready = orders.timeout, False
+        self.wakeup = threading.Event()  # set when there is something to poll
+        self._timeout, self._ready = config.timeout, False
         self._deadline = time.monotonic() + STARTUP_SECONDS
         self._scratch = tempfile.TemporaryDirectory(prefix="covbench-", ignore_cleanup_errors=True)
         self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
-        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._tree = system.ProcessTree(
             # -P: the script's folder must not join sys.path.
             [sys.executable, "-P", "-u", worker_main.__file__, self._scratch.name],
@@ -71,8 +71,11 @@ class Worker:
             env=KEEP_FREED_MEMORY | dict(os.environ) | dict.fromkeys(THREAD_VARIABLES, "1"),
         )
         self._process = self._tree.root
-        opening = (_search_path(), plugin, orders.job)
-        threading.Thread(target=self._listen, args=[opening], daemon=True).start()
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
+        self._requests, self._replies = self._process.stdin, self._process.stdout
+        first_message = (worker_search_path(), plugin, config.job)
+        threading.Thread(target=self._read_replies, args=[first_message], daemon=True).start()
 
     def submit(self, cell: Cell) -> None:
         self.cell = cell
@@ -82,16 +85,18 @@ class Worker:
 
     def poll(self) -> Reply | None:
         """Return the reply to the submitted cell, if there is one by now."""
-        if self._inbox.empty() and self._process.poll() is None:
+        if self._messages.empty() and self._process.poll() is None:
             if time.monotonic() < self._deadline:
                 return None
             limit = self._timeout if self._ready else STARTUP_SECONDS
-            return self._lost(Outcome("timeout", f"Stopped after {limit:g} seconds."))
+            return self._close_with(Outcome("timeout", f"Stopped after {limit:g} seconds."))
         message = _CLOSED
-        with suppress(queue.Empty):  # it has ended, but its own children hold the pipe open
-            message = self._inbox.get(timeout=0.5)
+        if self._messages.empty():
+            self.kill()  # it has ended, but its own children may hold the pipe open
+        with suppress(queue.Empty):
+            message = self._messages.get(timeout=EXIT_SECONDS)
         if message is _CLOSED:
-            return self._lost(Outcome("error", self._cause_of_death()))
+            return self._close_with(Outcome("error", self._describe_exit()))
         if isinstance(message, str):
             raise InputError(f"A worker could not start. {message}")
         output = self._take_output()
@@ -113,36 +118,36 @@ class Worker:
             self.alive = False
             self._tree.close()
             with suppress(OSError):
-                _pipe(self._process.stdin).close()
+                self._requests.close()
             self._output.close()
             self._scratch.cleanup()
 
     def _send(self, message: Any) -> None:
         with suppress(OSError, ValueError):  # a dead worker shows in poll
-            _pipe(self._process.stdin).write(pickle.dumps(message))
-            _pipe(self._process.stdin).flush()
+            self._requests.write(pickle.dumps(message))
+            self._requests.flush()
 
-    def _listen(self, opening: Any) -> None:
+    def _read_replies(self, first_message: Any) -> None:
         """Runs in a thread, since Windows can't wait on several pipes."""
-        self._send(opening)
-        with suppress(Exception), _pipe(self._process.stdout) as replies:
-            next(line for line in replies if line.endswith(worker_main.GREETING))
+        self._send(first_message)
+        with suppress(Exception), self._replies as replies:
+            next(line for line in replies if line.endswith(worker_main.HANDSHAKE))
             while True:
-                self._inbox.put(pickle.load(replies))
+                self._messages.put(pickle.load(replies))
                 self.wakeup.set()
-        self._inbox.put(_CLOSED)
+        self._messages.put(_CLOSED)
         self.wakeup.set()
 
-    def _lost(self, outcome: Outcome) -> Reply:
+    def _close_with(self, outcome: Outcome) -> Reply:
         outcome.details = self._take_output()
         self.close()
         if not self._ready:
             raise InputError(f"A worker could not start. {outcome.message} {outcome.details}")
         return Reply(outcome)
 
-    def _cause_of_death(self) -> str:
+    def _describe_exit(self) -> str:
         try:
-            return system.describe_exit(self._process.wait(timeout=2))
+            return system.describe_exit(self._process.wait(timeout=EXIT_SECONDS))
         except subprocess.TimeoutExpired:
             return "The process closed its connection."
 
@@ -156,23 +161,23 @@ class Worker:
         return f"Output:\n{text}"
 
 
-class Pool:
+class WorkerPool:
     """Workers, each for the methods of one plugin. Several threads may share it."""
 
-    def __init__(self, orders: WorkerConfig) -> None:
-        self.orders = orders
+    def __init__(self, config: WorkerConfig) -> None:
+        self.config = config
         self._idle: list[Worker] = []  # the longest unused first
         self._started: list[Worker] = []
         self._lock = threading.Lock()
 
     def start(self, cell: Cell, wakeup: threading.Event) -> Worker:
         """Hand the cell to an idle worker of its plugin, or to a new one."""
-        plugin = self.orders.plugins[cell.method]
+        plugin = self.config.plugins[cell.method]
         with self._lock:
             if worker := next((it for it in reversed(self._idle) if it.plugin == plugin), None):
                 self._idle.remove(worker)
             else:
-                worker = Worker(self.orders, plugin)
+                worker = Worker(self.config, plugin)
                 self._started = [*(it for it in self._started if it.alive), worker]
         worker.wakeup = wakeup
         worker.submit(cell)
@@ -181,8 +186,9 @@ class Pool:
     def release(self, worker: Worker, jobs: int) -> None:
         """Keep the worker for another cell, but not `jobs` of them for every plugin."""
         with self._lock:
-            self._idle += [worker] * worker.alive
-            if len(self._idle) > jobs + len(set(self.orders.plugins)):
+            if worker.alive:
+                self._idle.append(worker)
+            if len(self._idle) > jobs + len(set(self.config.plugins)):
                 self._idle.pop(0).close()
 
     def close(self) -> None:
@@ -193,17 +199,6 @@ class Pool:
 
 
 def wait(wakeup: threading.Event) -> None:
-    """Wait until a worker may have something to say, or a deadline may have passed."""
+    """Wait until a worker may have a message, or a deadline may have passed."""
     wakeup.wait(0.05)
     wakeup.clear()
-
-
-def _search_path() -> list[str]:
-    """Return our `sys.path`, in which a user's `random.py` can't replace the library's."""
-    with scoped(None):
-        return [STANDARD_LIBRARY, *(str(Path(entry).absolute()) for entry in sys.path)]
-
-
-def _pipe(stream: IO[bytes] | None) -> IO[bytes]:
-    assert stream is not None
-    return stream

@@ -12,11 +12,11 @@ import tempfile
 from pathlib import Path
 from typing import Any, BinaryIO
 
-GREETING = b"covbench worker\n"  # whatever comes before it was printed while Python started
+HANDSHAKE = b"covbench worker\n"  # whatever comes before it was printed while Python started
 
 
 def take_streams() -> tuple[BinaryIO, BinaryIO]:
-    """Keep the two pipes to ourselves, so that nothing a method prints or reads can touch them."""
+    """Move the two pipes off the standard streams, where a method could print to or read them."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -30,16 +30,16 @@ def serve(scratch: str, token: str) -> None:
         replies.write(pickle.dumps(message))
         replies.flush()
 
-    replies.write(GREETING)
+    replies.write(HANDSHAKE)
     search_path, plugin, job = pickle.load(requests)
     sys.path[:] = dict.fromkeys([*search_path, *sys.path])
     tempfile.tempdir = scratch  # the runner removes it, however this process ends
     gc.disable()  # imports leave no garbage, and looking for it takes a fifth of the start
     from bench_core import system
 
-    system.tie_to_parent(token)
+    system.exit_with_parent(token)
     from bench_core.plugins import clock
-    from bench_core.running.job import JobRunner  # slow, so only once we are tied
+    from bench_core.running.job import JobRunner  # slow, so only after exit_with_parent
 
     clock.stop_for_imports()
     try:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from bench_core.plugins.imports import FileBundle
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import FileBundle
 from bench_datasets.catalogue import CATALOGUE
 from tests.helpers import ROOT, bench, read_rows, write
 
@@ -95,12 +95,12 @@ def test_breaking_the_contract_names_the_plugin(here, code, message):
 
 
 def test_a_neighbouring_module_counts_as_the_plugins_code_and_travels_with_it(here):
-    (here / "home").mkdir()
-    file = plugin(here / "home" / "p.py", "Method('m', f)", before="from neighbour import f")
-    write(here / "home" / "neighbour.py", "def f(X): return 1")
+    (here / "folder").mkdir()
+    file = plugin(here / "folder" / "p.py", "Method('m', f)", before="from neighbour import f")
+    write(here / "folder" / "neighbour.py", "def f(X): return 1")
     first = Registry([file])
-    write(here / "home" / "neighbour.py", "def f(X): return 22")
-    second, carried = Registry([file]), Registry([first.providers[-1].parcel.unpack(here)])
+    write(here / "folder" / "neighbour.py", "def f(X): return 22")
+    second, carried = Registry([file]), Registry([first.providers[-1].bundle.unpack(here)])
     assert [r.methods["m"].estimator(None) for r in (first, second, carried)] == [1, 22, 1]
     fingerprints = [r.methods.origins["m"].fingerprint for r in (first, second, carried)]
     assert fingerprints[0] == fingerprints[2] != fingerprints[1]
@@ -114,7 +114,7 @@ def test_a_neighbour_may_be_imported_inside_a_function(here):
     )
     registry = Registry([file])
     assert registry.methods["m"].estimator(None) == 7
-    assert here / "late.py" in registry.providers[-1].parcel.contents
+    assert here / "late.py" in registry.providers[-1].bundle.contents
 
 
 @pytest.mark.parametrize("kind", ["method", "dataset", "metric"])

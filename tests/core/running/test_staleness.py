@@ -1,4 +1,4 @@
-"""A stored cell counts only while all that it rests on is unchanged."""
+"""A stored cell counts only while all that it depends on is unchanged."""
 
 import json
 import shutil
@@ -67,10 +67,12 @@ def test_an_edit_to_anything_that_was_loaded_shows(here, monkeypatch):
     missed = []
     for name, text in files.items():
         write(Path(name), text.replace("1", "2"))
-        missed += [name] * is_done(*mine)
+        if is_done(*mine):
+            missed.append(name)
         write(Path(name), text)
     distribution(here / "site", "solver", "1.1", {"solver.py": "VALUE = 1"})
-    assert missed + ["solver"] * is_done(*mine) == []
+    assert missed == []
+    assert not is_done(*mine)
     distribution(here / "site", "solver", "1.0", {"solver.py": "VALUE = 1"})
 
     copy = shutil.copytree(plugin.parent, here / "copy") / "p.py"
@@ -127,7 +129,7 @@ def test_declared_files_count_and_travel(here):
     first = fingerprint(plugin)
     write(program, "2")
     assert fingerprint(plugin) != first
-    assert program in Registry([plugin]).providers[-1].parcel.contents
+    assert program in Registry([plugin]).providers[-1].bundle.contents
 
 
 def test_a_new_version_of_the_estimators_distribution_is_a_change(here, monkeypatch):
