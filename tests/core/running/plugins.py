@@ -1,6 +1,7 @@
 """A plugin whose methods misbehave, or leave a trace of each call in the current folder."""
 
 import ctypes
+import fcntl
 import os
 import subprocess
 import sys
@@ -45,18 +46,32 @@ def hangs(X):
 
 def hangs_in_lapack(X):
     matrix = np.random.default_rng(0).random((2500, 2500))
+    trace("pids", os.getpid())
     while True:
         lapack.dgeev(matrix)
 
 
+def allowed_calls():
+    try:
+        return int(Path("gate").read_text() or 0)
+    except FileNotFoundError:  # a test may remove it at any moment
+        return float("inf")
+
+
+def try_to_trace_call(text):
+    """Count and append under one lock, or two workers could both make the last allowed call."""
+    with Path("calls").open("a") as calls:
+        fcntl.flock(calls, fcntl.LOCK_EX)
+        if is_allowed := len(Path("calls").read_text().split()) < allowed_calls():
+            calls.write(f"{text}\n")
+        return is_allowed
+
+
 def traced(X, scale=1.0):
-    """Waits at the gate once as many calls have been made as the file `gate` allows."""
+    """Waits once as many calls have been made as the file `gate` allows."""
     trace("pids", os.getpid())
-    while Path("gate").exists() and len(Path("calls").read_text().split()) >= int(
-        Path("gate").read_text() or 0
-    ):
+    while not try_to_trace_call(f"{scale}:{X[0, 0]!r}"):
         time.sleep(0.02)
-    trace("calls", f"{scale}:{X[0, 0]!r}")
     return scale * variances(X)
 
 

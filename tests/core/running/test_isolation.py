@@ -1,6 +1,8 @@
 """A method that misbehaves affects only its own row."""
 
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +10,10 @@ import bench_core
 from tests.helpers import bench, is_running, query, read_rows, wait_until
 
 PLUGIN = Path(__file__).with_name("plugins.py")
+
+
+def traced_pids():
+    return [int(pid) for pid in Path("pids").read_text().split()]
 
 
 @pytest.mark.parametrize(
@@ -23,15 +29,19 @@ PLUGIN = Path(__file__).with_name("plugins.py")
         ("exits", "error", "exit(0)", "SystemExit"),
         ("exits-hard", "error", "exited with status 3", ""),
         ("segfaults", "error", "signal 11", "plugins.py"),
-        ("hangs", "timeout", "after 2 seconds", ""),
-        ("hangs-in-lapack", "timeout", "after 2 seconds", ""),
+        ("hangs", "timeout", "after 500 seconds", ""),
+        ("hangs-in-lapack", "timeout", "after 500 seconds", ""),
     ],
 )
 def test_only_its_own_row_fails(here, monkeypatch, method, status, message, detail):
     monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
+    # The limit passes when a method says that it has begun to hang, however slow the machine is.
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + (501 if traced_pids() else 0))
+    monkeypatch.setattr("bench_core.running.worker.time", clock)
+    (here / "pids").touch()
     result = bench(
         *("run", "-d", "hubs:p=6", "-m", "sample", "-m", method, "-m", "soft-threshold"),
-        *("--replicates", 1, "-j", 1, "--timeout", 2, "--metric", "rmse"),
+        *("--replicates", 1, "-j", 1, "--timeout", 500, "--metric", "rmse"),
         *("--plugin", PLUGIN, "--out", "out"),
     )
     before, bad, after = read_rows("out")
@@ -41,10 +51,7 @@ def test_only_its_own_row_fails(here, monkeypatch, method, status, message, deta
     assert message in result.text
     assert bad["rmse"] == ""
     assert detail in query("out", "SELECT details FROM cells WHERE status != 'ok'")[0][0]
-    if method == "hangs":
-        wait_until(
-            lambda: not any(is_running(int(pid)) for pid in (here / "pids").read_text().split())
-        )
+    wait_until(lambda: not any(map(is_running, traced_pids())))
 
 
 def test_printing_and_a_failing_metric_lose_nothing(here, capfd):

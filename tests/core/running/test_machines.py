@@ -1,19 +1,19 @@
 """Systems without POSIX calls or flock, containers, and clusters that grow."""
 
 import errno
+import itertools
 import os
 import re
 import shutil
-import signal
-import threading
-import time
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import bench_core
+from bench_core.running.job import Reply
+from bench_core.store.outcome import Outcome
 from bench_core.studies import limits
 from tests.helpers import ROOT, bench, is_running, query, start_bench, wait_until, write
 
@@ -24,7 +24,7 @@ POSIX_ONLY = (
     r"|start_new_session|sched_getaffinity|getuid|import (resource|pwd|select))\b|/dev/|/sys/"
 )
 WITHOUT_POSIX = """
-    import os, subprocess, sys
+    import os, subprocess, sys, time
 
     del os.killpg, os.setsid, os.getpgrp, os.fork, os.sched_getaffinity
     sys.modules["fcntl"] = None
@@ -35,6 +35,9 @@ WITHOUT_POSIX = """
         start(self, *arguments, **options)
 
     subprocess.Popen.__init__ = without_posix_options
+    # The time limit passes once: when the first cell that sleeps has written its pids.
+    monotonic = time.monotonic
+    time.monotonic = lambda: monotonic() + (501 if os.path.getsize("pids") else 0)
     print("noise while Python starts")
 """
 
@@ -70,19 +73,26 @@ def test_a_run_without_them_stops_cells_and_leaves_no_process(here):
     first = "r" if shutil.which("Rscript") else "sample"
     process = start_bench(
         *("run", "-d", "hubs:p=4", "-m", first, "-m", "sleeps:call=1,2", "--replicates", 1),
-        *("-j", 1, "--timeout", 4, "--plugin", write(here / "p.py", code), "--out", "out"),
+        *("-j", 1, "--timeout", 500, "--plugin", write(here / "p.py", code), "--out", "out"),
         env=os.environ | {"PYTHONPATH": path},
     )
+
+    def running():
+        return [is_running(int(pid)) for pid in pids.read_text().split()]
+
+    def statuses():
+        return query("out", "SELECT status FROM cells")
+
+    def only_the_last_cell_runs():
+        return running() == [False, False, True, True] and len(statuses()) == 2
+
     try:
-        wait_until(lambda: len(pids.read_text().split()) == 4 or process.poll() is not None)
-        process.send_signal(signal.SIGSTOP)  # so that the second cell can't time out too
-        statuses = query("out", "SELECT status FROM cells")
-        running = [is_running(int(pid)) for pid in pids.read_text().split()]
+        wait_until(lambda: only_the_last_cell_runs() or process.poll() is not None, 300)
+        assert process.poll() is None, process.communicate()[0]
     finally:
         process.kill()
-    assert statuses == [("ok",), ("timeout",)], process.communicate()[0]
-    assert running == [False, False, True, True]
-    wait_until(lambda: not any(is_running(int(pid)) for pid in pids.read_text().split()))
+    assert statuses() == [("ok",), ("timeout",)], process.communicate()[0]
+    wait_until(lambda: not any(running()))
 
 
 def test_a_file_system_without_flock(here, monkeypatch):
@@ -128,37 +138,49 @@ def test_the_memory_limit_of_an_enclosing_group_counts(monkeypatch, membership, 
 
 
 class GrowingCluster:
-    """Stands in for Dask's client: one thread at first, and eight once cells are flowing."""
+    """Stands in for Dask's client. It has one thread, and eight after the first reply.
+
+    Each cell is finished at once, so the runner never waits.
+    """
 
     def __init__(self):
-        self.threads, self.running, self.most = 1, 0, 0
-        self.pool, self.lock = ThreadPoolExecutor(32), threading.Lock()
+        self.threads, self.pending, self.most_pending = 1, 0, 0
 
     def nthreads(self):
         return {"worker": self.threads}
 
     def submit(self, function, *arguments, key):
-        return self.pool.submit(self.run) if "cell" in key else None
-
-    def run(self):
-        from bench_core.running.job import Reply
-        from bench_core.store.outcome import Outcome
-
-        with self.lock:
-            self.threads, self.running = 8, self.running + 1
-            self.most = max(self.most, self.running)
-        time.sleep(0.1)
-        with self.lock:
-            self.running -= 1
-        return Reply(Outcome("ok"))
+        if "cell" in key:
+            self.pending += 1
+            self.most_pending = max(self.most_pending, self.pending)
+        return FinishedFuture(self)
 
     def close(self, timeout):
-        self.pool.shutdown()
+        pass
+
+
+class FinishedFuture:
+    def __init__(self, cluster):
+        self.cluster = cluster
+
+    def add_done_callback(self, callback):
+        callback(self)
+
+    def result(self):
+        self.cluster.threads = 8
+        self.cluster.pending -= 1
+        return Reply(Outcome("ok"))
+
+
+def run_on_stand_in(cluster, monkeypatch):
+    pytest.importorskip("distributed")
+    clock = SimpleNamespace(monotonic=itertools.count(step=0.1).__next__)
+    monkeypatch.setattr("bench_core.running.cluster.time", clock)
+    monkeypatch.setattr("bench_core.running.cluster._connect", lambda address: cluster)
+    study = {"datasets": ["hubs:p=4"], "methods": ["sample"], "replicates": 40}
+    return bench_core.run(**study, scheduler="stand-in")
 
 
 def test_workers_that_join_a_busy_run_get_cells(monkeypatch):
-    pytest.importorskip("distributed")
-    cluster = GrowingCluster()
-    monkeypatch.setattr("bench_core.running.cluster._connect", lambda address: cluster)
-    bench_core.run(datasets=["hubs:p=4"], methods=["sample"], replicates=100, scheduler="stand-in")
-    assert cluster.most >= 8
+    run_on_stand_in(cluster := GrowingCluster(), monkeypatch)
+    assert cluster.most_pending >= 8
