@@ -67,9 +67,9 @@ def _on_design(method: str, design: str, p: int) -> str:
         estimate = estimator.fit(sample.X).estimate_
     found = linalg.count_shared_edges(estimate, sample.truth)
     score = f"entropy loss {entropy_loss(estimate, sample.truth):.1f}"
-    if method == "stepwise" and (design == "hubs" or p <= 2000):  # where the yardstick is cheap
-        yardstick = _known(sample).fit(sample.X).estimate_
-        score += f" (known support {entropy_loss(yardstick, sample.truth):.1f})"
+    if method == "stepwise" and (design == "hubs" or p <= 2000):  # where that fit is quick
+        oracle = _known(sample).fit(sample.X).estimate_
+        score += f" (known support {entropy_loss(oracle, sample.truth):.1f})"
     return f"{score}; {linalg.count_edges(estimate):,} edges, with {found:,} of the {true_edges:,}"
 
 
@@ -104,10 +104,10 @@ def _bench_fit(table: str) -> str:
         # As a user runs it: the final fit, too, has both cores.
         environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "2") | {"COLUMNS": "500"}
         with _timed():
-            said = subprocess.check_output(
+            output = subprocess.check_output(
                 [sys.executable, "-m", *command], text=True, env=environment
             )
-    lines = (line for line in said.splitlines() if re.search(r"(?i)held-out|\bk ?=", line))
+    lines = (line for line in output.splitlines() if re.search(r"(?i)held-out|\bk ?=", line))
     return " ".join(" ".join(lines).split())
 
 
@@ -160,17 +160,17 @@ def _peak_memory(process: psutil.Process) -> int:
     return total
 
 
-def _watch(name: str, limit: float) -> tuple[list[str] | None, int]:
-    """Return what a row's process says, or None if it was stopped, and its peak memory."""
+def _run_in_subprocess(name: str, limit: float) -> tuple[list[str] | None, int]:
+    """Return what a row's process prints, or None if it was stopped, and its peak memory."""
     with tempfile.TemporaryDirectory() as folder, (log := Path(folder, "log")).open("w") as file:
         command = [sys.executable, "-m", "benchmarks.large", name]
         process = psutil.Popen(command, stdout=file, env=os.environ | {"TMPDIR": folder})
         peak, deadline = 0, None
         while process.poll() is None:
-            peak, said = max(peak, _peak_memory(process)), log.read_text()
-            if deadline is None and STARTED in said:
+            peak, output = max(peak, _peak_memory(process)), log.read_text()
+            if deadline is None and STARTED in output:
                 deadline = time.monotonic() + limit
-            if deadline and time.monotonic() > deadline and FINISHED not in said:
+            if deadline and time.monotonic() > deadline and FINISHED not in output:
                 for member in [*process.children(recursive=True), process]:
                     with suppress(psutil.Error):
                         member.kill()
@@ -184,18 +184,18 @@ def measure(name: str, patience: float) -> str:
     """Run a row, giving up at `patience` times its target, and describe the outcome."""
     row = ROWS[name]
     unit, word = (eigh_seconds(row.eigh_size), "eigh") if row.eigh_size else (1.0, "s")
-    said, peak = _watch(name, patience * row.target * unit)
-    if said == []:
+    output, peak = _run_in_subprocess(name, patience * row.target * unit)
+    if output == []:
         return f"{name}: FAILED"
-    seconds = patience * row.target * unit if said is None else float(said[-2].split()[1])
-    taken = "stopped after " * (said is None) + f"{seconds:.3g} s"
-    taken += f", or {seconds / unit:.3g} eigh of {unit:.3g} s" * bool(row.eigh_size)
-    is_met = said and seconds <= row.target * unit and peak / 1e9 <= (row.gigabytes or np.inf)
+    seconds = patience * row.target * unit if output is None else float(output[-2].split()[1])
+    taken = f"stopped after {seconds:.3g} s" if output is None else f"{seconds:.3g} s"
+    if row.eigh_size:
+        taken += f", or {seconds / unit:.3g} eigh of {unit:.3g} s"
+    is_met = output and seconds <= row.target * unit and peak / 1e9 <= (row.gigabytes or np.inf)
     target = f"{row.target:g} {word}" + (f" and {row.gigabytes:g} GB" if row.gigabytes else "")
     verdict = f"(target {target}, {'met' if is_met else 'MISSED'})"
-    return (
-        f"{name}: {taken}; peak {peak / 1e9:.2f} GB {verdict}; {said[-1] if said else 'no score'}"
-    )
+    score = output[-1] if output else "no score"
+    return f"{name}: {taken}; peak {peak / 1e9:.2f} GB {verdict}; {score}"
 
 
 def select(patterns: list[str]) -> list[str]:

@@ -34,13 +34,15 @@ def is_installed(package: str) -> bool:
 
 
 def describe_r() -> str:
-    """Name R's BLAS, since an unoptimised one would flatter us."""
+    """Name R's BLAS, since an unoptimised one would bias the ratios in our favour."""
     if not shutil.which("Rscript"):
         return "R is not installed."
     code = 'cat(R.version.string, "with the BLAS", extSoftVersion()[["BLAS"]])'
     found = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True).stdout
     return found + (
-        "" if "openblas" in found.lower() else " (not OpenBLAS: these ratios flatter us)"
+        ""
+        if "openblas" in found.lower()
+        else " (not OpenBLAS: these ratios are biased in our favour)"
     )
 
 

@@ -90,7 +90,8 @@ def printed(sizes: list[int]) -> None:
             their_time = time.perf_counter() - started
             f = [linalg.gaussian_loss(s, sample) for s in (ours.covariance_, project(iterate, k))]
             remark = f"; f is {f[0]:.2f} against {f[1]:.2f} after its {len(costs)} iterations"
-            remark += " (MISSED: ours is higher)" * (f[0] > f[1])
+            if f[0] > f[1]:
+                remark += " (MISSED: ours is higher)"
             show(
                 f"Proximal distance against Algorithm 1 {title}, p = {p}",
                 our_time,
@@ -149,7 +150,8 @@ def lasso(sizes: list[int]) -> None:
                 theirs = [_lasso_objective(fit, S, a) for fit, a in zip(fits, alphas, strict=True)]
                 excess = np.subtract(ours, theirs)
                 remark = f"; our objective minus theirs: {excess.min():.1e} to {excess.max():.1e}"
-                remark += " (MISSED: over 1e-3)" * bool(excess.max() > 1e-3)
+                if excess.max() > 1e-3:
+                    remark += " (MISSED: over 1e-3)"
                 title = f"Generalized gradient against {package}, p = {p}"
                 show(title, our_time, sum(times), target, remark)
 

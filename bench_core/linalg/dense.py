@@ -15,7 +15,8 @@ from scipy.linalg import blas, lapack
 
 Matrix: TypeAlias = NDArray[np.floating[Any]]
 
-LARGEST_INFLATION = 1e12  # of a variance, over what the other variables leave unexplained of it
+MAX_INFLATION = 1e12  # a variance inflation factor above this makes a matrix singular
+BLOCK = 2**22  # entries of a large matrix that are formed at a time
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:
@@ -29,12 +30,13 @@ def multiply(a: Matrix, b: Matrix) -> Matrix:
 
 def congruence(a: Matrix, symmetric: Matrix) -> Matrix:
     """Return a @ symmetric @ a.T, exactly symmetric, in three quarters of the usual work."""
+    trmm = blas.strmm if a.dtype == symmetric.dtype == np.float32 else blas.dtrmm
     triangle = np.array(symmetric.T, order="F")
     np.fill_diagonal(triangle, triangle.diagonal() / 2)
     if a.flags.f_contiguous:
-        half = multiply(blas.dtrmm(1.0, triangle, a, side=1), a.T)
+        half = multiply(trmm(1.0, triangle, a, side=1), a.T)
     else:
-        half = multiply(a, blas.dtrmm(1.0, triangle, a.T))
+        half = multiply(a, trmm(1.0, triangle, a.T))
     return np.add(half, half.T, out=triangle.T)
 
 
@@ -95,18 +97,18 @@ def invert(matrix: Matrix) -> tuple[Matrix, float] | None:
 
 def is_singular(variances: Matrix, precisions: Matrix) -> bool:
     """The one test of definiteness, on the diagonals of a matrix and of its inverse."""
-    return not (variances * precisions).max() <= LARGEST_INFLATION
+    return not (variances * precisions).max() <= MAX_INFLATION
 
 
 def is_clearly_definite(variances: Matrix, solve: Callable[[Matrix], Matrix]) -> bool:
-    """Spare most matrices the inverse that `is_singular` needs.
+    """Test by random probes, which for most matrices avoids the inverse that `is_singular` needs.
 
-    For random z, entry i of R⁻¹z has a deviation of at least (R⁻¹)ᵢᵢ. So a singular matrix
+    For random z, entry i of R⁻¹z has a standard deviation of at least (R⁻¹)ᵢᵢ. So a singular matrix
     passes with a chance below 1e-10.
     """
     deviation = np.sqrt(variances)
     solved = solve((probes(len(variances)) * deviation).T)
-    return bool(np.abs(solved.T * deviation).max() < LARGEST_INFLATION / 1000)
+    return bool(np.abs(solved.T * deviation).max() < MAX_INFLATION / 1000)
 
 
 @lru_cache(maxsize=64)
@@ -119,13 +121,12 @@ def find_asymmetry(matrix: Matrix) -> tuple[int, int] | None:
     if np.array_equal(matrix, matrix.T):
         return None
     deviation = np.sqrt(np.abs(matrix.diagonal()))
-    for i, j in np.argwhere(differ(matrix, matrix.T, np.outer(deviation, deviation)))[:1]:
-        return int(i), int(j)
-    return None
+    rows, columns = np.nonzero(differ(matrix, matrix.T, np.outer(deviation, deviation)))
+    return (int(rows[0]), int(columns[0])) if len(rows) else None
 
 
 def differ(entries: Matrix, mirrored: Matrix, scale: Matrix) -> NDArray[np.bool_]:
-    """The one test of symmetry. `scale` holds the products of the two deviations."""
+    """The one test of symmetry. `scale` holds the products of the two standard deviations."""
     return np.asarray(np.abs(entries - mirrored) > 1e-6 * (scale + np.abs(entries)))
 
 

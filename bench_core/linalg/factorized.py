@@ -2,28 +2,44 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 from scipy.linalg import blas, eigvalsh, eigvalsh_tridiagonal, lapack, solve_triangular
+from scipy.sparse import issparse
 from scipy.sparse.linalg import splu
 
 from bench_core.linalg import dense
-from bench_core.linalg.dense import Matrix, inner, multiply
-from bench_core.linalg.structured import BLOCK, Covariance, StructuredCovariance
+from bench_core.linalg.dense import BLOCK, Matrix, inner, multiply
 
-SMALL = 150  # up to this many variables, LAPACK wins whatever the form
-DENSITY = 0.03  # beyond this share of entries, a sparse factor fills in
-# Woodbury's identity subtracts. Where the loadings dwarf the sparse part, too little is left.
-LARGEST_SPIKE = 1e9
+SMALL = 150  # up to this many variables, dense LAPACK routines are the quickest for any matrix
+MAX_SPARSE_DENSITY = 0.03  # beyond this share of entries, a sparse factor fills in
+# Woodbury's identity subtracts. Loadings this much larger than the sparse part lose its accuracy.
+MAX_CAPACITANCE = 1e9
 LANCZOS_STEPS = 500  # the error falls with their square, even in a continuous spectrum
-STEP = 1e-30  # of a complex-step derivative, which has no cancellation to fear
+COMPLEX_STEP = 1e-30  # of a complex-step derivative, which is free of cancellation
+
+
+class SparsePlusLowRank(Protocol):
+    """What this module needs of a `StructuredCovariance`, whose methods build on it."""
+
+    sparse: Any
+    loadings: Matrix
+    weights: Matrix
+
+    def __len__(self) -> int: ...
+    def __matmul__(self, other: Matrix) -> Matrix: ...
+    def diagonal(self) -> Matrix: ...
+    def rescale(self, scale: Matrix) -> "SparsePlusLowRank": ...
+
+
+Symmetric: TypeAlias = Matrix | SparsePlusLowRank
 
 
 class Factorized(ABC):
     """A positive definite matrix Σ, ready to be solved with."""
 
-    matrix: Covariance
+    matrix: Symmetric
     logdet: float
 
     @abstractmethod
@@ -38,13 +54,13 @@ class Factorized(ABC):
         """Return xᵀΣ⁻¹x for each row x."""
         return np.asarray(np.einsum("ij,ji->i", rows, self.solve(rows.T)))
 
-    def trace_with(self, other: "Covariance | Factorized") -> float:
+    def trace_with(self, other: "Symmetric | Factorized") -> float:
         """Return tr(Σ⁻¹ other), for a symmetric matrix or a factorized one."""
         return inner(self.inverse(), np.asarray(_matrix(other)))
 
 
-class _Dense(Factorized):
-    def __init__(self, matrix: Covariance, factor: Matrix) -> None:
+class _Cholesky(Factorized):
+    def __init__(self, matrix: Symmetric, factor: Matrix) -> None:
         self.matrix, self.factor = matrix, factor
         self.logdet = 2 * float(np.log(factor.diagonal()).sum())
 
@@ -58,8 +74,8 @@ class _Dense(Factorized):
         whitened = blas.dtrsm(1.0, self.factor, rows.T, lower=1)
         return np.asarray(np.einsum("ij,ij->j", whitened, whitened))
 
-    def trace_with(self, other: "Covariance | Factorized") -> float:
-        if not isinstance(other, _Dense):
+    def trace_with(self, other: "Symmetric | Factorized") -> float:
+        if not isinstance(other, _Cholesky):
             return super().trace_with(other)
         ratio = solve_triangular(self.factor, other.factor, lower=True, check_finite=False)
         return float(np.sum(ratio**2))
@@ -71,7 +87,7 @@ class _Woodbury(Factorized):
     Its inverse is D⁻¹(A⁻¹ − VC⁻¹Vᵀ)D⁻¹, with V = A⁻¹U and C = J + UᵀV.
     """
 
-    def __init__(self, matrix: StructuredCovariance) -> None:
+    def __init__(self, matrix: SparsePlusLowRank) -> None:
         """Raise LinAlgError unless the sparse part is positive definite."""
         self.matrix, variances = matrix, matrix.sparse.diagonal()
         if variances.min() <= 0:
@@ -81,12 +97,12 @@ class _Woodbury(Factorized):
         self.sparse = scaled.sparse
         self.lu = None if self.sparse.nnz == len(matrix) else _sparse_lu(self.sparse)
         pivots = np.ones(1) if self.lu is None else self.lu.U.diagonal()
-        if not pivots.min() > 1 / dense.LARGEST_INFLATION:
+        if not pivots.min() > 1 / dense.MAX_INFLATION:
             raise np.linalg.LinAlgError
         self.logdet = float(np.log(variances).sum() + np.log(pivots).sum())
         self.solved = scaled.loadings  # V, once there are any
         self.is_definite = True
-        if matrix.rank:
+        if matrix.weights.size:
             self._add_loadings(
                 scaled.loadings * np.sqrt(np.abs(matrix.weights)), np.sign(matrix.weights)
             )
@@ -94,7 +110,7 @@ class _Woodbury(Factorized):
     def _add_loadings(self, loadings: Matrix, signs: Matrix) -> None:
         self.solved = self._solve_sparse(loadings)
         values, vectors = dense.eigen(multiply(loadings.T, self.solved) + np.diag(signs))
-        if np.abs(values).max() > LARGEST_SPIKE:
+        if np.abs(values).max() > MAX_CAPACITANCE:
             raise np.linalg.LinAlgError
         # By Sylvester's law of inertia, Σ is positive definite just when C has the signs of J.
         self.is_definite = np.array_equal(np.sign(values), np.sort(signs))
@@ -109,8 +125,8 @@ class _Woodbury(Factorized):
         scaled = right * self.scale[:, None]
         solved = self._solve_sparse(scaled)
         if self.solved.size:
-            shares = multiply(self.capacitance_inverse, multiply(self.solved.T, scaled))
-            solved = solved - multiply(self.solved, shares)
+            coefficients = multiply(self.capacitance_inverse, multiply(self.solved.T, scaled))
+            solved = solved - multiply(self.solved, coefficients)
         return np.asarray(solved * self.scale[:, None])
 
     def inverse(self) -> Matrix:
@@ -119,19 +135,19 @@ class _Woodbury(Factorized):
         inverse /= 2
         return inverse
 
-    def trace_with(self, other: "Covariance | Factorized") -> float:
+    def trace_with(self, other: "Symmetric | Factorized") -> float:
         given = _matrix(other)
-        if not (isinstance(given, StructuredCovariance) and _is_worth_keeping(given)):
+        if not _suits_woodbury(given):
             return super().trace_with(given)
-        sparse = StructuredCovariance(given.sparse).rescale(self.scale).sparse
+        sparse = given.rescale(self.scale).sparse
         if self.lu is None:
             trace = float(sparse.diagonal().sum())
         else:  # tr(A⁻¹B) is the slope of log det(A + tB), so one more factorisation gives it
-            pivots = _sparse_lu(self.sparse + 1j * STEP * sparse).U.diagonal()
-            trace = float(np.sum(pivots.imag / pivots.real) / STEP)
+            pivots = _sparse_lu(self.sparse + 1j * COMPLEX_STEP * sparse).U.diagonal()
+            trace = float(np.sum(pivots.imag / pivots.real) / COMPLEX_STEP)
         if self.solved.size:
             trace -= inner(self.capacitance_inverse, multiply(self.solved.T, sparse @ self.solved))
-        if given.rank:
+        if given.weights.size:
             trace += float(self.distances(given.loadings.T) @ given.weights)
         return trace
 
@@ -146,30 +162,30 @@ class _Woodbury(Factorized):
         return dense.is_singular(variances, np.concatenate([self.distances(b) for b in blocks]))
 
 
-def factorize(matrix: Covariance) -> Factorized | None:
+def factorize(matrix: Symmetric) -> Factorized | None:
     """Return an object with `logdet`, `solve(B)`, `distances(rows)` and `inverse()`, or None
     unless the matrix is positive definite in the sense of `cholesky`."""
-    if isinstance(matrix, StructuredCovariance) and _is_worth_keeping(matrix):
+    if _suits_woodbury(matrix):
         try:
             factorized = _Woodbury(matrix)
         except np.linalg.LinAlgError:
-            lifts = np.count_nonzero(matrix.weights > 0)
-            if not lifts or np.count_nonzero(np.diff(matrix.sparse.indptr) == 0) > lifts:
+            n_positive = np.count_nonzero(matrix.weights > 0)
+            if not n_positive or np.count_nonzero(np.diff(matrix.sparse.indptr) == 0) > n_positive:
                 return None  # the loadings are too few to make up for the sparse part
         else:
             return None if factorized.is_singular() else factorized
     factor = dense.cholesky(np.asarray(matrix))
-    return None if factor is None else _Dense(matrix, factor)
+    return None if factor is None else _Cholesky(matrix, factor)
 
 
-def is_definite(matrix: Covariance) -> bool:
+def is_definite(matrix: Symmetric) -> bool:
     return factorize(matrix) is not None
 
 
-def smallest_eigenvalue(matrix: Covariance) -> float:
+def smallest_eigenvalue(matrix: Symmetric) -> float:
     """Through the inverse it stays accurate, and positive, however unlike the units are."""
     factorized, p = factorize(matrix), len(matrix)
-    if isinstance(matrix, StructuredCovariance) and p * p > BLOCK:
+    if _is_structured(matrix) and p * p > BLOCK:
         if factorized is None:
             return _extreme_eigenvalues(matrix.__matmul__, p)[0]
         return 1 / _extreme_eigenvalues(lambda x: factorized.solve(x[:, None]).ravel(), p)[1]
@@ -178,7 +194,7 @@ def smallest_eigenvalue(matrix: Covariance) -> float:
     return 1 / float(eigvalsh(factorized.inverse(), subset_by_index=[p - 1] * 2)[0])
 
 
-def spectral_norm(matrix: Covariance) -> float:
+def spectral_norm(matrix: Symmetric) -> float:
     p = len(matrix)
     if p * p <= BLOCK:
         return float(np.abs(eigvalsh(np.asarray(matrix))[[0, -1]]).max())
@@ -186,31 +202,37 @@ def spectral_norm(matrix: Covariance) -> float:
 
 
 def _extreme_eigenvalues(product: Callable[[Matrix], Matrix], p: int) -> tuple[float, float]:
-    """Lanczos' iteration. ARPACK would wait for eigenvectors, which in a cluster never settle."""
+    """Lanczos' iteration. ARPACK also needs eigenvectors, which converge slowly in a cluster."""
     vector, previous = dense.probes(p)[0] / np.linalg.norm(dense.probes(p)[0]), np.zeros(p)
-    diagonal, beside, ends = [], [0.0], np.zeros(2)
+    diagonal, off_diagonal, extremes = [], [0.0], np.zeros(2)
     for step in range(1, LANCZOS_STEPS + 1):
-        following = product(vector) - beside[-1] * previous
+        following = product(vector) - off_diagonal[-1] * previous
         diagonal.append(inner(following, vector))
         following -= diagonal[-1] * vector
         length = float(np.linalg.norm(following))
         is_exhausted = length <= 1e-12 * abs(diagonal[-1])
         if is_exhausted or step % 25 == 0:
-            before, ends = ends, eigvalsh_tridiagonal(diagonal, beside[1:])[[0, -1]]
-            if is_exhausted or np.abs(ends - before).max() <= 1e-10 * np.abs(ends).max():
+            before, extremes = extremes, eigvalsh_tridiagonal(diagonal, off_diagonal[1:])[[0, -1]]
+            if is_exhausted or np.abs(extremes - before).max() <= 1e-10 * np.abs(extremes).max():
                 break
-        beside.append(length)
+        off_diagonal.append(length)
         vector, previous = following / length, vector
-    return float(ends[0]), float(ends[1])
+    return float(extremes[0]), float(extremes[1])
 
 
-def _matrix(given: Covariance | Factorized) -> Covariance:
+def _matrix(given: Symmetric | Factorized) -> Symmetric:
     return given.matrix if isinstance(given, Factorized) else given
 
 
-def _is_worth_keeping(matrix: StructuredCovariance) -> bool:
-    p = len(matrix)
-    return p > SMALL and matrix.sparse.nnz <= DENSITY * p * p and 2 * matrix.rank < p
+def _is_structured(matrix: Symmetric) -> TypeGuard[SparsePlusLowRank]:
+    return bool(issparse(getattr(matrix, "sparse", None)))
+
+
+def _suits_woodbury(matrix: Symmetric) -> TypeGuard[SparsePlusLowRank]:
+    if not _is_structured(matrix):
+        return False
+    p, rank = matrix.loadings.shape
+    return p > SMALL and matrix.sparse.nnz <= MAX_SPARSE_DENSITY * p * p and 2 * rank < p
 
 
 def _sparse_lu(matrix: Any) -> Any:

@@ -1,7 +1,7 @@
 """Rows with missing cells, under a Gaussian whose precision Ω is known.
 
 With m a row's missing cells and o the others, the conditional mean is −Ω_mm⁻¹Ω_mo x_o and the
-conditional covariance is Ω_mm⁻¹. So a row costs a solve of the size of its gaps, not of p.
+conditional covariance is Ω_mm⁻¹. So a row costs a solve of size |m|, not of size p.
 """
 
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bench_core.linalg.dense import Matrix, multiply
-from bench_core.linalg.structured import BLOCK, Positions
+from bench_core.linalg.dense import BLOCK, Matrix, multiply
+from bench_core.linalg.structured import Positions
 
 
 def fill_means(X: Matrix, *, assume_centered: bool = False) -> Matrix:
@@ -20,7 +20,7 @@ def fill_means(X: Matrix, *, assume_centered: bool = False) -> Matrix:
 
 @dataclass(frozen=True)
 class Conditioned:
-    rows: Matrix  # with conditional means in their gaps
+    rows: Matrix  # with conditional means in their missing cells
     logdets: Matrix  # of each row's Ω_mm, which is log det Σ_oo − log det Σ
     spread: Matrix  # the sum of the rows' conditional covariances
 
@@ -34,8 +34,10 @@ class Gaps:
         counts, packed = missing.sum(axis=1), np.ascontiguousarray(np.packbits(missing, axis=1))
         keys = packed.view(np.dtype((np.void, packed.shape[1]))).ravel()
         for count in np.unique(counts[counts > 0]):
-            alike = np.flatnonzero(counts == count)
-            for rows in np.array_split(alike, min(len(alike), 1 + len(alike) * count**2 // BLOCK)):
+            same_count = np.flatnonzero(counts == count)
+            for rows in np.array_split(
+                same_count, min(len(same_count), 1 + len(same_count) * count**2 // BLOCK)
+            ):
                 _, first, pattern_of = np.unique(keys[rows], return_index=True, return_inverse=True)
                 patterns = np.nonzero(missing[rows[first]])[1].reshape(-1, count)
                 self._batches.append((rows, patterns, pattern_of))
@@ -43,14 +45,14 @@ class Gaps:
     def condition(self, precision: Matrix, centered: Matrix) -> Conditioned:
         p = len(precision)
         filled = np.where(self.missing, 0.0, centered)
-        pull = multiply(filled, precision)
+        products = multiply(filled, precision)
         logdets, spread = np.zeros(len(filled)), np.zeros(p * p)
         for rows, patterns, pattern_of in self._batches:
             places = patterns[:, :, None] * p + patterns[:, None, :]
             blocks = precision.ravel()[places]
             covariances = np.linalg.inv(blocks)
             cells = rows[:, None], patterns[pattern_of]
-            filled[cells] = -np.einsum("rij,rj->ri", covariances[pattern_of], pull[cells])
+            filled[cells] = -np.einsum("rij,rj->ri", covariances[pattern_of], products[cells])
             logdets[rows] = np.linalg.slogdet(blocks)[1][pattern_of]
             covariances *= np.bincount(pattern_of)[:, None, None]
             np.add.at(spread, places.ravel(), covariances.ravel())

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench_core.linalg.dense import Matrix, gram, inner, invert
+from bench_core.linalg.dense import Matrix, gram, inner, invert, scatter
 from bench_core.linalg.factorized import factorize
 from bench_core.linalg.gaps import Gaps
 from bench_core.linalg.structured import Covariance, StructuredCovariance, rescale
 
-STUDENT_DEGREES = 5
+STUDENT_DF = 5
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class RowScores:
 
     @property
     def student(self) -> Matrix:
-        tail = np.log1p(self.distances / (STUDENT_DEGREES - 2))
-        return np.asarray(self.logdets + (STUDENT_DEGREES + self.cells) * tail)
+        tail = np.log1p(self.distances / (STUDENT_DF - 2))
+        return np.asarray(self.logdets + (STUDENT_DF + self.cells) * tail)
 
 
 def row_scores(matrix: Covariance, centered: Matrix, deviation: Matrix) -> RowScores | None:
@@ -87,8 +87,8 @@ def difference(a: Covariance, b: Covariance) -> Covariance:
 
 def squared_distance(a: Covariance, b: Covariance) -> float:
     """Return the sum of the squared differences of all entries."""
-    apart = difference(a, b)
-    return apart.squared_norm() if isinstance(apart, StructuredCovariance) else inner(apart, apart)
+    error = difference(a, b)
+    return error.squared_norm() if isinstance(error, StructuredCovariance) else inner(error, error)
 
 
 def squared_distance_to_rows(matrix: Covariance, centered: Matrix) -> float:
@@ -97,8 +97,8 @@ def squared_distance_to_rows(matrix: Covariance, centered: Matrix) -> float:
     if observed.all() and isinstance(matrix, StructuredCovariance):
         return squared_distance(matrix, StructuredCovariance(np.zeros(p), centered.T, [1 / n] * n))
     if observed.all():
-        return squared_distance(matrix, gram(centered.T, 1 / n))
+        return squared_distance(matrix, scatter(centered))
     counts = gram(observed.T.astype(float))
     seen = counts > 0
-    apart = np.asarray(matrix)[seen] - gram(np.nan_to_num(centered).T)[seen] / counts[seen]
-    return float(np.mean(apart**2) * p * p)
+    error = np.asarray(matrix)[seen] - gram(np.nan_to_num(centered).T)[seen] / counts[seen]
+    return float(np.mean(error**2) * p * p)

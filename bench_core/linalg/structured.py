@@ -1,4 +1,4 @@
-"""A covariance matrix that is never written out: a sparse part plus a part of low rank."""
+"""A covariance matrix that is stored by its parts: a sparse part plus a part of low rank."""
 
 import math
 from collections.abc import Iterator
@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array, diags_array, issparse, triu
 
 from bench_core.errors import InputError
-from bench_core.linalg.dense import Matrix, differ, gram, inner, multiply
+from bench_core.linalg.dense import BLOCK, Matrix, differ, gram, inner, multiply
+from bench_core.linalg.factorized import Factorized, factorize
 
 Positions: TypeAlias = NDArray[np.intp]
-
-BLOCK = 2**22  # entries that are formed at a time
 
 
 class StructuredCovariance:
@@ -45,9 +44,9 @@ class StructuredCovariance:
             raise InputError(f"{k} loadings need {k} weights, not the shape {sizes.shape}.")
         if not all(np.isfinite(part).all() for part in (self.sparse.data, columns, sizes)):
             raise InputError("The matrix has NaN or infinity in it.")
-        counts = (sizes != 0) & columns.any(axis=0)
-        self.loadings: Matrix = columns.compress(counts, axis=1)
-        self.weights: Matrix = sizes[counts]
+        is_used = (sizes != 0) & columns.any(axis=0)
+        self.loadings: Matrix = columns.compress(is_used, axis=1)
+        self.weights: Matrix = sizes[is_used]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,11 +117,11 @@ class StructuredCovariance:
 
     def logdet(self) -> float:
         """Return the log determinant. The matrix must be positive definite."""
-        return float(self._factorized().logdet)
+        return self._factorized().logdet
 
     def solve(self, right: Matrix) -> Matrix:
         """Return Σ⁻¹ @ right. To solve again and again, keep `linalg.factorize(matrix)`."""
-        solved: Matrix = self._factorized().solve(np.reshape(right, (len(right), -1)))
+        solved = self._factorized().solve(np.reshape(right, (len(right), -1)))
         return solved.reshape(np.shape(right))
 
     def save(self, path: str | PathLike[str], **extras: Any) -> None:
@@ -150,9 +149,7 @@ class StructuredCovariance:
             total += float(self.weights @ gram(self.loadings.T) ** 2 @ self.weights)
         return max(total, 0.0)
 
-    def _factorized(self) -> Any:
-        from bench_core.linalg.factorized import factorize  # which builds on this module
-
+    def _factorized(self) -> Factorized:
         if (factorized := factorize(self)) is None:
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
         return factorized
@@ -192,11 +189,10 @@ def count_shared_edges(a: Covariance, b: Covariance) -> int:
     """Return the number of pairs i < j that are nonzero in both."""
     if not any(isinstance(matrix, StructuredCovariance) for matrix in (a, b)):
         return count_edges(np.where(np.asarray(b) != 0, a, 0))
-    (fewer, sparser), (more, denser) = sorted(
-        ((count_edges(m), m) for m in (a, b)), key=lambda t: t[0]
-    )
-    if more == math.comb(len(a), 2):
-        return fewer
+    counts = count_edges(a), count_edges(b)
+    if max(counts) == math.comb(len(a), 2):
+        return min(counts)
+    sparser, denser = (a, b) if counts[0] <= counts[1] else (b, a)
     if isinstance(sparser, StructuredCovariance):
         rows, columns = sparser.support()
     else:
@@ -216,7 +212,9 @@ def _checked_sparse(given: Any) -> csr_array:
     if len(rows):
         deviation = np.sqrt(np.abs(matrix.diagonal()))
         entries, mirrored = (np.ravel(m[rows, columns]) for m in (matrix, matrix.T))
-        for at in np.flatnonzero(differ(entries, mirrored, deviation[rows] * deviation[columns])):
+        asymmetric = differ(entries, mirrored, deviation[rows] * deviation[columns])
+        if asymmetric.any():
+            at = asymmetric.argmax()
             raise InputError(
                 f"The matrix is not symmetric: entry ({rows[at]}, {columns[at]}) is "
                 f"{entries[at]:g} and its mirror is {mirrored[at]:g}."

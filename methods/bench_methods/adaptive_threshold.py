@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bench_core import Span, linalg
-from bench_methods.base import Count, NonNegative, Precomputed, Working, WorkingScaleCovariance
+from bench_methods.base import Count, NonNegative, Precomputed, WorkingScaleCovariance
 from bench_methods.solvers.entrywise.rules import hard, largest_off_diagonal, soft
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import WorkingData
 
 
-def entry_thresholds(working: Working) -> Matrix:
+def entry_thresholds(working: WorkingData) -> Matrix:
     """Return √(θ_ij log p / n), where θ_ij is the variance of the product x_i x_j."""
     S = working.matrix
-    if working.rows is None:  # the rows are gone, so take them to be Gaussian
+    if working.rows is None:  # a precomputed matrix has no rows, so θ takes its Gaussian value
         theta = np.outer(S.diagonal(), S.diagonal()) + S**2
     else:
         theta = np.maximum(linalg.scatter(working.rows**2) - S**2, 0)
@@ -61,7 +62,7 @@ class AdaptiveThresholdCovariance(WorkingScaleCovariance):
         first = largest_off_diagonal(working.matrix / np.where(thresholds > 0, thresholds, np.inf))
         return {"delta": Span(first, 0.0)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         rule = soft if self.rule == "soft" else hard
         sigma = rule(working.matrix, self.delta * entry_thresholds(working))
         np.fill_diagonal(sigma, working.matrix.diagonal())

@@ -7,10 +7,11 @@ from scipy.sparse import diags_array
 from sklearn.utils.validation import check_is_fitted
 
 from bench_core import Span, linalg
-from bench_methods.base import Precomputed, Working, WorkingScaleCovariance
-from bench_methods.sharing import Shared, Whole, check_room, spectrum_of
+from bench_methods.base import Precomputed, WorkingScaleCovariance
+from bench_methods.sharing import Whole, check_room, spectrum_of
 from bench_methods.solvers.ordered.regressions import Regressions
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import WorkingData
 
 
 class _OrderedCovariance(WorkingScaleCovariance):
@@ -41,8 +42,9 @@ class BandingCovariance(_OrderedCovariance):
         """Return widths from the diagonal to the whole matrix."""
         return {"width": Span(0, np.shape(X)[1] - 1, log=True, integer=True)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        return _weighted(working.matrix, 1.0 * (np.arange(len(working.scale)) <= self.width))
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
+        is_kept = np.arange(len(working.scale)) <= self.width
+        return _weighted(working.matrix, is_kept.astype(float))
 
 
 class TaperingCovariance(_OrderedCovariance):
@@ -62,7 +64,7 @@ class TaperingCovariance(_OrderedCovariance):
         """Return widths from the diagonal to the whole matrix."""
         return {"width": Span(1, max(1, 2 * np.shape(X)[1] - 2), log=True, integer=True)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         distances = np.arange(len(working.scale))
         return _weighted(working.matrix, np.clip(2 - 2 * distances / max(1, self.width), 0, 1))
 
@@ -86,7 +88,7 @@ class BandedCholeskyCovariance(_OrderedCovariance):
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return widths from 0 to a quarter of the rows, extensible to half of them."""
         n, p = np.shape(X)
-        last, limit = (min(p - 1, max(1, n // share)) for share in (4, 2))
+        last, limit = (min(p - 1, max(1, n // divisor)) for divisor in (4, 2))
         return {"width": Span(0, last, limit=limit, log=True, integer=True)}
 
     def get_precision(self) -> Matrix:
@@ -94,8 +96,8 @@ class BandedCholeskyCovariance(_OrderedCovariance):
         check_is_fitted(self)
         return linalg.gram(self._whitener.toarray().T)
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        if isinstance(previous, Shared) and previous.work.width <= self.width:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
+        if previous and previous.work.width <= self.width:
             regressions = previous.work
         else:
             check_room(working, 5)
@@ -107,7 +109,7 @@ class BandedCholeskyCovariance(_OrderedCovariance):
             regressions = Regressions(root, 1 / p)
         regressions.widen(int(self.width))
         self._whitener = regressions.whitener() @ diags_array(1 / working.scale)
-        return Shared(regressions.covariance(), work=regressions)
+        return Solution(regressions.covariance(), work=regressions)
 
 
 def _weighted(matrix: Matrix, by_distance: Matrix) -> Solution:

@@ -1,100 +1,27 @@
 """The thin validating layer that turns a solver into a scikit-learn estimator."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
-from scipy import sparse
-from scipy.linalg import lapack
 from sklearn.exceptions import ConvergenceWarning
 
 from bench_core import CovarianceEstimator, InputError, linalg
 from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import WIDE_REMEDY as WIDE_REMEDY
+from bench_methods.working_data import WorkingData
 
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
 Positive: TypeAlias = Annotated[float, Field(gt=0)]
 Count: TypeAlias = Annotated[int, Field(ge=1)]
 Ridge: TypeAlias = NonNegative | Literal["auto"]
 Precomputed: TypeAlias = Literal["precomputed"] | None
-
-WIDE_REMEDY = (
-    "Use fewer columns, or a method that holds no such matrix: stepwise-likelihood for a sparse "
-    "estimate, or nonlinear-shrinkage, cv-eigenvalues or factor-analysis for a dense one."
-)
-NEARLY_SINGULAR = 0.1  # a margin for `Working.ridge`
-
-
-@dataclass(frozen=True)
-class Working:
-    """The data on the scale that a solver works on. A path forms it once."""
-
-    scatter: Scatter
-    scale: Matrix  # what each variable was divided by
-    location: Matrix
-    rows: Matrix | None  # centred and scaled; None if the covariance was precomputed
-    n_samples: int | None
-    matrices: int = 1  # of p × p, that the method holds once it has asked for `matrix`
-
-    @cached_property
-    def matrix(self) -> Matrix:
-        """The working matrix, which is formed on first use if the table is wide."""
-        linalg.check_memory("This method", len(self.scale), self.matrices, WIDE_REMEDY)
-        return self.scatter.matrix
-
-    @cached_property
-    def _rank(self) -> int:
-        deviation = np.sqrt(self.matrix.diagonal())
-        return int(lapack.dpstrf(self.matrix / np.outer(deviation, deviation), tol=1e-9)[2])
-
-    @cached_property
-    def _pair_scale(self) -> Matrix | None:
-        return None if (self.scale == 1).all() else np.outer(self.scale, self.scale)
-
-    @property
-    def n(self) -> int:
-        """The number of observations, for a method that can't do without it."""
-        if self.n_samples is None:
-            raise InputError("With covariance='precomputed', this method also needs n_samples.")
-        return self.n_samples
-
-    def ridge(self, given: Ridge, rule: Callable[[int, int], float], margin: float = 0.0) -> float:
-        """Return the given ridge, or for "auto" `rule(n, p)` if rows are scarce and else 0.
-
-        An eigenvalue of the correlation matrix below `margin` times the rule calls for it too.
-        """
-        if given != "auto":
-            return float(given)
-        p, n, variances = len(self.scale), self.n_samples, self.scatter.variances
-        if n is None or n >= 2 * p:
-            floor = margin * rule(n, p) if n else 0.0
-            if self._rank == p and (
-                not floor or linalg.cholesky(self.matrix - np.diag(floor * variances)) is not None
-            ):
-                return 0.0
-            n = n or self._rank + 1
-        return float(variances.mean()) * min(1.0, rule(n, p))
-
-    def with_ridge(self, ridge: float) -> Matrix:
-        if not ridge:
-            return self.matrix
-        ridged = self.matrix.copy()
-        np.fill_diagonal(ridged, ridged.diagonal() + ridge)
-        return ridged
-
-    def scale_back(self, sigma: Any) -> Any:
-        """Return an array in the data's units, or a `StructuredCovariance` for a sparse matrix."""
-        if sparse.issparse(sigma):
-            sigma = linalg.StructuredCovariance(sigma)
-        if isinstance(sigma, linalg.StructuredCovariance):
-            return sigma.rescale(self.scale)
-        return sigma.copy() if self._pair_scale is None else sigma * self._pair_scale
+Working: TypeAlias = WorkingData
 
 
 class WorkingScaleCovariance(CovarianceEstimator):
@@ -104,7 +31,7 @@ class WorkingScaleCovariance(CovarianceEstimator):
     assume_centered: bool
     covariance: Precomputed
     _is_definite = False  # whether the estimate always is, which saves a check
-    _matrices = 5  # of p × p, at the peak of a fit
+    _matrices = 5  # how many p × p matrices a fit holds at its peak
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Estimate the covariance of the rows of X, or start from X if it is precomputed."""
@@ -122,22 +49,22 @@ class WorkingScaleCovariance(CovarianceEstimator):
 
     def path(self, X: ArrayLike, candidates: Sequence[Mapping[str, Any]]) -> Iterator[Matrix]:
         """Yield the estimate for each dict of parameters, sharing work between neighbours."""
-        previous, working, scale = None, None, None
+        previous, working, scaling = None, None, None
         for candidate in candidates:
             fitter = copy(self)
             for name, value in self.check_parameters(candidate).items():
                 setattr(fitter, name, value)
-            if working is None or scale != (fitter.standardize, fitter.assume_centered):
-                scale = (fitter.standardize, fitter.assume_centered)
+            if working is None or scaling != (fitter.standardize, fitter.assume_centered):
+                scaling = (fitter.standardize, fitter.assume_centered)
                 previous, working = None, fitter._working(X)
             previous = fitter._solve(working, previous)
             yield fitter._finish(working, previous)
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         """Solve on the working scale. `previous` is the last solution on a path."""
         raise NotImplementedError
 
-    def _working(self, X: ArrayLike) -> Working:
+    def _working(self, X: ArrayLike) -> WorkingData:
         precomputed = self.covariance == "precomputed"
         data = self.check_input(X, assume_centered=self.assume_centered, precomputed=precomputed)
         p = data.shape[1]
@@ -154,13 +81,13 @@ class WorkingScaleCovariance(CovarianceEstimator):
             scatter = Scatter.of_rows(rows)
         if self.standardize:
             scatter = scatter.with_unit_variances()
-        return Working(scatter, scale, location, rows, n, self._matrices)
+        return WorkingData(scatter, scale, location, rows, n, self._matrices)
 
-    def _grid_scale(self, X: ArrayLike) -> Working:
+    def _grid_scale(self, X: ArrayLike) -> WorkingData:
         """Like `_working`, but leaving this estimator unfitted."""
         return copy(self)._working(X)
 
-    def _finish(self, working: Working, solution: Solution) -> Any:
+    def _finish(self, working: WorkingData, solution: Solution) -> Any:
         if not solution.converged:
             remedies = [name for name in ("max_iter", "ridge", "tol") if hasattr(self, name)]
             warnings.warn(
@@ -169,6 +96,15 @@ class WorkingScaleCovariance(CovarianceEstimator):
                 stacklevel=3,
             )
         return working.scale_back(solution.sigma)
+
+
+def check_nonsingular(S: Matrix) -> None:
+    """Refuse a singular sample covariance, for a method that maximises a likelihood."""
+    if linalg.cholesky(S) is None:
+        raise InputError(
+            "The sample covariance is singular, so the likelihood may have no maximum. "
+            "Set ridge to 'auto' or to a positive number, such as 0.1."
+        )
 
 
 def check_pair_matrix(name: str, given: ArrayLike, p: int) -> Matrix:

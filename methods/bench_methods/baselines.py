@@ -4,10 +4,10 @@ import numpy as np
 from sklearn import covariance as sklearn_covariance
 
 from bench_core import linalg
-from bench_methods.base import WIDE_REMEDY
 from bench_methods.solvers.types import Matrix
+from bench_methods.working_data import WIDE_REMEDY
 
-MOST_DENSE_VARIANCES = 5000
+MAX_DENSE_COLUMNS = 5000
 
 
 def sample(X: Matrix) -> Matrix:
@@ -19,16 +19,14 @@ def sample(X: Matrix) -> Matrix:
 def diagonal(X: Matrix) -> linalg.Covariance:
     """The sample variances, with no edges."""
     variances = X.var(axis=0)
-    return (
-        linalg.StructuredCovariance(variances)
-        if len(variances) > MOST_DENSE_VARIANCES
-        else np.diag(variances)
-    )
+    if len(variances) > MAX_DENSE_COLUMNS:
+        return linalg.StructuredCovariance(variances)
+    return np.diag(variances)
 
 
 def ledoit_wolf(X: Matrix, standardize: bool = True) -> Matrix:
     """scikit-learn's Ledoit–Wolf shrinkage toward a multiple of the identity."""
     linalg.check_memory("Ledoit–Wolf shrinkage", X.shape[1], 4, WIDE_REMEDY)
-    unit: Matrix = X.std(axis=0) if standardize else np.ones(X.shape[1])
-    shrunk: Matrix = sklearn_covariance.ledoit_wolf(X / unit)[0]
-    return shrunk * np.outer(unit, unit)
+    scale: Matrix = X.std(axis=0) if standardize else np.ones(X.shape[1])
+    shrunk: Matrix = sklearn_covariance.ledoit_wolf(X / scale)[0]
+    return shrunk * np.outer(scale, scale)

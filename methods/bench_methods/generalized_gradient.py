@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bench_core import InputError, Span, linalg
+from bench_core import Span
 from bench_methods.base import (
-    NEARLY_SINGULAR,
     Count,
     NonNegative,
     Positive,
     Precomputed,
     Ridge,
-    Working,
     WorkingScaleCovariance,
+    check_nonsingular,
     check_pair_matrix,
 )
 from bench_methods.solvers.entrywise.rules import lasso_span
 from bench_methods.solvers.likelihood.lasso import covariance_lasso
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 
 
 class GeneralizedGradientCovariance(WorkingScaleCovariance):
@@ -84,18 +84,14 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
         working = self._grid_scale(X)
         S, weights = working.with_ridge(self._ridge(working)), self._weights(working)
         variances = np.ones(len(S)) if self.correlation else S.diagonal()
-        pull = S / np.outer(variances, variances)
-        pull /= np.where(weights > 0, weights, np.inf)
-        return {"alpha": lasso_span(pull, power=2 if self.adaptive else 1)}
+        gradient = S / np.outer(variances, variances)
+        gradient /= np.where(weights > 0, weights, np.inf)
+        return {"alpha": lasso_span(gradient, power=2 if self.adaptive else 1)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         self.ridge_ = self._ridge(working)
         S = working.with_ridge(self.ridge_)
-        if linalg.cholesky(S) is None:
-            raise InputError(
-                "The sample covariance is singular, so the objective has no minimum. "
-                "Set ridge to 'auto' or to a positive number, such as 0.1."
-            )
+        check_nonsingular(S)
         return covariance_lasso(
             S,
             self.alpha * self._weights(working),
@@ -105,7 +101,7 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
             max_iter=int(self.max_iter),
         )
 
-    def _weights(self, working: Working) -> Matrix:
+    def _weights(self, working: WorkingData) -> Matrix:
         S, p = working.matrix, len(working.matrix)
         weights: Matrix = np.ones((p, p))
         if self.weights is not None:
@@ -116,7 +112,7 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
         np.fill_diagonal(weights, 0)
         return weights
 
-    def _ridge(self, working: Working) -> float:
-        # Near a singular matrix, every change of sign leaves the cone and the search stalls.
+    def _ridge(self, working: WorkingData) -> float:
+        # Near a singular matrix, every change of sign loses definiteness, and the solver stalls.
         margin = NEARLY_SINGULAR if self.alpha else 0.0
         return working.ridge(self.ridge, lambda n, p: 4 * p**0.5 / n**1.5, margin)

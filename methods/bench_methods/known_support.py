@@ -1,4 +1,4 @@
-"""Maximum likelihood when the edges are known: the yardstick for methods that must find them."""
+"""Maximum likelihood when the edges are known: a reference for methods that must find them."""
 
 from typing import Any
 
@@ -6,19 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from bench_core import InputError
-from bench_methods.base import (
-    Count,
-    Precomputed,
-    Ridge,
-    Working,
-    WorkingScaleCovariance,
-    check_pair_matrix,
-)
+from bench_methods.base import Count, Precomputed, Ridge, WorkingScaleCovariance, check_pair_matrix
 from bench_methods.solvers.likelihood.components import Edges
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Solution
+from bench_methods.working_data import WorkingData
 
-ROUGH = 0.1  # the tolerance of a fit that is only a start
+START_TOLERANCE = 0.1  # of the ridged fit, which only starts the fit without a ridge
 
 
 class KnownSupportCovariance(WorkingScaleCovariance):
@@ -50,13 +44,13 @@ class KnownSupportCovariance(WorkingScaleCovariance):
         self.covariance = covariance
         self.n_samples = n_samples
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         edges = _edges(self.support, len(working.scale))
         self.ridge_ = working.ridge(self.ridge, lambda n, p: 1 / n)
         S = working.scatter.plus(self.ridge_)
         start = S.variances, S.take(edges.i, edges.j)
         if self.ridge == "auto" and self.ridge_:
-            start = edges.entries(refit(S, edges, start, tol=ROUGH).sigma)
+            start = edges.entries(refit(S, edges, start, tol=START_TOLERANCE).sigma)
             exact = refit(working.scatter, edges, start, max_steps=30)
             if exact.converged:
                 self.ridge_ = 0.0

@@ -4,17 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bench_core import Span, linalg
-from bench_methods.base import (
-    Count,
-    NonNegative,
-    Positive,
-    Precomputed,
-    Working,
-    WorkingScaleCovariance,
-)
+from bench_methods.base import Count, NonNegative, Positive, Precomputed, WorkingScaleCovariance
 from bench_methods.solvers.entrywise.admm import lasso_distance, penalty_span, spectral_admm
 from bench_methods.solvers.entrywise.rules import soft_off_diagonal
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import WorkingData
 
 
 def log_barrier(S: Matrix, alpha: float, tau: float, tol: float, max_iter: int) -> Solution:
@@ -96,7 +90,7 @@ class LogBarrierCovariance(WorkingScaleCovariance):
         """Return penalties downward from the one that removes every edge."""
         return {"alpha": penalty_span(self._grid_scale(X).matrix)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         S = working.matrix
         tol = self.tol * float(S.diagonal().mean())
         return log_barrier(S, self.alpha, self.tau, tol, int(self.max_iter))

@@ -10,25 +10,17 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from bench_core import Span, linalg
-from bench_methods.base import (
-    NEARLY_SINGULAR,
-    Count,
-    Positive,
-    Precomputed,
-    Ridge,
-    Working,
-    WorkingScaleCovariance,
-)
-from bench_methods.sharing import Shared
+from bench_methods.base import Count, Positive, Precomputed, Ridge, WorkingScaleCovariance
 from bench_methods.solvers.likelihood.components import Edges
 from bench_methods.solvers.likelihood.proximal import eigen, project, sylvester_solution
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 
 MAX_HALVINGS = 40
-FEWEST_COLUMNS_FOR_ROUGH = 250  # from here on, steps that only choose edges use single precision
-MOST_COLUMNS_FOR_ALL_PAIRS = 500
-SETTLED = 0.001  # the support, with its diagonal, has settled when no larger share of it is new
+MIN_COLUMNS_FOR_SINGLE_PRECISION = 250  # for the steps that only choose edges
+MAX_COLUMNS_FOR_ALL_PAIRS = 500
+MAX_CHANGED_FRACTION = 0.001  # of the support and diagonal; with fewer new edges, the search ends
 
 
 @dataclass(frozen=True)
@@ -44,7 +36,7 @@ def iterates(
     rho: float,
     growth: float,
     correlation: bool,
-    rough: bool,
+    single_precision: bool,
     basis: Matrix | None,
 ) -> Iterator[Iterate]:
     """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective.
@@ -55,14 +47,14 @@ def iterates(
     loss = float(np.log(S.diagonal()).sum()) + len(S)
     projection = project(sigma, k, correlation)
     while True:
-        cost = loss + rho / 2 * _squared_distance(sigma, projection)
-        step = sylvester_solution(sigma, projection, S, rho, rough, Q) - sigma
+        cost = loss + rho / 2 * linalg.squared_distance(sigma, projection)
+        step = sylvester_solution(sigma, projection, S, rho, single_precision, Q) - sigma
         for _ in range(MAX_HALVINGS):
             trial = sigma + step
             loss = linalg.gaussian_loss(trial, S)  # infinite unless positive definite
             if loss < np.inf:
                 projection = project(trial, k, correlation)
-                trial_cost = loss + rho / 2 * _squared_distance(trial, projection)
+                trial_cost = loss + rho / 2 * linalg.squared_distance(trial, projection)
                 if trial_cost <= cost + 1e-14 * (abs(cost) + len(S)):
                     break
             step /= 2
@@ -74,17 +66,13 @@ def iterates(
         rho *= growth
 
 
-def _first_basis(matrix: Matrix, rough: bool, previous: Solution | None) -> Matrix | None:
-    """With equal variances the first iterate blends S and I, whatever k and the ridge are."""
-    if np.ptp(matrix.diagonal()):
+def _first_basis(S: Matrix, single_precision: bool, known: Matrix | None) -> Matrix | None:
+    """With equal variances the first iterate has the eigenvectors of S, for any k and ridge."""
+    if np.ptp(S.diagonal()):
         return None
-    known: dict[bool, Matrix] = previous.work if isinstance(previous, Shared) else {}
-    return known[rough] if rough in known else eigen(matrix, rough)[1]
-
-
-def _squared_distance(a: Matrix, b: Matrix) -> float:
-    difference = a - b
-    return linalg.inner(difference, difference)
+    if known is not None and (known.dtype == np.float32) == single_precision:
+        return known
+    return eigen(S, single_precision)[1]
 
 
 class ProximalDistanceCovariance(WorkingScaleCovariance):
@@ -160,18 +148,18 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         """
         n, p = np.shape(X)
         pairs = p * (p - 1) // 2
-        limit = pairs if p <= MOST_COLUMNS_FOR_ALL_PAIRS else min(pairs, p * max(3, n // 20))
+        limit = pairs if p <= MAX_COLUMNS_FOR_ALL_PAIRS else min(pairs, p * max(3, n // 20))
         return {"k": Span(0, min(3 * p, pairs), limit=limit, log=True, integer=True)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         p = len(working.matrix)
         k = min(int(self.k), p * (p - 1) // 2)
         self.ridge_ = self._ridge(working, k)
         S, report = working.with_ridge(self.ridge_), self._reporter()
-        rough = self.refit and p >= FEWEST_COLUMNS_FOR_ROUGH
-        basis = _first_basis(working.matrix, rough, previous)
-        steps = iterates(S, k, self.rho, self.growth, self.correlation, rough, basis)
-        last, costs, converged = self._follow(steps, S, k, report)
+        single_precision = self.refit and p >= MIN_COLUMNS_FOR_SINGLE_PRECISION
+        basis = _first_basis(working.matrix, single_precision, previous.work if previous else None)
+        steps = iterates(S, k, self.rho, self.growth, self.correlation, single_precision, basis)
+        last, costs, converged = self._run_until_converged(steps, S, k, report)
         sigma = last.projection
         if self.refit:
             report("maximising the likelihood on those edges")
@@ -179,9 +167,9 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
             fitted = refit(sample, edges, edges.entries(sigma), unit_diagonal=self.correlation)
             sigma, converged = fitted.sigma, converged and fitted.converged
         self.iterate_ = working.scale_back(last.sigma)
-        return Shared(sigma, costs, converged, {rough: basis})
+        return Solution(sigma, costs, converged, work=basis)
 
-    def _follow(
+    def _run_until_converged(
         self, steps: Iterator[Iterate], S: Matrix, k: int, report: Callable[[str], None]
     ) -> tuple[Iterate, list[float], bool]:
         """Return the last iterate, all costs, and whether a stopping rule was met."""
@@ -189,19 +177,19 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         costs: list[float] = []
         for current in islice(steps, int(self.max_iter)):
             # The floor of 1 keeps the rule meaningful where the objective is near zero.
-            level = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
+            cost_converged = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
             entered = np.count_nonzero((current.projection != 0) & (last.projection == 0)) / 2
             # On a wide table the second step changes few edges, since ρ is still too small to act.
-            tolerated = SETTLED * (k + len(S)) if len(costs) > 1 else 0
-            settled = self.refit and bool(costs) and entered <= tolerated
+            tolerated = MAX_CHANGED_FRACTION * (k + len(S)) if len(costs) > 1 else 0
+            support_converged = self.refit and bool(costs) and entered <= tolerated
             last = current
             costs.append(current.cost)
             report(f"iteration {len(costs)}: {entered:.0f} of {k} edges are new")
-            if level or settled:
+            if cost_converged or support_converged:
                 return last, costs, True
         return last, costs, False
 
-    def _ridge(self, working: Working, k: int) -> float:
+    def _ridge(self, working: WorkingData, k: int) -> float:
         needed = self.refit and k > 0
         return working.ridge(
             self.ridge, lambda n, p: (1 + k / (2 * p)) / n if needed else 0.0, NEARLY_SINGULAR

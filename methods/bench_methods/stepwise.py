@@ -6,21 +6,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from bench_core import InputError, linalg
-from bench_methods.base import (
-    NEARLY_SINGULAR,
-    Count,
-    Precomputed,
-    Ridge,
-    Working,
-    WorkingScaleCovariance,
-)
+from bench_methods.base import Count, Precomputed, Ridge, WorkingScaleCovariance, check_nonsingular
 from bench_methods.solvers.likelihood.scatter import Scatter
-from bench_methods.solvers.stepwise.caution import needs_checking, safe_shrinkage, tail_weight
-from bench_methods.solvers.stepwise.search import Search
+from bench_methods.solvers.stepwise import overfitting
+from bench_methods.solvers.stepwise.search import StepwiseSearch
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 
-FOLD_EFFORT = 0.4  # the share of the rounds that a search gets when it only checks another
+FOLD_ROUND_FRACTION = 0.4  # of the rounds, for the searches within cross-validation
 
 
 class StepwiseCovariance(WorkingScaleCovariance):
@@ -79,35 +72,32 @@ class StepwiseCovariance(WorkingScaleCovariance):
             return []
         return [f"To predict held-out rows, every edge was shrunk toward zero by {share:.0%}."]
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         n, report = working.n, self._reporter()
         self.ridge_ = working.ridge(self.ridge, lambda n, p: 2.5 / n**1.5, NEARLY_SINGULAR)
         # One prior serves every pair only on the correlation scale.
         variances = working.scatter.variances
-        unit, ridge = np.sqrt(variances), self.ridge_ / variances
-        sample = working.scatter.divided(unit)
-        if not self.ridge_ and linalg.cholesky(sample.matrix) is None:
-            raise InputError(
-                "The sample covariance is singular, so the likelihood may have no maximum. "
-                "Set ridge to 'auto' or to a positive number, such as 0.1."
-            )
-        rows = None if working.rows is None else working.rows / unit
+        scale, ridge = np.sqrt(variances), self.ridge_ / variances
+        sample = working.scatter.divided(scale)
+        if not self.ridge_:
+            check_nonsingular(sample.matrix)
+        rows = None if working.rows is None else working.rows / scale
         search = self._search(sample, rows, n, ridge, report)
         costs, converged = search.finish(int(self.max_iter))
 
-        def search_on(part: Matrix) -> Search:
+        def search_on(train: Matrix) -> StepwiseSearch:
             report("checking on held-out rows")
-            part_ridge = np.full(part.shape[1], max(ridge.mean(), 2.5 / n**1.5))
-            return self._search(
-                Scatter.of_rows(part), part, len(part), part_ridge, report, FOLD_EFFORT
-            )
+            fold_ridge = np.full(train.shape[1], max(ridge.mean(), 2.5 / n**1.5))
+            S = Scatter.of_rows(train)
+            return self._search(S, train, len(train), fold_ridge, report, FOLD_ROUND_FRACTION)
 
         self.shrinkage_ = 0.0
-        if rows is not None and needs_checking(search, rows):
-            self.shrinkage_ = safe_shrinkage(rows, search_on, not self.assume_centered)
+        if rows is not None and overfitting.needs_cross_validation(search, rows):
+            center = not self.assume_centered
+            self.shrinkage_ = overfitting.cross_validated_shrinkage(rows, search_on, center)
         shift = float(np.log(variances).sum())
         costs = [cost + shift for cost in costs]
-        return Solution(search.estimate(unit, self.shrinkage_), costs, converged)
+        return Solution(search.estimate(scale, self.shrinkage_), costs, converged)
 
     def _search(
         self,
@@ -116,11 +106,12 @@ class StepwiseCovariance(WorkingScaleCovariance):
         n: int,
         ridge: Matrix,
         report: Callable[[str], None],
-        effort: float = 1.0,
-    ) -> Search:
-        freedom = (n - (not self.assume_centered)) / (1.0 if rows is None else tail_weight(rows))
-        search = Search(sample, max(1, freedom), ridge, adapt_ridge=self.ridge == "auto")
+        round_fraction: float = 1.0,
+    ) -> StepwiseSearch:
+        df: float = n if self.assume_centered else n - 1
+        df /= 1.0 if rows is None else overfitting.kurtosis_factor(rows)
+        search = StepwiseSearch(sample, max(1, df), ridge, adapt_ridge=self.ridge == "auto")
         threshold = None if self.threshold == "auto" else float(self.threshold)
-        for count, edges in enumerate(search.rounds(threshold, effort), start=1):
+        for count, edges in enumerate(search.rounds(threshold, round_fraction), start=1):
             report(f"round {count}: {edges} edges")
         return search

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bench_core import Span
-from bench_methods.base import NonNegative, Precomputed, Working, WorkingScaleCovariance
+from bench_methods.base import NonNegative, Precomputed, WorkingScaleCovariance
 from bench_methods.solvers.entrywise.rules import hard, largest_off_diagonal, scad, soft
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import WorkingData
 
 
 class _ThresholdCovariance(WorkingScaleCovariance):
@@ -33,7 +34,7 @@ class _ThresholdCovariance(WorkingScaleCovariance):
         """Return thresholds from the one that removes every edge down to 0."""
         return {"threshold": Span(largest_off_diagonal(self._grid_scale(X).matrix), 0.0)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         sigma = self._rule(working.matrix, self.threshold)
         if not self.diagonal:
             np.fill_diagonal(sigma, working.matrix.diagonal())

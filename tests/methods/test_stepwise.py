@@ -12,9 +12,9 @@ from bench_datasets import cytometry, hubs, independent
 from bench_methods import KnownSupportCovariance
 from bench_methods.solvers.likelihood.loss import Point
 from bench_methods.solvers.likelihood.scatter import Scatter
-from bench_methods.solvers.stepwise.caution import tail_weight
-from bench_methods.solvers.stepwise.evidence import EdgePrior, Evidence
-from bench_methods.solvers.stepwise.fit import ShrunkenLikelihood
+from bench_methods.solvers.stepwise.overfitting import kurtosis_factor
+from bench_methods.solvers.stepwise.penalised import PenalisedLikelihood
+from bench_methods.solvers.stepwise.posterior import EdgePrior, PairEstimates
 from bench_methods.stepwise import StepwiseCovariance
 
 
@@ -41,7 +41,7 @@ def test_evidence_is_a_scoring_step_in_a_pair_and_its_variances():
     sigma = banded(p) + np.diag(np.arange(p) / 4)
     sample, omega = scatter(draw(sigma, n)), np.linalg.inv(sigma)
     pairs = np.tri(p, k=-1, dtype=bool)
-    evidence = Evidence.at(Point.at(sigma, Scatter.of(sample)), *pairs.nonzero(), n)
+    estimates = PairEstimates.at(Point.at(sigma, Scatter.of(sample)), *pairs.nonzero(), n)
     for index, (i, j) in enumerate(np.argwhere(pairs)):
         directions = np.zeros((3, p, p))
         directions[0, i, j] = directions[0, j, i] = directions[1, i, i] = directions[2, j, j] = 1
@@ -50,32 +50,34 @@ def test_evidence_is_a_scoring_step_in_a_pair_and_its_variances():
             [n / 2 * np.trace(omega @ a @ omega @ b) for a in directions] for b in directions
         ]
         inverse = np.linalg.inv(information)
-        assert evidence.estimate[index] == pytest.approx(sigma[i, j] + inverse[0] @ score)
-        assert evidence.variance[index] == pytest.approx(inverse[0, 0])
+        assert estimates.estimate[index] == pytest.approx(sigma[i, j] + inverse[0] @ score)
+        assert estimates.variance[index] == pytest.approx(inverse[0, 0])
 
 
-def test_probability_and_leeway_follow_from_bayes_rule():
-    evidence = Evidence(np.array([0.05, -0.3, 0.5]), np.array([0.01, 0.01, 0.04]))
-    prior = EdgePrior(density=0.1, spread=0.2)
+def test_probability_and_prior_variance_follow_from_bayes_rule():
+    estimates = PairEstimates(np.array([0.05, -0.3, 0.5]), np.array([0.01, 0.01, 0.04]))
+    prior = EdgePrior(density=0.1, slab_variance=0.2)
     values, spacing = np.linspace(-4, 4, 8001, retstep=True)
     slab = 0.1 * stats.norm.pdf(values, scale=0.2**0.5) * spacing
-    for index, (x, variance) in enumerate(zip(evidence.estimate, evidence.variance, strict=True)):
+    for index, (x, variance) in enumerate(zip(estimates.estimate, estimates.variance, strict=True)):
         joint = slab * stats.norm.pdf(x, values, variance**0.5)
         total = joint.sum() + 0.9 * stats.norm.pdf(x, 0, variance**0.5)
-        leeway = prior.leeway(evidence)[index]
-        assert prior.probability(evidence)[index] == pytest.approx(joint.sum() / total)
-        assert x * leeway / (leeway + variance) == pytest.approx(joint @ values / total)
+        prior_variance = prior.prior_variance(estimates)[index]
+        assert prior.probability(estimates)[index] == pytest.approx(joint.sum() / total)
+        assert x * prior_variance / (prior_variance + variance) == pytest.approx(
+            joint @ values / total
+        )
 
 
 def test_the_prior_is_learnt_from_the_estimates():
     p, n = 200, 400
     size, random = p * (p - 1) // 2, np.random.default_rng(0)
     true = (random.random(size) < 0.08) * random.normal(0, 0.2, size)
-    evidence = Evidence(true + random.normal(0, n**-0.5, size), np.full(size, 1 / n))
+    estimates = PairEstimates(true + random.normal(0, n**-0.5, size), np.full(size, 1 / n))
     prior = EdgePrior.initial(p)
     for _ in range(100):
-        prior = prior.updated(evidence, p, n)
-    assert (prior.density, prior.spread) == pytest.approx((0.08, 0.04), rel=0.1)
+        prior = prior.updated(estimates, p, n)
+    assert (prior.density, prior.slab_variance) == pytest.approx((0.08, 0.04), rel=0.1)
 
 
 def test_the_shrunken_fit_agrees_with_a_general_optimiser():
@@ -91,7 +93,7 @@ def test_the_shrunken_fit_agrees_with_a_general_optimiser():
         return loss + np.sum(weights * build(x) ** 2) / 2
 
     expected = optimize.minimize(cost, [1] * 4 + [0] * 3, method="SLSQP", tol=1e-13)
-    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(4), Scatter.of(sample)), 100)
+    fitted = PenalisedLikelihood.on(weights).minimise(Point.at(np.eye(4), Scatter.of(sample)), 100)
     np.testing.assert_allclose(fitted.sigma, build(expected.x), atol=1e-4)
     assert fitted.costs[-1] == pytest.approx(expected.fun)
 
@@ -101,7 +103,7 @@ def test_the_shrunken_fit_is_stationary_on_its_support(p):
     sample = scatter(draw(banded(p), 400))
     weights = np.triu(np.random.default_rng(1).uniform(-2, 1, (p, p)).clip(0), 1)
     weights += weights.T
-    fitted = ShrunkenLikelihood.on(weights).minimise(Point.at(np.eye(p), Scatter.of(sample)), 100)
+    fitted = PenalisedLikelihood.on(weights).minimise(Point.at(np.eye(p), Scatter.of(sample)), 100)
     omega = np.linalg.inv(fitted.sigma)
     gradient = omega - omega @ sample @ omega + weights * fitted.sigma
     free = weights + np.eye(p) > 0
@@ -114,7 +116,9 @@ def test_the_shrunken_fit_is_stationary_on_its_support(p):
 def test_dropping_an_edge_that_definiteness_needed_keeps_the_others():
     sigma = 0.9 + 0.1 * np.eye(3)
     kept, dropped = sigma * (banded(3) != 0), np.array([0.9, 0, 0.9])
-    point = ShrunkenLikelihood.on(banded(3) - np.eye(3)).enter(kept, dropped, Scatter.of(sigma))
+    point = PenalisedLikelihood.on(banded(3) - np.eye(3)).feasible_start(
+        kept, dropped, Scatter.of(sigma)
+    )
     assert (point.sigma[0, 1], point.sigma[0, 2]) == (0.9, 0)
     assert np.linalg.eigvalsh(point.sigma)[0] > 0
 
@@ -247,10 +251,10 @@ def test_a_dense_truth_gets_few_edges_and_still_predicts_better_than_the_diagona
 
 def test_the_tail_weight_is_the_kurtosis_of_the_rows_scale():
     X = draw(banded(30), 4000)
-    assert tail_weight(X) == 1
+    assert kurtosis_factor(X) == 1
     scale = np.resize([1.0, 1.0, 1.0, 3.0], (4000, 1))
     expected = np.mean(scale**4) / np.mean(scale**2) ** 2
-    assert tail_weight(X * scale) == pytest.approx(expected, rel=0.05)
+    assert kurtosis_factor(X * scale) == pytest.approx(expected, rel=0.05)
 
 
 def test_nearly_singular_blocks_are_fitted_about_as_well_as_on_the_known_support():

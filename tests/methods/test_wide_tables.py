@@ -20,10 +20,10 @@ from bench_methods import (
 from bench_methods.solvers.likelihood import scatter, support
 from bench_methods.solvers.likelihood.elimination import Elimination
 from bench_methods.solvers.likelihood.loss import Point, SparsePoint
-from bench_methods.solvers.likelihood.preconditioning import star_inverse
+from bench_methods.solvers.likelihood.preconditioning import row_block_inverse
 from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.likelihood.support import Support
-from bench_methods.solvers.stepwise import scan
+from bench_methods.solvers.stepwise import screening
 from tests.helpers import edges, gradient, on_correlation_scale
 
 
@@ -39,9 +39,9 @@ def design(name, seed, p=260, n=100):
 
 
 def take_the_dense_route(monkeypatch):
-    monkeypatch.setattr(support, "FEWEST_SPARSE_VARIABLES", 10**9)
-    monkeypatch.setattr(scatter, "FEWEST_COLUMNS_FOR_ROOT", 10**9)
-    monkeypatch.setattr(proximal_distance, "FEWEST_COLUMNS_FOR_ROUGH", 10**9)
+    monkeypatch.setattr(support, "MIN_SPARSE_VARIABLES", 10**9)
+    monkeypatch.setattr(scatter, "MIN_COLUMNS_FOR_ROOT", 10**9)
+    monkeypatch.setattr(proximal_distance, "MIN_COLUMNS_FOR_SINGLE_PRECISION", 10**9)
 
 
 @pytest.mark.parametrize("name", ["chain", "random", "cliques"])
@@ -99,7 +99,7 @@ def test_a_long_chain_is_fitted_to_a_stationary_point_from_a_sparse_support():
 def test_screening_the_pairs_loses_no_edge(monkeypatch, name):
     X, _ = design(name, 4)
     screened = StepwiseCovariance().fit(X).covariance_
-    monkeypatch.setattr(scan, "FEWEST_COLUMNS_TO_SCREEN", 10**9)
+    monkeypatch.setattr(screening, "MIN_COLUMNS_TO_SCREEN", 10**9)
     np.testing.assert_array_equal(screened != 0, StepwiseCovariance().fit(X).covariance_ != 0)
 
 
@@ -119,7 +119,7 @@ def test_the_star_preconditioner_solves_each_rows_own_block():
     for i, row in enumerate(truth != 0):
         block = omega[i, i] * omega[np.ix_(row, row)] + np.diag(weights[i, row])
         expected[i, row] = np.linalg.solve(block, residual[i, row])
-    solved = star_inverse(free, omega, free.take(weights))(free.take(residual))
+    solved = row_block_inverse(free, omega, free.take(weights))(free.take(residual))
     np.testing.assert_allclose(solved, free.take(expected), rtol=1e-7)
 
 

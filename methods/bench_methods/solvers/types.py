@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Matrix: TypeAlias = NDArray[np.floating[Any]]
+from bench_core.linalg import Matrix as Matrix
+
+Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
@@ -18,3 +20,4 @@ class Solution:
     sigma: Any  # an array; or where it is large, a sparse matrix or a `StructuredCovariance`
     costs: Sequence[float] | None = None
     converged: bool = True
+    work: Any = None  # what the next candidate of a path can reuse, such as a decomposition

@@ -12,16 +12,15 @@ RELAXATION = 1.6
 
 
 def penalty_span(sample: Matrix) -> Span:
-    """Return the values of α worth trying. The smallest are slow, so they wait for an extension."""
+    """Return the values of α to try. The smallest are slow, so only an extended grid has them."""
     first = largest_off_diagonal(sample)
     return Span(first, first / 10, limit=0.0)
 
 
 def lasso_distance(sigma: Matrix, sample: Matrix, alpha: float) -> float:
     """Return ½‖Σ − S‖² + α Σ_{i≠j} |σ_ij|."""
-    difference = sigma - sample
     off_diagonal = np.abs(sigma).sum() - np.abs(sigma.diagonal()).sum()
-    return linalg.inner(difference, difference) / 2 + alpha * float(off_diagonal)
+    return linalg.squared_distance(sigma, sample) / 2 + alpha * float(off_diagonal)
 
 
 def spectral_admm(
@@ -50,10 +49,11 @@ def spectral_admm(
         sigma, previous = soft_off_diagonal(target, alpha / (1 + weight)), sigma
         dual += weight * (relaxed - sigma)
         costs.append(lasso_distance(definite, sample, alpha) + spectral_cost(values))
-        gap = float(np.abs(definite - sigma).max())
-        drift = weight * float(np.abs(sigma - previous).max())
-        if max(gap, drift) <= tol and linalg.cholesky(sigma) is not None:
+        primal_residual = float(np.abs(definite - sigma).max())
+        dual_residual = weight * float(np.abs(sigma - previous).max())
+        smaller, larger = sorted([primal_residual, dual_residual])
+        if larger <= tol and linalg.cholesky(sigma) is not None:
             return Solution(sigma, costs)
-        if len(costs) % 10 == 0 and max(gap, drift) > 5 * min(gap, drift):
-            weight *= 2 if gap > drift else 0.5
+        if len(costs) % 10 == 0 and larger > 5 * smaller:
+            weight *= 2 if primal_residual > dual_residual else 0.5
     return Solution(sigma if linalg.cholesky(sigma) is not None else definite, costs, False)

@@ -39,15 +39,15 @@ def largest_off_diagonal(matrix: Matrix) -> float:
     return float(magnitude.max()) * (1 + 1e-9)
 
 
-def lasso_span(pull: Matrix, power: int = 1) -> Span:
-    """Return penalties from the largest `pull` on an edge to the one that 3p pairs exceed.
+def lasso_span(gradient: Matrix, power: int = 1) -> Span:
+    """Return penalties from the largest off-diagonal |gradient| to the one that 3p pairs exceed.
 
-    Denser fits are slow and seldom best, so they wait for an extension. `power` is 2 where the
-    pull is quadratic in the correlation.
+    Denser fits are slow and seldom best, so only an extended grid has them. `power` is 2 where
+    the gradient is quadratic in the correlation.
     """
-    first = largest_off_diagonal(pull)
-    pulls = np.abs(pull[np.triu_indices(len(pull), 1)])
-    rank = len(pulls) - 3 * len(pull)
-    last = np.partition(pulls, rank)[rank] if rank >= 0 and len(pulls) else 0.0
+    first = largest_off_diagonal(gradient)
+    magnitudes = np.abs(gradient[np.triu_indices(len(gradient), 1)])
+    rank = len(magnitudes) - 3 * len(gradient)
+    last = np.partition(magnitudes, rank)[rank] if rank >= 0 and len(magnitudes) else 0.0
     last = np.clip(last, first / 10**power, first / 2**power)
     return Span(first, float(last), limit=0.0, log=True)

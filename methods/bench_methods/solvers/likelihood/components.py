@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from bench_core import linalg
 from bench_methods.solvers.likelihood import support as supports
-from bench_methods.solvers.likelihood.support import Indices, Support
-from bench_methods.solvers.types import Matrix
+from bench_methods.solvers.likelihood.support import Support
+from bench_methods.solvers.types import Indices, Matrix
 
-BLOCK_MATRICES = 10  # that a fit holds at its peak
-FEWEST_VARIABLES_TO_ORDER = 250
+BLOCK_MATRICES = 10  # how many matrices of a block's size a fit holds at its peak
+MIN_VARIABLES_TO_REORDER = 250
 BLOCK_SIZE = 48  # small components are solved together, since each solve has a fixed overhead
 
 
@@ -49,7 +49,7 @@ class Edges:
 
     def matrix(self, diagonal: Matrix, values: Matrix) -> Any:
         """Return the symmetric matrix with these entries: an array if small, or else sparse."""
-        if self.size < supports.FEWEST_SPARSE_VARIABLES:
+        if self.size < supports.MIN_SPARSE_VARIABLES:
             matrix = np.diag(diagonal)
             matrix[self.i, self.j] = matrix[self.j, self.i] = values + 0.0  # turns −0 into 0
             return matrix
@@ -95,20 +95,20 @@ def blocks(edges: Edges) -> Iterator[Block]:
     largest = max(map(len, groups), default=0)
     remedy = "Use fewer columns or fewer edges, or factor-analysis if they all move together."
     linalg.check_memory("The largest group of linked variables", largest, BLOCK_MATRICES, remedy)
-    owner, position = np.zeros((2, edges.size), dtype=np.intp)
+    block_of, position = np.zeros((2, edges.size), dtype=np.intp)
     for index, members in enumerate(groups):
-        owner[members], position[members] = index, np.arange(len(members))
-    order = np.argsort(owner[edges.i], kind="stable")
-    ends = np.searchsorted(owner[edges.i[order]], np.arange(len(groups) + 1))
+        block_of[members], position[members] = index, np.arange(len(members))
+    order = np.argsort(block_of[edges.i], kind="stable")
+    ends = np.searchsorted(block_of[edges.i[order]], np.arange(len(groups) + 1))
     for index, members in enumerate(groups):
         own = order[ends[index] : ends[index + 1]]
         yield Block(members, own, position[edges.i[own]], position[edges.j[own]])
 
 
-def total_costs(series: Sequence[Sequence[float]]) -> list[float]:
-    """Add up the blocks' costs step by step. One that has finished stays at its last."""
-    steps = np.arange(max(map(len, series)))
-    padded = [np.take(costs, steps, mode="clip") for costs in series]
+def total_costs(block_costs: Sequence[Sequence[float]]) -> list[float]:
+    """Add up the blocks' costs step by step. A block that has finished keeps its last cost."""
+    steps = np.arange(max(map(len, block_costs)))
+    padded = [np.take(costs, steps, mode="clip") for costs in block_costs]
     return [float(cost) for cost in np.sum(padded, axis=0)]
 
 
@@ -123,7 +123,7 @@ def _groups(edges: Edges) -> Iterator[Indices]:
     _, labels = connected_components(graph, connection="strong")
     sizes = np.bincount(labels)
     order = np.arange(edges.size)
-    if sizes.max() >= FEWEST_VARIABLES_TO_ORDER:
+    if sizes.max() >= MIN_VARIABLES_TO_REORDER:
         # With neighbours close together, a strip of rows has entries in few columns.
         order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp)
     order = order[np.lexsort((labels[order], sizes[labels[order]]))]

@@ -10,8 +10,8 @@ from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.likelihood.support import Support
 from bench_methods.solvers.types import Matrix, Solution
 
-MEMORY = 5  # a gradient step must improve on the worst of this many objectives
-SETTLED = 0.1  # a Newton step follows a gradient step that changed a smaller share of signs
+LINE_SEARCH_MEMORY = 5  # a gradient step must improve on the worst of this many objectives
+MAX_FLIPPED_FRACTION = 0.1  # a Newton step follows a gradient step that changed fewer signs
 
 
 def covariance_lasso(
@@ -25,8 +25,8 @@ def covariance_lasso(
 ) -> Solution:
     """Find a local minimum of f(Σ) + Σ penalty_ij·|σ_ij|, from `start` or the diagonal.
 
-    Proximal gradient steps with Barzilai–Borwein lengths find the signs. They crawl once Σ is
-    ill-conditioned, so Newton steps on the nonzero entries take turns with them.
+    Proximal gradient steps with Barzilai–Borwein lengths find the signs. They converge slowly if Σ
+    is ill-conditioned, so they alternate with Newton steps on the nonzero entries.
     """
     # On the correlation scale, one step length and one tolerance suit every entry.
     variances = np.ones(len(sample)) if unit_diagonal else sample.diagonal()
@@ -34,23 +34,23 @@ def covariance_lasso(
     problem = _Problem(Scatter.of(sample / scale), penalty * scale, unit_diagonal)
     point = problem.first_point(None if start is None else start / scale)
     costs = [problem.cost(point)]
-    length, settled = 0.5, False
+    length, signs_stable = 0.5, False
     while True:
         violation = problem.violation(point)
         converged = violation <= max(tol, point.gradient_noise)
         if converged or len(costs) > max_iter:
             break
         moved = None
-        if settled:
-            # While signs still change, an exact step is wasted. Slow progress earns more effort.
+        if signs_stable:
+            # While signs still change, an exact step is wasted. Later steps get more iterations.
             accuracy = min(0.2, max(violation**0.5, 0.3 * tol / violation))
-            moved, settled = problem.newton(point, accuracy, 20 + len(costs) // 4), False
+            moved, signs_stable = problem.newton(point, accuracy, 20 + len(costs) // 4), False
         if moved is None:
-            moved, length = problem.descend(point, length, max(costs[-MEMORY:]))
+            moved, length = problem.descend(point, length, max(costs[-LINE_SEARCH_MEMORY:]))
             if moved is None:
                 break
             flips = np.count_nonzero(np.sign(moved.sigma) != np.sign(point.sigma))
-            settled = bool(flips <= SETTLED * np.count_nonzero(moved.sigma))
+            signs_stable = bool(flips <= MAX_FLIPPED_FRACTION * np.count_nonzero(moved.sigma))
         point = moved
         costs.append(problem.cost(point))
     shift = float(np.log(variances).sum())
@@ -83,7 +83,7 @@ class _Problem:
         excess -= self.penalty * (signs == 0)
         return float(excess.max())
 
-    def descend(self, point: Point, length: float, ceiling: float) -> tuple[Point | None, float]:
+    def descend(self, point: Point, length: float, reference: float) -> tuple[Point | None, float]:
         """Take a proximal gradient step, and propose the length of the next one."""
         gradient = self.gradient(point)
         for _ in range(60):
@@ -92,10 +92,12 @@ class _Problem:
             if trial is not None:
                 step = sigma - point.sigma
                 squared = linalg.inner(step, step)
-                if self.cost(trial) <= ceiling - 1e-4 * squared / length + point.loss_noise:
+                if self.cost(trial) <= reference - 1e-4 * squared / length + point.loss_noise:
                     change = self.gradient(trial) - gradient
-                    bend = linalg.inner(step, change)
-                    return trial, bend / linalg.inner(change, change) if bend > 0 else 2 * length
+                    curvature = linalg.inner(step, change)
+                    if curvature > 0:
+                        return trial, curvature / linalg.inner(change, change)
+                    return trial, 2 * length
             length /= 3
         return None, length
 

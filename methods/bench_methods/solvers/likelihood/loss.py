@@ -1,5 +1,6 @@
 """The Gaussian loss f(Σ) = log det Σ + tr(Σ⁻¹S) and its gradient, by a dense or a sparse route."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,8 @@ from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.likelihood.support import Support
 from bench_methods.solvers.types import Matrix
 
-MOST_FACTORED_DEGREE = 12  # with more entries in the average row, a sparse factor fills in
+MAX_DEGREE_FOR_SPARSE_FACTOR = 12  # with more entries in the average row, a sparse factor fills in
+MAX_HALVINGS = 40
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Point:
 
     @cached_property
     def inflation(self) -> float:
-        """The largest variance inflation factor: a cheap, unit-free gauge of conditioning."""
+        """The largest variance inflation factor: a cheap, unit-free measure of conditioning."""
         return float((self.precision.diagonal() * self.sigma.diagonal()).max())
 
     @property
@@ -105,6 +107,20 @@ class SparsePoint(Point):
 
 def evaluate(support: Support, sigma: Matrix, sample: Scatter) -> Point | None:
     """Evaluate f, by the quicker route, at a matrix whose edges lie on the support."""
-    if support.is_sparse and len(support.flat) <= MOST_FACTORED_DEGREE * support.size:
+    if support.is_sparse and len(support.flat) <= MAX_DEGREE_FOR_SPARSE_FACTOR * support.size:
         return SparsePoint.on(support, sigma, sample)
     return Point.at(sigma, sample)
+
+
+def line_search(
+    point: Point, support: Support, step: Matrix, slope: float, cost: Callable[[Point], float]
+) -> Point | None:
+    """Halve a step until it meets Armijo's condition, or return None if it never does."""
+    values, reference = support.take(point.sigma), cost(point) + point.loss_noise
+    for halvings in range(MAX_HALVINGS):
+        moved = support.replace(point.sigma, values + step / 2**halvings)
+        trial = evaluate(support, moved, point.sample)
+        if trial is not None and cost(trial) <= reference + 0.1 * slope / 2**halvings:
+            return trial
+        del trial  # two matrices, which would otherwise be held at the peak of memory
+    return None

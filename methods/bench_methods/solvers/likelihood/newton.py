@@ -11,24 +11,18 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bench_core import linalg
+from bench_methods.solvers.likelihood import preconditioning
 from bench_methods.solvers.likelihood.loss import Point
-from bench_methods.solvers.likelihood.preconditioning import (
-    has_small_stars,
-    is_clustered,
-    is_thin,
-    local_inverse,
-    star_inverse,
-)
 from bench_methods.solvers.likelihood.support import Operator, Support
 from bench_methods.solvers.types import Mask, Matrix
 
-DIRECT_UNKNOWNS = 200  # past this, building the system costs more than conjugate gradients
+MAX_DIRECT_UNKNOWNS = 200  # past this, building the system costs more than conjugate gradients
 MAX_CG_STEPS = 250
 SINGLE_PRECISION_INFLATION = 100  # below this, an inexact step loses nothing in single precision
 SIGN_PASSES = 4
 
 
-class System:
+class NewtonSystem:
     """The equations sym(ΩVK) + weights·V = −gradient, for a step V on the support."""
 
     def __init__(
@@ -45,13 +39,14 @@ class System:
         self.support, self.sigma, self.omega, self.weights = support, sigma, omega, weights
         self.curvature = omega if curvature is None else curvature
         inflation = (omega.diagonal() * sigma.diagonal()).max()
-        # Weights come from a search for edges, where rounding could tip a borderline one.
-        is_mild = weights is None and inflation < SINGLE_PRECISION_INFLATION
-        self.dtype: type[np.floating[Any]] = np.float32 if is_mild else np.float64
+        # Weights come from the stepwise search, where rounding could add or drop an edge.
+        is_well_conditioned = weights is None and inflation < SINGLE_PRECISION_INFLATION
+        self.dtype: type[np.floating[Any]] = np.float32 if is_well_conditioned else np.float64
 
     def step(self, gradient: Matrix, accuracy: float, max_steps: int = MAX_CG_STEPS) -> Matrix:
         """Solve to the relative `accuracy`. The result is always a descent direction."""
-        step = self.direct_step(gradient) if len(self.support.upper) <= DIRECT_UNKNOWNS else None
+        is_small = len(self.support.upper) <= MAX_DIRECT_UNKNOWNS
+        step = self.direct_step(gradient) if is_small else None
         return self.iterative_step(gradient, accuracy, max_steps) if step is None else step
 
     def direct_step(self, gradient: Matrix) -> Matrix | None:
@@ -69,7 +64,7 @@ class System:
                 _, solution, failed = lapack.dposv(blend.T, -2 * gradient[upper], lower=1)
                 if not failed:
                     break
-        return None if failed else support.spread(solution)
+        return None if failed else support.from_unknowns(solution)
 
     def iterative_step(
         self, gradient: Matrix, accuracy: float, max_steps: int, free: Mask | bool = True
@@ -102,10 +97,10 @@ class System:
     ) -> Matrix:
         """Solve, but stop at zero the entries that would leave their nonzero `signs`.
 
-        Merely clipping them ruins an ill-conditioned step, so the others are solved for again.
+        Clipping alone spoils an ill-conditioned step, so the other entries are solved for again.
         """
         step, free = self.step(gradient, accuracy, max_steps), np.ones(len(values), dtype=bool)
-        plain = step.copy()
+        unconstrained = step.copy()
         for _ in range(SIGN_PASSES):
             crossing = (values + step) * signs < 0
             if not crossing.any():
@@ -113,7 +108,7 @@ class System:
             free &= ~crossing
             step[crossing] = -values[crossing]
             step += self.iterative_step(gradient + self.apply(step), 0.2, max_steps, free)
-        return step if linalg.inner(gradient, step) < 0 else plain
+        return step if linalg.inner(gradient, step) < 0 else unconstrained
 
     def apply(self, values: Matrix) -> Matrix:
         image = self._sandwich(values)
@@ -128,24 +123,24 @@ class System:
 
     @cached_property
     def _precondition(self) -> Operator:
-        support = self.support
-        if is_thin(support):
-            return local_inverse(support, self.sigma, self.omega, self.weights)
-        if not self.clustered and has_small_stars(support):
-            return star_inverse(support, self.omega, self.weights)
-        if self.clustered or (self.weights is None and is_clustered(support, self.sigma)):
+        support, sigma, weights = self.support, self.sigma, self.weights
+        if preconditioning.has_low_degree(support):
+            return preconditioning.fsai_inverse(support, sigma, self.omega, weights)
+        if not self.clustered and preconditioning.has_cheap_row_blocks(support):
+            return preconditioning.row_block_inverse(support, self.omega, weights)
+        if self.clustered or (weights is None and preconditioning.is_clustered(support, sigma)):
             # V ↦ ΣVΣ inverts the information exactly on cliques, and nearly on dense clusters.
-            sigma = self.sigma.astype(self.dtype, copy=False)
+            sigma = sigma.astype(self.dtype, copy=False)
             return support.sandwich(sigma, sigma)
         diagonal = self.omega.diagonal()
         information = diagonal[support.rows] * diagonal[support.columns]
         information += support.take(self.omega) ** 2 * (support.rows != support.columns)
-        if self.weights is not None:
-            information += self.weights
+        if weights is not None:
+            information += weights
         return lambda residual: residual / information
 
 
-def newton_system(point: Point, support: Support, weights: Matrix | None = None) -> System:
+def newton_system(point: Point, support: Support, weights: Matrix | None = None) -> NewtonSystem:
     curvature = -2 * point.gradient
     curvature += point.precision
-    return System(support, point.sigma, point.precision, curvature, weights)
+    return NewtonSystem(support, point.sigma, point.precision, curvature, weights)

@@ -8,26 +8,26 @@ factorised sparse approximate inverse of Kolotilina and Yeremin (1993).
 import numpy as np
 from scipy import sparse
 
-from bench_methods.solvers.likelihood.support import Indices, Operator, Support
-from bench_methods.solvers.types import Matrix
+from bench_methods.solvers.likelihood.support import Operator, Support
+from bench_methods.solvers.types import Indices, Matrix
 
-FEWEST_THIN_VARIABLES = 250
-FULL = 0.6
+MIN_LOW_DEGREE_VARIABLES = 250
+MIN_CLUSTERED_DENSITY = 0.6
 LARGE_EIGENVALUE = 5
 NEIGHBOURS = 8
-MOST_MEAN_DEGREE = 4
-MOST_DEGREE = 30  # the search for neighbours grows with its square
+MAX_MEAN_DEGREE = 4
+MAX_DEGREE = 30  # the search for neighbours grows with its square
 
 
-def is_thin(support: Support) -> bool:
+def has_low_degree(support: Support) -> bool:
     """Whether the support is large, and more like chains and trees than like clusters."""
-    if support.size < FEWEST_THIN_VARIABLES:
+    if support.size < MIN_LOW_DEGREE_VARIABLES:
         return False
     degrees = np.bincount(support.rows[support.rows != support.columns], minlength=support.size)
-    return bool(degrees.mean() <= MOST_MEAN_DEGREE and degrees.max() <= MOST_DEGREE)
+    return bool(degrees.mean() <= MAX_MEAN_DEGREE and degrees.max() <= MAX_DEGREE)
 
 
-def has_small_stars(support: Support) -> bool:
+def has_cheap_row_blocks(support: Support) -> bool:
     """Whether inverting a block for each variable costs no more than a few Hessian products."""
     if not support.is_sparse:
         return False
@@ -37,7 +37,7 @@ def has_small_stars(support: Support) -> bool:
 
 def is_clustered(support: Support, sigma: Matrix) -> bool:
     """Whether the support is nearly full, or Σ has a large eigenvalue on the correlation scale."""
-    if support.density > FULL:
+    if support.density > MIN_CLUSTERED_DENSITY:
         return True
     scale = sigma.diagonal() ** -0.5
     values = sigma.take(support.flat) * scale[support.rows] * scale[support.columns]
@@ -47,7 +47,7 @@ def is_clustered(support: Support, sigma: Matrix) -> bool:
     return bool(np.linalg.norm(vector) > LARGE_EIGENVALUE)
 
 
-def star_inverse(support: Support, omega: Matrix, weights: Matrix | None) -> Operator:
+def row_block_inverse(support: Support, omega: Matrix, weights: Matrix | None) -> Operator:
     """Return the additive Schwarz preconditioner whose blocks are the rows of the support.
 
     On the entries σ_ij of one variable i, the information is nearly ω_ii times a block of Ω.
@@ -72,10 +72,10 @@ def star_inverse(support: Support, omega: Matrix, weights: Matrix | None) -> Ope
     return lambda residual: support.symmetric(inverse @ residual)
 
 
-def local_inverse(
+def fsai_inverse(
     support: Support, sigma: Matrix, omega: Matrix, weights: Matrix | None
 ) -> Operator:
-    """Return the preconditioner for a thin support."""
+    """Return the factorised sparse approximate inverse, for a support of low degree."""
     i, j = support.rows[support.upper], support.columns[support.upper]
     count = len(i)
     near = _neighbours(support, sigma)
@@ -92,7 +92,7 @@ def local_inverse(
     rows /= np.sqrt(np.abs(rows[:, :1]))
     root = sparse.csr_array((rows[present], (present.nonzero()[0], near[present])), (count, count))
     transposed = root.T
-    return lambda residual: support.spread(transposed @ (root @ residual[support.upper]))
+    return lambda residual: support.from_unknowns(transposed @ (root @ residual[support.upper]))
 
 
 def _neighbours(support: Support, sigma: Matrix) -> Indices:

@@ -1,7 +1,7 @@
 """The two steps of the proximal distance algorithm."""
 
 import numpy as np
-from scipy.linalg import blas, eigh
+from scipy.linalg import eigh
 
 from bench_core import linalg
 from bench_methods.solvers.types import Matrix
@@ -10,42 +10,36 @@ NEGLIGIBLE = np.float32(1e-15)  # products of entries below this would be subnor
 
 
 def sylvester_solution(
-    sigma: Matrix, projection: Matrix, S: Matrix, rho: float, rough: bool, Q: Matrix | None
+    sigma: Matrix,
+    projection: Matrix,
+    S: Matrix,
+    rho: float,
+    single_precision: bool,
+    Q: Matrix | None,
 ) -> Matrix:
     """Solve ρX + ΩXΩ = ρP + ΩSΩ. In the eigenbasis of Σ, Q if known, the equation is entrywise.
 
-    A `rough` solution is in single precision, which takes half as long.
+    In `single_precision` it takes half as long.
     """
     if np.count_nonzero(sigma) == len(sigma):
         damping = 1 + rho * np.outer(sigma.diagonal(), sigma.diagonal())
         return projection + (S - projection) / damping
     if Q is None:
-        values, Q = eigen(sigma, rough)
+        values, Q = eigen(sigma, single_precision)
     else:
         values = np.einsum("ij,ij->j", Q, linalg.multiply(sigma.astype(Q.dtype, copy=False), Q))
-    congruence = _congruence if rough else linalg.congruence
-    rotated = congruence(Q.T, (S - projection).astype(Q.dtype, copy=False))
+    rotated = linalg.congruence(Q.T, (S - projection).astype(Q.dtype, copy=False))
     rotated /= 1 + np.outer(float(rho) * values, values)
-    return projection + congruence(Q, rotated)
+    return projection + linalg.congruence(Q, rotated)
 
 
-def eigen(matrix: Matrix, rough: bool) -> tuple[Matrix, Matrix]:
-    if not rough:
+def eigen(matrix: Matrix, single_precision: bool) -> tuple[Matrix, Matrix]:
+    if not single_precision:
         return linalg.eigen(matrix)
     single = matrix.astype(np.float32).T
     values, Q = eigh(single, driver="evd", overwrite_a=True, check_finite=False)
     Q[np.abs(Q) < NEGLIGIBLE] = 0
     return values, Q
-
-
-def _congruence(a: Matrix, symmetric: Matrix) -> Matrix:
-    """Like `linalg.congruence` in single precision. It spoils `symmetric`."""
-    np.fill_diagonal(symmetric, symmetric.diagonal() / 2)
-    if a.flags.f_contiguous:
-        half = linalg.multiply(blas.strmm(1.0, symmetric.T, a, side=1), a.T)
-    else:
-        half = linalg.multiply(a, blas.strmm(1.0, symmetric.T, a.T))
-    return np.add(half, half.T, out=symmetric)
 
 
 def project(sigma: Matrix, k: int, correlation: bool) -> Matrix:

@@ -4,7 +4,7 @@ import numpy as np
 
 from bench_core import linalg
 from bench_methods.solvers.likelihood.components import Edges, blocks
-from bench_methods.solvers.likelihood.loss import Point, evaluate
+from bench_methods.solvers.likelihood.loss import Point, evaluate, line_search
 from bench_methods.solvers.likelihood.newton import newton_system
 from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.likelihood.support import Support
@@ -25,10 +25,10 @@ def refit(
     `start` is the variances and the edges' values, and need not be positive definite. The fit has
     converged when no free entry of the gradient exceeds `tol` on the correlation scale.
     """
-    scale = np.ones(len(sample)) if unit_diagonal else sample.variances
-    unit = np.sqrt(scale)
-    sample, edge_scale = sample.divided(unit), unit[edges.i] * unit[edges.j]
-    start = start[0] / scale, start[1] / edge_scale
+    diagonal = np.ones(len(sample)) if unit_diagonal else sample.variances
+    scale = np.sqrt(diagonal)
+    sample, edge_scale = sample.divided(scale), scale[edges.i] * scale[edges.j]
+    start = start[0] / diagonal, start[1] / edge_scale
     variances, values = np.ones(len(sample)), np.zeros(len(edges.i))
     losses, converged = sample.variances.copy(), True
     for block in blocks(edges):
@@ -43,8 +43,8 @@ def refit(
         block.store(fitted.sigma, variances, values)
         losses[block.members] = fitted.loss / support.size
         converged &= done
-    loss = float(losses.sum() + np.log(scale).sum())
-    return Solution(edges.matrix(variances * scale, values * edge_scale), [loss], converged)
+    loss = float(losses.sum() + np.log(diagonal).sum())
+    return Solution(edges.matrix(variances * diagonal, values * edge_scale), [loss], converged)
 
 
 def _feasible_start(support: Support, sample: Scatter, guess: Matrix) -> Point:
@@ -68,19 +68,12 @@ def _newton(point: Point, support: Support, tol: float, max_steps: int) -> tuple
         gradient = point.gradient_on(support)
         largest = float(np.abs(gradient).max())
         if largest <= max(tol, point.gradient_noise):
-            # Where f is unbounded the iterates run into a singular matrix, and noise is all.
+            # An unbounded f leads to a singular matrix, whose gradient is only noise.
             return point, point.inflation < 1e9
         accuracy = min(0.2, max(0.5 * largest**0.5, 0.3 * tol / largest))
         step = newton_system(point, support).step(gradient, accuracy)
-        slope, values = linalg.inner(gradient, step), support.take(point.sigma)
-        for halvings in range(40):
-            moved = support.replace(point.sigma, values + step / 2**halvings)
-            trial = evaluate(support, moved, point.sample)
-            allowed = point.loss + 0.1 * slope / 2**halvings + point.loss_noise
-            if trial is not None and trial.loss <= allowed:
-                point = trial
-                break
-            del trial  # two matrices, which would otherwise be held at the peak of memory
-        else:
+        moved = line_search(point, support, step, linalg.inner(gradient, step), lambda at: at.loss)
+        if moved is None:
             break
+        point = moved
     return point, False

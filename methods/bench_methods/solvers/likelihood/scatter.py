@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from bench_core import linalg
-from bench_methods.solvers.likelihood.support import Indices
-from bench_methods.solvers.types import Matrix
+from bench_methods.solvers.types import Indices, Matrix
 
-FEWEST_COLUMNS_FOR_ROOT = 250
+MIN_COLUMNS_FOR_ROOT = 250
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Scatter:
     @classmethod
     def of_rows(cls, centered: Matrix) -> "Scatter":
         n, p = centered.shape
-        if p < max(2 * n, FEWEST_COLUMNS_FOR_ROOT):
+        if p < max(2 * n, MIN_COLUMNS_FOR_ROOT):
             return cls.of(linalg.scatter(centered))
         root = np.ascontiguousarray(centered.T) / np.sqrt(n)
         return cls(root, np.zeros(p), np.square(root).sum(axis=1), is_root=True)
@@ -55,10 +54,10 @@ class Scatter:
         base = self.base[members] if self.is_root else self.base[members][:, members]
         return Scatter(base, self.ridge[members], self.variances[members], self.is_root)
 
-    def divided(self, unit: Matrix) -> "Scatter":
-        """Return the covariance of the variables, each divided by its unit."""
-        base = self.base / (unit[:, None] if self.is_root else np.outer(unit, unit))
-        return Scatter(base, self.ridge / unit**2, self.variances / unit**2, self.is_root)
+    def divided(self, scale: Matrix) -> "Scatter":
+        """Return the covariance of the variables, each divided by its scale."""
+        base = self.base / (scale[:, None] if self.is_root else np.outer(scale, scale))
+        return Scatter(base, self.ridge / scale**2, self.variances / scale**2, self.is_root)
 
     def take(self, i: Indices, j: Indices) -> Matrix:
         """Return some entries off the diagonal."""

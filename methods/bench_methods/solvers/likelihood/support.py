@@ -5,19 +5,17 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from bench_core import linalg
-from bench_methods.solvers.types import Mask, Matrix
+from bench_methods.solvers.types import Indices, Mask, Matrix
 
-Indices: TypeAlias = NDArray[np.intp]
 Operator: TypeAlias = Callable[[Matrix], Matrix]
 
 # Within these, sparse products and factors are quicker than dense ones.
-FEWEST_SPARSE_VARIABLES = 250
-MOST_SPARSE_DENSITY = 0.04
-STRIP = 16  # rows of a product that are formed at a time, so that they stay in the cache
+MIN_SPARSE_VARIABLES = 250
+MAX_SPARSE_DENSITY = 0.04
+STRIP_HEIGHT = 16  # rows of a product that are formed at a time, so that they stay in the cache
 
 
 class Support:
@@ -37,7 +35,7 @@ class Support:
 
     @property
     def is_sparse(self) -> bool:
-        return self.size >= FEWEST_SPARSE_VARIABLES and self.density < MOST_SPARSE_DENSITY
+        return self.size >= MIN_SPARSE_VARIABLES and self.density < MAX_SPARSE_DENSITY
 
     @cached_property
     def upper(self) -> Indices:
@@ -64,7 +62,7 @@ class Support:
         starts = np.searchsorted(self.rows, np.arange(self.size + 1))
         return sparse.csr_array((values, self.columns, starts), shape=(self.size, self.size))
 
-    def spread(self, unknowns: Matrix) -> Matrix:
+    def from_unknowns(self, unknowns: Matrix) -> Matrix:
         """Return Σ x_r E_r, with E = e_i e_jᵀ + e_j e_iᵀ for each unknown."""
         values = np.zeros(len(self.flat))
         values[self.upper] = unknowns
@@ -116,7 +114,7 @@ class Support:
     def _strips(self) -> list[tuple[slice, Indices, slice, tuple[Indices, Indices]]]:
         strips = []
         # Where a strip wants many of the rows anyway, taller ones copy them less often.
-        height = STRIP * int(np.clip(len(self.flat) / self.size / 8, 1, 16))
+        height = STRIP_HEIGHT * int(np.clip(len(self.flat) / self.size / 8, 1, 16))
         for first in range(0, self.size, height):
             entries = slice(*np.searchsorted(self.rows, [first, first + height]))
             wanted, places = np.unique(self.columns[entries], return_inverse=True)

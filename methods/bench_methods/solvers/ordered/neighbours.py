@@ -3,13 +3,12 @@
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from bench_methods.solvers.spectral.spectrum import FLOOR
-from bench_methods.solvers.types import Matrix
+from bench_methods.solvers.types import Indices, Matrix
 
-CANDIDATES = 30  # the most correlated of the earlier columns, among which regressors are chosen
+MAX_CANDIDATES = 30  # the most correlated of the earlier columns, among which regressors are chosen
 
 
 class Neighbours:
@@ -21,36 +20,36 @@ class Neighbours:
     def __init__(self, correlation: Matrix, n: int, steps: int) -> None:
         p = len(correlation)
         self._n, each = n, np.arange(p)
-        size = np.abs(correlation)
-        place = _places_in_tree(size)
-        size[place[:, None] <= place] = -1
-        count = min(CANDIDATES, p)
-        pool = np.argpartition(-size, count - 1, axis=1)[:, :count]
-        is_open = size[each[:, None], pool] >= 0
-        shared, own = correlation[each[:, None], pool], np.ones(pool.shape)
+        magnitude = np.abs(correlation)
+        place = _places_in_tree(magnitude)
+        magnitude[place[:, None] <= place] = -1
+        count = min(MAX_CANDIDATES, p)
+        pool = np.argpartition(-magnitude, count - 1, axis=1)[:, :count]
+        is_eligible = magnitude[each[:, None], pool] >= 0
+        partial_cov, partial_var = correlation[each[:, None], pool], np.ones(pool.shape)
         self._chosen = np.zeros((p, steps), dtype=np.intp)
         self._effects = np.zeros((p, steps))  # of each regressor, made orthogonal to the earlier
         directions = np.zeros((p, steps, count))
         picks = np.zeros((p, steps), dtype=np.intp)
         for step in range(steps):
-            is_open &= own > 1e3 * FLOOR
-            gain = np.where(is_open, shared**2 / np.maximum(own, FLOOR), -1)
+            is_eligible &= partial_var > 1e3 * FLOOR
+            gain = np.where(is_eligible, partial_cov**2 / np.maximum(partial_var, FLOOR), -1)
             picks[:, step] = pick = gain.argmax(axis=1)
-            scale = is_open[each, pick] / np.sqrt(np.maximum(own[each, pick], FLOOR))
+            scale = is_eligible[each, pick] / np.sqrt(np.maximum(partial_var[each, pick], FLOOR))
             self._chosen[:, step] = chosen = pool[each, pick]
-            known = np.einsum("js,jsc->jc", directions[each, :, pick], directions)
-            direction = (correlation[chosen[:, None], pool] - known) * scale[:, None]
-            self._effects[:, step] = effect = shared[each, pick] * scale
+            projected = np.einsum("js,jsc->jc", directions[each, :, pick], directions)
+            direction = (correlation[chosen[:, None], pool] - projected) * scale[:, None]
+            self._effects[:, step] = effect = partial_cov[each, pick] * scale
             directions[:, step] = direction
-            shared -= effect[:, None] * direction
-            own -= direction**2
+            partial_cov -= effect[:, None] * direction
+            partial_var -= direction**2
         self._triangles = np.triu(np.take_along_axis(directions, picks[:, None, :], axis=2))
         diagonal = np.einsum("jss->js", self._triangles)
         diagonal[diagonal == 0] = 1
 
     @classmethod
     def of(cls, correlation: Matrix, n: int, ridge: float | None = None, steps: int = 6) -> Self:
-        """Add a ridge first: by default just enough that copied columns aren't taken as certain."""
+        """Add a ridge first: by default just enough that a copied column keeps some variance."""
         ridged = correlation * (1 - (0.5 / n if ridge is None else ridge))
         np.fill_diagonal(ridged, 1.0)
         return cls(ridged, n, steps)
@@ -59,29 +58,29 @@ class Neighbours:
         """Return W, for the precision WᵀW.
 
         An effect is shrunk by its squared t statistic, to nothing where that is below `doubt`.
-        By default that is about the largest that chance gives among p columns.
+        By default that is about the largest of p squared t statistics under the null.
         """
         p, steps = self._effects.shape
-        doubt = doubt or 2 * np.log(p + 1)
+        t2_threshold = doubt or 2 * np.log(p + 1)
         explained = self._effects**2
-        left = np.maximum(1 - explained.cumsum(axis=1), FLOOR)
-        evidence = np.maximum(self._n - 2 - np.arange(steps), 0) * explained / left
-        kept = 1 - (doubt / np.maximum(evidence, doubt)) ** 2
-        residual = left[:, -1] + np.sum((1 - kept) ** 2 * explained, axis=1)
-        residual *= 1 + 2 * kept.sum(axis=1) / self._n  # what is fitted doesn't predict
+        unexplained = np.maximum(1 - explained.cumsum(axis=1), FLOOR)
+        t2 = np.maximum(self._n - 2 - np.arange(steps), 0) * explained / unexplained
+        kept = 1 - (t2_threshold / np.maximum(t2, t2_threshold)) ** 2
+        residual = unexplained[:, -1] + np.sum((1 - kept) ** 2 * explained, axis=1)
+        residual *= 1 + 2 * kept.sum(axis=1) / self._n  # corrects the in-sample optimism
         slopes = np.linalg.solve(self._triangles, (kept * self._effects)[..., None])[..., 0]
         entries = np.c_[np.ones(p), -slopes] / np.sqrt(residual)[:, None]
         columns = np.c_[np.arange(p), self._chosen]
         return csr_array((entries.ravel(), columns.ravel(), np.arange(p + 1) * (steps + 1)), (p, p))
 
 
-def _places_in_tree(size: Matrix) -> NDArray[np.intp]:
+def _places_in_tree(magnitude: Matrix) -> Indices:
     """Number the columns as Prim's algorithm reaches them from the best connected."""
-    place = np.full(len(size), -1)
-    pull = np.zeros(len(size))
-    column = int(size.sum(axis=1).argmax())
-    for position in range(len(size)):
+    place = np.full(len(magnitude), -1)
+    strongest_link = np.zeros(len(magnitude))
+    column = int(magnitude.sum(axis=1).argmax())
+    for position in range(len(magnitude)):
         place[column] = position
-        pull = np.where(place < 0, np.maximum(pull, size[column]), -1)
-        column = int(pull.argmax())
+        strongest_link = np.where(place < 0, np.maximum(strongest_link, magnitude[column]), -1)
+        column = int(strongest_link.argmax())
     return place

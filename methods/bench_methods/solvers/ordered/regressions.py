@@ -7,7 +7,7 @@ from scipy.sparse import dia_array
 from bench_core import linalg
 from bench_methods.solvers.types import Matrix
 
-EXPLAINED = 1e-12  # a column that keeps no more of its variance depends on its neighbours
+MIN_UNEXPLAINED = 1e-12  # of a column's variance; below it, the column is collinear
 
 
 class Regressions:
@@ -29,9 +29,9 @@ class Regressions:
         """Go on to a band of `width`, which must be at least the present one."""
         while self.width < min(width, len(self._columns) - 1):
             self._step()
-            explained = (self.unexplained < EXPLAINED * self._variances) & (self._added == 0)
-            if explained.any():
-                self._added[explained] = self._ridge[explained]
+            collinear = (self.unexplained < MIN_UNEXPLAINED * self._variances) & (self._added == 0)
+            if collinear.any():
+                self._added[collinear] = self._ridge[collinear]
                 self._restart()
 
     def covariance(self) -> Matrix:
@@ -62,9 +62,9 @@ class Regressions:
             ridge = np.einsum("ij,ij,ij->i", a_weights, b_weights, added)
             return np.asarray(np.einsum("ij,ij->i", a, b) + ridge)[:, None]
 
-        shared = product(forward, ahead, backward, behind)
-        onto_backward = shared / product(backward, behind, backward, behind)
-        onto_forward = shared / self.unexplained[width:, None]
+        cross_product = product(forward, ahead, backward, behind)
+        onto_backward = cross_product / product(backward, behind, backward, behind)
+        onto_forward = cross_product / self.unexplained[width:, None]
         self._forward = forward - onto_backward * backward
         self._backward = backward - onto_forward * forward
         self._coefficients[width:] = updated = ahead - onto_backward * behind

@@ -8,129 +8,133 @@ import numpy as np
 from bench_methods.solvers.likelihood.components import Block, Edges, blocks, total_costs
 from bench_methods.solvers.likelihood.loss import Point
 from bench_methods.solvers.likelihood.scatter import Scatter
-from bench_methods.solvers.stepwise import scan
-from bench_methods.solvers.stepwise.evidence import EdgePrior
-from bench_methods.solvers.stepwise.fit import ShrunkenLikelihood
+from bench_methods.solvers.stepwise import screening
+from bench_methods.solvers.stepwise.penalised import PenalisedLikelihood
+from bench_methods.solvers.stepwise.posterior import EdgePrior
 from bench_methods.solvers.types import Mask, Matrix
 
-WIDE_THRESHOLD = 0.15  # less likely edges are shrunk so hard that they add little but clutter
-WIDE_ROUNDS = 40  # borderline pairs may come and go for ever, but the loss levels off by then
-PRUNING_ROUNDS = 10  # enough for the damping to forget the wide fit
+LENIENT_THRESHOLD = 0.15  # less probable edges would be shrunk almost to zero
+LENIENT_ROUNDS = 40  # borderline pairs may enter and leave for ever, but the loss is stable by then
+PRUNING_ROUNDS = 10  # enough for the damped prior variances to lose their lenient values
 EM_STEPS = 3  # in each round, so that the prior keeps up with the fit
 DAMPING = 0.5  # pairs that explain the same thing would otherwise enter and leave together
-SETTLED = 0.01  # a relative change in a penalty, or a change in deviance, far below the noise
-RESTORED = 0.5  # of the overfitted variance; restoring it all swamps truly small eigenvalues
-RESTLESS = 0.01  # in a large graph, this share of the edges may still change
-ROWS_FOR_AN_EDGE = 10  # at most n/10 edges a variable; beyond that, a fit explains its own noise
-RIDGE_SHARE = 0.004  # a ridge that adapts ends at this share of a variable's residual variance,
-LEAST_RIDGE = 1e-3  # but no lower than this share of its first value, for the sake of copies
-SPARSE = 2.5  # edges a variable
-CLEAR = 0.1  # the share of the edges that may be expected to be false
+TOLERANCE = 0.01  # on the relative change in a penalty, and on the change in deviance
+RESTORED_FRACTION = 0.5  # of the overfitted variance; all of it would inflate small eigenvalues
+MAX_CHANGED_FRACTION = 0.01  # of the edges of a large graph, in a round that ends a stage
+ROWS_PER_EDGE = 10  # at most n/10 edges for each variable; more would fit noise
+RIDGE_FRACTION = 0.004  # an adaptive ridge falls to this fraction of the residual variance,
+MIN_RIDGE_FRACTION = 1e-3  # but not below this fraction of its first value, for copied columns
+# The ridge falls only within both of these.
+MAX_SPARSE_EDGES = 2.5  # for each variable
+MAX_FALSE_FRACTION = 0.1  # of the edges, in expectation
 
 
-class Search:
+class StepwiseSearch:
     """The edges, their penalties and the fit, for a correlation matrix of n degrees of freedom."""
 
     def __init__(self, sample: Scatter, n: float, ridge: Matrix, adapt_ridge: bool) -> None:
         self.sample, self.n, self.p = sample, n, len(sample)
-        self.first_ridge, self.ridge, self.adapt_ridge = ridge, ridge, adapt_ridge
+        self.initial_ridge, self.ridge, self.adapt_ridge = ridge, ridge, adapt_ridge
+        self.is_large = self.p >= screening.MIN_COLUMNS_TO_SCREEN
         self.corrected = sample.plus(ridge)
         self.prior = EdgePrior.initial(self.p)
         self.edges = Edges(self.p, *np.zeros((2, 0), dtype=np.intp))
         self.variances, self.values = self.corrected.variances.copy(), np.zeros(0)
-        self.leeway: Matrix = np.zeros(0)  # each edge's prior variance
+        self.prior_variance: Matrix = np.zeros(0)  # one for each edge
         self.just_dropped = self.edges
-        self.doubtful = 0.0  # the number of edges that are expected to be false
+        self.expected_false = 0.0  # the number of edges that are expected to be false
         self.fits = [(block, point) for block, _, point in self._starts(np.zeros(self.p))]
 
-    def rounds(self, threshold: float | None, effort: float = 1.0) -> Iterator[int]:
+    def rounds(self, threshold: float | None, round_fraction: float = 1.0) -> Iterator[int]:
         """Choose the edges, and yield their number after each round.
 
         Without a `threshold`, each round of pruning sets its own.
         """
-        # Some edges become clear only once they are in the fit, so the search starts out lenient.
-        lenient = min(WIDE_THRESHOLD, threshold or WIDE_THRESHOLD)
-        for is_pruning, most in ((False, WIDE_ROUNDS), (True, PRUNING_ROUNDS)):
-            for _ in range(round(effort * most)):
-                if is_pruning and self.adapt_ridge and self._is_found():
-                    least = LEAST_RIDGE * self.first_ridge
-                    self.ridge = np.clip(RIDGE_SHARE * self._residuals(), least, self.ridge)
-                is_settled = self._round(threshold if is_pruning else lenient)
+        # Some edges are significant only once they are in the fit, so the first stage is lenient.
+        lenient = min(LENIENT_THRESHOLD, threshold or LENIENT_THRESHOLD)
+        min_ridge = MIN_RIDGE_FRACTION * self.initial_ridge
+        for is_pruning, limit in ((False, LENIENT_ROUNDS), (True, PRUNING_ROUNDS)):
+            for _ in range(round(round_fraction * limit)):
+                if is_pruning and self.adapt_ridge and self._can_lower_ridge():
+                    wanted = RIDGE_FRACTION * self._residual_variances()
+                    self.ridge = np.clip(wanted, min_ridge, self.ridge)
+                converged = self._round(threshold if is_pruning else lenient)
                 yield len(self.values)
-                if is_settled:
+                if converged:
                     break
 
     def finish(self, max_iter: int) -> tuple[list[float], bool]:
         """Fit with the edges and their penalties held. Return the costs, and convergence."""
-        series, converged = [], True
-        alone = np.log(self.variances) + 1
+        block_costs, converged = [], True
+        isolated_costs = np.log(self.variances) + 1
         for block, point in self.fits:
             fitted = self._objective(block).minimise(point, max_iter)
             block.store(fitted.sigma, self.variances, self.values)
-            series.append(fitted.costs or [])
-            alone[block.members] = 0
+            block_costs.append(fitted.costs or [])
+            isolated_costs[block.members] = 0
             converged &= fitted.converged
-        return total_costs([[float(alone.sum())], *series]), converged
+        return total_costs([[float(isolated_costs.sum())], *block_costs]), converged
 
-    def estimate(self, unit: Matrix, shrinkage: float = 0.0) -> Any:
-        """Return the fit in other units, moved by a share of the way to the diagonal."""
-        variances = self.variances + shrinkage * (1 + self.first_ridge - self.variances)
-        values = (1 - shrinkage) * self.values * unit[self.edges.i] * unit[self.edges.j]
-        return self.edges.matrix(variances * unit**2, values)
+    def estimate(self, scale: Matrix, shrinkage: float = 0.0) -> Any:
+        """Return the fit times `scale`, moved the fraction `shrinkage` toward the diagonal."""
+        variances = self.variances + shrinkage * (1 + self.initial_ridge - self.variances)
+        values = (1 - shrinkage) * self.values * scale[self.edges.i] * scale[self.edges.j]
+        return self.edges.matrix(variances * scale**2, values)
 
     def _round(self, threshold: float | None) -> bool:
         """Choose the edges and move the fit. Return whether neither changed much."""
-        candidates = scan.scan(self.fits, self.corrected, self.n)
-        residuals = self._residuals()
+        candidates = screening.screen_pairs(self.fits, self.corrected, self.n)
+        residuals = self._residual_variances()
         self.fits = []
         parameters, dropped, changes = self._choose_edges(candidates, threshold)
         # Its edges explain some of a variable's residual variance by chance. Left alone, that makes
         # further edges look significant, and a dense fit runs toward a singular matrix.
         overfitted = parameters / (self.n + parameters) * residuals
-        self.corrected = self.sample.plus(self.ridge + RESTORED * overfitted)
-        promised, variances = 0.0, self.corrected.variances.copy()
+        self.corrected = self.sample.plus(self.ridge + RESTORED_FRACTION * overfitted)
+        predicted_decrease, variances = 0.0, self.corrected.variances.copy()
         for block, objective, start in self._starts(dropped):
-            point, promise = objective.settle(start)
+            point, decrease = objective.scoring_steps(start)
             block.store(point.sigma, variances, self.values)
             self.fits.append((block, point))
-            promised += promise
+            predicted_decrease += decrease
         self.variances = variances
-        slack = int(RESTLESS * len(self.values)) if self.p >= scan.FEWEST_COLUMNS_TO_SCREEN else 0
-        return changes <= slack and self.n * promised <= SETTLED * (1 + slack)
+        allowed = int(MAX_CHANGED_FRACTION * len(self.values)) if self.is_large else 0
+        return changes <= allowed and self.n * predicted_decrease <= TOLERANCE * (1 + allowed)
 
     def _choose_edges(
-        self, candidates: scan.Candidates, threshold: float | None
+        self, candidates: screening.Candidates, threshold: float | None
     ) -> tuple[Matrix, Matrix, int]:
         """Return each variable's effective edges and dropped magnitudes, and the changes made."""
-        pairs, evidence = candidates.pairs, candidates.evidence
+        pairs, estimates = candidates.pairs, candidates.estimates
         for _ in range(EM_STEPS):
-            self.prior = self.prior.updated(evidence, self.p, self.n, candidates.counts)
-        probability = self.prior.probability(evidence)
-        threshold = threshold or _own_threshold(probability, candidates.counts)
+            self.prior = self.prior.updated(estimates, self.p, self.n, candidates.counts)
+        probability = self.prior.probability(estimates)
+        threshold = threshold or _auto_threshold(probability, candidates.counts)
         chosen = np.flatnonzero(probability[: len(pairs.i)] > threshold)
-        chosen = chosen[self._in_turn(pairs[chosen], evidence.statistic[chosen])]
-        if len(chosen) > (most := max(self.p, int(self.n * self.p / ROWS_FOR_AN_EDGE))):
-            chosen = np.sort(chosen[np.argpartition(evidence.statistic[chosen], -most)[-most:]])
-        # Where the present edges are among the candidates, with what they carry.
+        chosen = chosen[self._admissible(pairs[chosen], estimates.statistic[chosen])]
+        if len(chosen) > (limit := max(self.p, int(self.n * self.p / ROWS_PER_EDGE))):
+            chosen = np.sort(chosen[np.argpartition(estimates.statistic[chosen], -limit)[-limit:]])
+        # Where the present edges are among the candidates, with their variances and values.
         present = np.searchsorted(pairs.flat, self.edges.flat)
-        leeway, values = np.zeros((2, len(pairs.i)))
-        leeway[present], values[present] = self.leeway, self.values
-        evidence, before = evidence[chosen], leeway[chosen]
+        prior_variance, values = np.zeros((2, len(pairs.i)))
+        prior_variance[present], values[present] = self.prior_variance, self.values
+        estimates, before = estimates[chosen], prior_variance[chosen]
         self.edges, self.values = pairs[chosen], values[chosen]
-        self.leeway = DAMPING * before + (1 - DAMPING) * self.prior.leeway(evidence)
-        self.doubtful = float(np.sum(1 - probability[chosen]))
-        leeway[chosen] = values[chosen] = 0
-        self.just_dropped = pairs[np.flatnonzero(leeway)]
-        moved = np.abs(self.leeway - before) > SETTLED * self.leeway
+        target = self.prior.prior_variance(estimates)
+        self.prior_variance = DAMPING * before + (1 - DAMPING) * target
+        self.expected_false = float(np.sum(1 - probability[chosen]))
+        prior_variance[chosen] = values[chosen] = 0
+        self.just_dropped = pairs[np.flatnonzero(prior_variance)]
+        moved = np.abs(self.prior_variance - before) > TOLERANCE * self.prior_variance
         # A shrunken edge counts as a parameter by the share of its estimate that it keeps.
-        kept = self.leeway / (self.leeway + evidence.variance)
-        changes = np.count_nonzero(moved) + np.count_nonzero(leeway)
+        kept = self.prior_variance / (self.prior_variance + estimates.variance)
+        changes = np.count_nonzero(moved) + np.count_nonzero(prior_variance)
         return self.edges.row_sums(kept), pairs.row_sums(np.abs(values)), int(changes)
 
-    def _in_turn(self, pairs: Edges, statistic: Matrix) -> Mask:
-        """Of the pairs that have just left and want to return, admit each variable's strongest.
+    def _admissible(self, pairs: Edges, statistic: Matrix) -> Mask:
+        """Of the pairs that were just dropped and qualify again, admit each variable's strongest.
 
-        Pairs that explain the same thing each look needless beside the others. So they would leave
+        Pairs that explain the same thing each look redundant beside the others. So they would leave
         together and return together for ever.
         """
         returns = np.isin(pairs.flat, self.just_dropped.flat, assume_unique=True)
@@ -139,21 +143,22 @@ class Search:
             np.maximum.at(strongest, ends[returns], statistic[returns])
         return ~returns | (statistic >= np.maximum(strongest[pairs.i], strongest[pairs.j]))
 
-    def _starts(self, dropped: Matrix) -> Iterator[tuple[Block, ShrunkenLikelihood, Point]]:
-        is_small = self.p < scan.FEWEST_COLUMNS_TO_SCREEN
-        for block in [Block.whole(self.edges)] if is_small else blocks(self.edges):
+    def _starts(self, dropped: Matrix) -> Iterator[tuple[Block, PenalisedLikelihood, Point]]:
+        for block in blocks(self.edges) if self.is_large else [Block.whole(self.edges)]:
             objective, members = self._objective(block), block.members
             kept, sample = block.matrix(self.variances, self.values), self.corrected.block(members)
-            yield block, objective, objective.enter(kept, dropped[members], sample)
+            yield block, objective, objective.feasible_start(kept, dropped[members], sample)
 
-    def _objective(self, block: Block) -> ShrunkenLikelihood:
-        return ShrunkenLikelihood.on(block.matrix(np.zeros(self.p), 1 / (self.n * self.leeway)))
+    def _objective(self, block: Block) -> PenalisedLikelihood:
+        weights = 1 / (self.n * self.prior_variance)
+        return PenalisedLikelihood.on(block.matrix(np.zeros(self.p), weights))
 
-    def _is_found(self) -> bool:
-        """Whether the graph is sparse and clear. Any other needs its ridge whole."""
-        return len(self.values) <= SPARSE * self.p and self.doubtful <= CLEAR * len(self.values)
+    def _can_lower_ridge(self) -> bool:
+        """Whether the graph is sparse, with few edges that are expected to be false."""
+        k = len(self.values)
+        return k <= MAX_SPARSE_EDGES * self.p and self.expected_false <= MAX_FALSE_FRACTION * k
 
-    def _residuals(self) -> Matrix:
+    def _residual_variances(self) -> Matrix:
         """Return the variance of each variable given all the others."""
         residuals = self.variances.copy()
         for block, point in self.fits:
@@ -161,12 +166,12 @@ class Search:
         return residuals
 
 
-def _own_threshold(probability: Matrix, counts: Matrix | float) -> float:
-    """Be strict where the edges are clear, and lenient where most of them are in doubt.
+def _auto_threshold(probability: Matrix, counts: Matrix | float) -> float:
+    """Return a threshold that is higher the nearer the probabilities are to 0 and 1.
 
-    The cut that maximises an expected F1 score is half of that score. Σw² / Σw is the score to
-    expect from choosing each pair with its probability w.
+    The threshold that maximises an expected F1 score is half of that score. Σw² / Σw is the score
+    expected from choosing each pair with its probability w.
     """
     expected = float(np.sum(counts * probability))
     score = float(np.sum(counts * probability**2)) / expected if expected else 0.0
-    return max(WIDE_THRESHOLD, score / 2)
+    return max(LENIENT_THRESHOLD, score / 2)

@@ -1,29 +1,29 @@
-"""Guards against believing too much: heavy tails, and a check on held-out rows."""
+"""Two corrections of overfitting: for heavy tails, and shrinkage chosen on held-out rows."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from bench_core import linalg
-from bench_methods.solvers.stepwise.search import Search
+from bench_methods.solvers.stepwise.search import StepwiseSearch
 from bench_methods.solvers.types import Matrix
 
 FOLDS = 4
-FEWEST_ROWS = 10
-AMPLE_ROWS = 50  # for each variable. No graph overfits so many, and runs of sorted rows mislead
+MIN_ROWS = 10
+MAX_ROWS_PER_VARIABLE = 50  # with more, no graph overfits, and folds of sorted rows would mislead
 SHRINKAGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.8, 0.95, 1.0)
-LEVEL = 0.02  # held-out losses this close, for each variable, are as good as equal
-# A graph is taken on trust only within all of these.
-MOST_DOUBT = 0.25  # the share of its edges that are expected to be false
-MOST_EDGES = 1.5  # for each variable
-MOST_KURTOSIS = 12  # of a variable that has an edge; Gaussian columns have 3
+LOSS_TOLERANCE = 0.02  # for each variable; held-out losses this close count as equal
+# A graph that exceeds any of these is cross-validated.
+MAX_FALSE_FRACTION = 0.25  # the share of its edges that are expected to be false
+MAX_EDGES_PER_VARIABLE = 1.5
+MAX_KURTOSIS = 12  # of a variable that has an edge; Gaussian columns have 3
 
 
-def tail_weight(rows: Matrix) -> float:
+def kurtosis_factor(rows: Matrix) -> float:
     """Return how many times noisier a covariance of these rows is than one of Gaussian rows.
 
     For elliptical rows that is the ratio of the mean fourth power of their lengths to its Gaussian
-    value. An excess that chance could give counts for nothing.
+    value. It is 1 unless the excess is significant, at three standard errors.
     """
     n, p = rows.shape
     squares = np.square(rows).sum(axis=1)
@@ -36,25 +36,27 @@ def tail_weight(rows: Matrix) -> float:
     return float(np.mean(squares**2)) / (mean**2 + gaussian)
 
 
-def needs_checking(search: Search, rows: Matrix) -> bool:
-    """Whether the graph is doubtful or dense, or may rest on a few standardised rows."""
+def needs_cross_validation(search: StepwiseSearch, rows: Matrix) -> bool:
+    """Whether many edges may be false, the graph is dense, or the rows have heavy tails."""
     edges = search.edges
-    if not FEWEST_ROWS <= len(rows) < AMPLE_ROWS * edges.size or not len(edges.i):
+    if not MIN_ROWS <= len(rows) < MAX_ROWS_PER_VARIABLE * edges.size or not len(edges.i):
         return False
     kurtosis = np.square(np.square(rows)).mean(axis=0)
     return bool(
-        search.doubtful > MOST_DOUBT * len(edges.i)
-        or len(edges.i) > MOST_EDGES * edges.size
-        or kurtosis[np.r_[edges.i, edges.j]].max() > MOST_KURTOSIS
-        or tail_weight(rows) > 1
+        search.expected_false > MAX_FALSE_FRACTION * len(edges.i)
+        or len(edges.i) > MAX_EDGES_PER_VARIABLE * edges.size
+        or kurtosis[np.r_[edges.i, edges.j]].max() > MAX_KURTOSIS
+        or kurtosis_factor(rows) > 1
     )
 
 
-def safe_shrinkage(rows: Matrix, search_on: Callable[[Matrix], Search], center: bool) -> float:
+def cross_validated_shrinkage(
+    rows: Matrix, search_on: Callable[[Matrix], StepwiseSearch], center: bool
+) -> float:
     """Return the least shrinkage that predicts as well as any, and no worse than the diagonal.
 
-    Each fold searches afresh, since choosing the edges is what overfits. The folds are runs of
-    rows, which keeps neighbours in time, or of one subject, together.
+    Each fold searches afresh, since choosing the edges is what overfits. The folds are consecutive
+    rows, which keeps together those that are close in time or belong to one subject.
     """
     losses = np.zeros(len(SHRINKAGES))
     for held_out in np.array_split(np.arange(len(rows)), FOLDS):
@@ -73,5 +75,5 @@ def safe_shrinkage(rows: Matrix, search_on: Callable[[Matrix], Search], center: 
             factor = linalg.factorize(estimate)
             loss = np.sum(factor.logdet + factor.distances(test)) if factor else np.inf
             losses[index] += loss / rows.size
-    least = int(np.argmax(losses <= min(losses.min() + LEVEL, losses[-1])))
-    return SHRINKAGES[min(least, len(SHRINKAGES) - 2)]  # a step short of the diagonal keeps a graph
+    least = int(np.argmax(losses <= min(losses.min() + LOSS_TOLERANCE, losses[-1])))
+    return SHRINKAGES[min(least, len(SHRINKAGES) - 2)]  # below 1, so that the edges remain
