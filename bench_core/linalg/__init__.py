@@ -1,4 +1,7 @@
-"""Linear algebra on covariance matrices, held as arrays or as `StructuredCovariance`."""
+"""Linear algebra on covariance matrices, held as arrays or as `StructuredCovariance`.
+
+In annotations, `Matrix` is an array of floats, and `Covariance` is a matrix in either form.
+"""
 
 from bench_core.linalg.dense import (
     Matrix,

@@ -20,7 +20,27 @@ BLOCK = 2**22  # entries of a large matrix that are formed at a time
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:
-    """Return a @ b, in single precision if `a` is."""
+    """Return the matrix product a @ b, through SciPy's BLAS.
+
+    Parameters
+    ----------
+    a : ndarray of shape (m, k)
+        The left factor.
+    b : ndarray of shape (k, n)
+        The right factor.
+
+    Returns
+    -------
+    ndarray of shape (m, n)
+        The product, in single precision if `a` is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.multiply(np.ones((1, 3)), np.ones((3, 2)))
+    array([[3., 3.]])
+    """
     gemm = blas.sgemm if a.dtype == np.float32 else blas.dgemm
     flip_a, flip_b = not a.flags.c_contiguous, not b.flags.c_contiguous
     left, right = (b if flip_b else b.T), (a if flip_a else a.T)
@@ -29,7 +49,29 @@ def multiply(a: Matrix, b: Matrix) -> Matrix:
 
 
 def congruence(a: Matrix, symmetric: Matrix) -> Matrix:
-    """Return a @ symmetric @ a.T, exactly symmetric, in three quarters of the usual work."""
+    """Return a @ symmetric @ a.T, in three quarters of the work of two products.
+
+    Parameters
+    ----------
+    a : ndarray of shape (p, p)
+        The outer factor.
+    symmetric : ndarray of shape (p, p)
+        A symmetric matrix.
+
+    Returns
+    -------
+    ndarray of shape (p, p)
+        The product, which is exactly symmetric, and in single precision if both factors are.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> sigma = np.array([[4.0, 2.0], [2.0, 2.0]])
+    >>> linalg.congruence(np.diag([0.5, 1.0]), sigma)
+    array([[1., 1.],
+           [1., 2.]])
+    """
     trmm = blas.strmm if a.dtype == symmetric.dtype == np.float32 else blas.dtrmm
     triangle = np.array(symmetric.T, order="F")
     np.fill_diagonal(triangle, triangle.diagonal() / 2)
@@ -41,25 +83,115 @@ def congruence(a: Matrix, symmetric: Matrix) -> Matrix:
 
 
 def inner(a: Matrix, b: Matrix) -> float:
-    """Return the sum of a * b, which is tr(ab) for symmetric matrices."""
+    """Return the sum of a * b, which is tr(ab) for symmetric matrices.
+
+    Parameters
+    ----------
+    a, b : ndarray
+        Two arrays of the same shape.
+
+    Returns
+    -------
+    float
+        The Frobenius inner product.
+
+    Raises
+    ------
+    ValueError
+        If the shapes differ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> sigma = np.array([[4.0, 2.0], [2.0, 2.0]])
+    >>> linalg.inner(sigma, np.eye(2))
+    6.0
+    """
     if a.shape != b.shape:  # BLAS would use the start of the longer one
         raise ValueError(f"The shapes {a.shape} and {b.shape} differ.")
     return float(blas.ddot(a.ravel(), b.ravel())) if a.size else 0.0
 
 
 def gram(a: Matrix, factor: float = 1.0) -> Matrix:
-    """Return factor · a @ a.T, exactly symmetric."""
+    """Return factor · a @ a.T.
+
+    Parameters
+    ----------
+    a : ndarray of shape (m, k)
+        Any matrix.
+    factor : float, default=1.0
+        The multiplier.
+
+    Returns
+    -------
+    ndarray of shape (m, m)
+        The product, which is exactly symmetric.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.gram(np.array([[1.0], [2.0]]))
+    array([[1., 2.],
+           [2., 4.]])
+    """
     flip = not a.flags.f_contiguous
     return mirror(blas.dsyrk(factor, a.T if flip else a, trans=flip, lower=1))
 
 
 def scatter(centered: Matrix) -> Matrix:
-    """Return XᵀX / n for rows X that are already centred."""
+    """Return the sample covariance XᵀX / n of rows X that are already centred.
+
+    Parameters
+    ----------
+    centered : ndarray of shape (n, p)
+        The centred rows.
+
+    Returns
+    -------
+    ndarray of shape (p, p)
+        The covariance matrix with divisor n, which is exactly symmetric.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.scatter(np.array([[1.0, 2.0], [-1.0, -2.0]]))
+    array([[1., 2.],
+           [2., 4.]])
+    """
     return gram(centered.T, 1 / len(centered))
 
 
 def eigen(matrix: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
+    """Return the eigenvalues and eigenvectors of a symmetric matrix.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (p, p)
+        A symmetric matrix.
+
+    Returns
+    -------
+    values : ndarray of shape (p,)
+        The eigenvalues, in ascending order.
+    vectors : ndarray of shape (p, p)
+        The orthonormal eigenvectors, as columns.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If LAPACK does not converge.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> values, vectors = linalg.eigen(np.diag([3.0, 1.0]))
+    >>> values
+    array([1., 3.])
+    """
     values, vectors, info = lapack.dsyevd(matrix.T, lower=1)
     if info:
         raise np.linalg.LinAlgError("The eigendecomposition did not converge.")
@@ -69,9 +201,28 @@ def eigen(matrix: Matrix) -> tuple[Matrix, Matrix]:
 def cholesky(matrix: Matrix) -> Matrix | None:
     """Return the lower Cholesky factor, or None unless the matrix is positive definite.
 
-    Rounding lets some singular matrices through LAPACK, and their log determinant would be
-    noise that looks like a result. So a variable that the others explain to within rounding
-    counts as singular. The test does not depend on units.
+    Because of rounding, LAPACK accepts some singular matrices, whose log determinant is then
+    meaningless. So a matrix also counts as singular if a variance inflation factor
+    σ_ii·(Σ⁻¹)_ii exceeds 1e12. This test does not depend on the variables' units.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (p, p)
+        A symmetric matrix.
+
+    Returns
+    -------
+    ndarray of shape (p, p) or None
+        The lower triangular L for which L @ L.T is the matrix.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> sigma = np.array([[4.0, 2.0], [2.0, 2.0]])
+    >>> linalg.cholesky(sigma)
+    array([[2., 0.],
+           [1., 1.]])
     """
     factor: Matrix
     factor, info = lapack.dpotrf(matrix.T, lower=1)
@@ -86,7 +237,28 @@ def cholesky(matrix: Matrix) -> Matrix | None:
 
 
 def invert(matrix: Matrix) -> tuple[Matrix, float] | None:
-    """Return the inverse and the log determinant, or None unless positive definite."""
+    """Return the inverse and the log determinant, or None unless positive definite.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (p, p)
+        A symmetric matrix. It is tested for definiteness as in `cholesky`.
+
+    Returns
+    -------
+    tuple of (ndarray of shape (p, p), float) or None
+        The inverse, which is exactly symmetric, and the log determinant of the matrix.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> sigma = np.array([[4.0, 2.0], [2.0, 2.0]])
+    >>> inverse, log_det = linalg.invert(sigma)
+    >>> inverse
+    array([[ 0.5, -0.5],
+           [-0.5,  1. ]])
+    """
     factor, info = lapack.dpotrf(matrix.T, lower=1)
     if info:
         return None
@@ -117,7 +289,26 @@ def probes(p: int) -> Matrix:
 
 
 def find_asymmetry(matrix: Matrix) -> tuple[int, int] | None:
-    """Return the first entry of a square matrix that differs from its mirror beyond rounding."""
+    """Find the first entry that differs from its transpose by more than rounding.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (p, p)
+        A square matrix.
+
+    Returns
+    -------
+    tuple of (int, int) or None
+        The row and column of the first entry with |a_ij − a_ji| > 1e-6·(√|a_ii a_jj| + |a_ij|),
+        or None if the matrix is symmetric.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.find_asymmetry(np.array([[1.0, 0.5], [0.0, 1.0]]))
+    (0, 1)
+    """
     if np.array_equal(matrix, matrix.T):
         return None
     deviation = np.sqrt(np.abs(matrix.diagonal()))

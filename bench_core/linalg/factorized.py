@@ -163,8 +163,31 @@ class _Woodbury(Factorized):
 
 
 def factorize(matrix: Symmetric) -> Factorized | None:
-    """Return an object with `logdet`, `solve(B)`, `distances(rows)` and `inverse()`, or None
-    unless the matrix is positive definite in the sense of `cholesky`."""
+    """Factorise a positive definite matrix, for repeated solves.
+
+    A large `StructuredCovariance` is factorised by its parts, with Woodbury's identity.
+
+    Parameters
+    ----------
+    matrix : ndarray or StructuredCovariance of shape (p, p)
+        A symmetric matrix.
+
+    Returns
+    -------
+    Factorized or None
+        None unless the matrix Σ is positive definite in the sense of `cholesky`. Otherwise an
+        object with the attributes `matrix` and `logdet`, and the methods `solve(B)` for Σ⁻¹B
+        with B of shape (p, m), `inverse()` for Σ⁻¹, `distances(rows)` for each row's xᵀΣ⁻¹x,
+        and `trace_with(other)` for tr(Σ⁻¹·other).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> sigma = np.array([[4.0, 2.0], [2.0, 2.0]])
+    >>> linalg.factorize(sigma).distances(np.array([[2.0, 1.0]]))
+    array([1.])
+    """
     if _suits_woodbury(matrix):
         try:
             factorized = _Woodbury(matrix)
@@ -179,11 +202,33 @@ def factorize(matrix: Symmetric) -> Factorized | None:
 
 
 def is_definite(matrix: Symmetric) -> bool:
+    """Whether a symmetric matrix is positive definite, in the sense of `cholesky`."""
     return factorize(matrix) is not None
 
 
 def smallest_eigenvalue(matrix: Symmetric) -> float:
-    """Through the inverse it stays accurate, and positive, however unlike the units are."""
+    """Return the smallest eigenvalue of a symmetric matrix.
+
+    For a positive definite matrix it is computed from the inverse, which keeps it accurate and
+    positive however much the variables' units differ.
+
+    Parameters
+    ----------
+    matrix : ndarray or StructuredCovariance of shape (p, p)
+        A symmetric matrix.
+
+    Returns
+    -------
+    float
+        The eigenvalue.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.smallest_eigenvalue(np.diag([4.0, 1.0]))
+    1.0
+    """
     factorized, p = factorize(matrix), len(matrix)
     if _is_structured(matrix) and p * p > BLOCK:
         if factorized is None:
@@ -195,6 +240,25 @@ def smallest_eigenvalue(matrix: Symmetric) -> float:
 
 
 def spectral_norm(matrix: Symmetric) -> float:
+    """Return the largest absolute eigenvalue of a symmetric matrix.
+
+    Parameters
+    ----------
+    matrix : ndarray or StructuredCovariance of shape (p, p)
+        A symmetric matrix.
+
+    Returns
+    -------
+    float
+        The operator norm. Above 2,048 variables it comes from Lanczos' iteration.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.spectral_norm(np.diag([-3.0, 1.0]))
+    3.0
+    """
     p = len(matrix)
     if p * p <= BLOCK:
         return float(np.abs(eigvalsh(np.asarray(matrix))[[0, -1]]).max())

@@ -14,7 +14,29 @@ from bench_core.linalg.structured import Positions
 
 
 def fill_means(X: Matrix, *, assume_centered: bool = False) -> Matrix:
-    """Return a copy of X with each NaN replaced by its column's mean, or by 0 if it is centred."""
+    """Replace each NaN by its column's mean.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n, p)
+        The rows, with NaN in the missing cells.
+    assume_centered : bool, default=False
+        Take the means to be zero.
+
+    Returns
+    -------
+    ndarray of shape (n, p)
+        A filled copy of X.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.fill_means(np.array([[1.0], [np.nan], [3.0]]))
+    array([[1.],
+           [2.],
+           [3.]])
+    """
     return np.where(np.isnan(X), 0.0 if assume_centered else np.nanmean(X, axis=0), X)
 
 

@@ -7,7 +7,29 @@ MAX_UNCHECKED_BYTES = 2**27  # asking the system takes longer than a small fit
 
 
 def check_memory(what: str, size: int, matrices: int, remedy: str) -> None:
-    """Refuse `what` unless so many matrices of size × size fit in memory."""
+    """Raise an error unless some dense square matrices fit in the available memory.
+
+    Parameters
+    ----------
+    what : str
+        The subject of the message, such as "This method".
+    size : int
+        The number of rows and of columns of each matrix.
+    matrices : int
+        How many such matrices of float64 are held at once.
+    remedy : str
+        A sentence that ends the message, and says what to do instead.
+
+    Raises
+    ------
+    MemoryLimitError
+        If they need more memory than is available.
+
+    Examples
+    --------
+    >>> from bench_core import linalg
+    >>> linalg.check_memory("This method", 100, 3, "Use fewer columns.")
+    """
     needed = 8 * matrices * size**2
     if needed > MAX_UNCHECKED_BYTES and needed > (available := available_memory()):
         raise MemoryLimitError(

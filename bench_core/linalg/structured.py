@@ -19,13 +19,40 @@ Positions: TypeAlias = NDArray[np.intp]
 class StructuredCovariance:
     """The symmetric matrix `sparse + loadings @ diag(weights) @ loadings.T`.
 
-    `np.asarray` writes it out. Treat it as read-only.
+    Only the parts are stored, so it suits thousands of variables. `np.asarray` forms the dense
+    matrix, `matrix @ x` multiplies without forming it, and `matrix[rows, columns]` gives
+    entries. Treat it as read-only.
 
     Parameters
     ----------
-    sparse : a symmetric SciPy sparse matrix, or a vector that is the diagonal.
-    loadings : p × k; none by default.
-    weights : k numbers, of either sign; ones by default.
+    sparse : sparse matrix of shape (p, p) or array-like of shape (p,)
+        The symmetric sparse part, or a vector that is its diagonal.
+    loadings : array-like of shape (p, k) or None, default=None
+        The columns of the low-rank part; none by default.
+    weights : array-like of shape (k,) or None, default=None
+        The weight of each column, of either sign; ones by default.
+
+    Raises
+    ------
+    InputError
+        If a part has the wrong shape or is not finite, or the sparse part is not symmetric.
+
+    Attributes
+    ----------
+    sparse : scipy.sparse.csr_array of shape (p, p)
+        The sparse part.
+    loadings : ndarray of shape (p, rank)
+        The loadings, without the columns that are zero or have a weight of zero.
+    weights : ndarray of shape (rank,)
+        Their weights.
+
+    Examples
+    --------
+    >>> from bench_core import linalg
+    >>> matrix = linalg.StructuredCovariance([1.0, 2.0], loadings=[[1.0], [1.0]])
+    >>> matrix.toarray()
+    array([[2., 1.],
+           [1., 3.]])
     """
 
     ndim = 2
@@ -50,6 +77,7 @@ class StructuredCovariance:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape (p, p) of the matrix."""
         return len(self), len(self)
 
     @property
@@ -64,6 +92,7 @@ class StructuredCovariance:
         return f"StructuredCovariance(p={len(self)}, nonzero={self.sparse.nnz}, rank={self.rank})"
 
     def toarray(self) -> Matrix:
+        """Return the dense matrix, of shape (p, p)."""
         full: Matrix = self.sparse.toarray()
         for sign in (1.0, -1.0):
             if (chosen := sign * self.weights > 0).any():
@@ -83,6 +112,7 @@ class StructuredCovariance:
         return product
 
     def diagonal(self) -> Matrix:
+        """Return the variances, of shape (p,)."""
         low_rank = np.einsum("ik,ik,k->i", self.loadings, self.loadings, self.weights)
         return np.asarray(self.sparse.diagonal() + low_rank)
 
@@ -135,6 +165,7 @@ class StructuredCovariance:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
+        """Read a matrix from an .npz file that `save` wrote."""
         with np.load(path) as file:
             sparse = csr_array(
                 (file["data"], file["indices"], file["indptr"]), tuple(file["shape"])
@@ -167,14 +198,54 @@ Covariance: TypeAlias = Matrix | StructuredCovariance
 
 
 def rescale(matrix: Covariance, scale: Matrix) -> Covariance:
-    """Return the covariance of the variables, each multiplied by its `scale`."""
+    """Return the covariance of the variables, each multiplied by its scale.
+
+    Parameters
+    ----------
+    matrix : ndarray or StructuredCovariance of shape (p, p)
+        The covariance matrix.
+    scale : ndarray of shape (p,)
+        The multiplier of each variable.
+
+    Returns
+    -------
+    ndarray or StructuredCovariance of shape (p, p)
+        The matrix with entries scale[i]·σ_ij·scale[j], in the form that was given.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> sigma = np.array([[4.0, 2.0], [2.0, 2.0]])
+    >>> linalg.rescale(sigma, np.array([0.5, 1.0]))
+    array([[1., 1.],
+           [1., 2.]])
+    """
     if isinstance(matrix, StructuredCovariance):
         return matrix.rescale(scale)
     return np.asarray(matrix * np.outer(scale, scale))
 
 
 def count_edges(matrix: Covariance) -> int:
-    """Return the number of nonzero pairs i < j of a symmetric matrix."""
+    """Return the number of nonzero pairs i < j of a symmetric matrix.
+
+    Parameters
+    ----------
+    matrix : ndarray or StructuredCovariance of shape (p, p)
+        A symmetric matrix.
+
+    Returns
+    -------
+    int
+        The number of edges.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.count_edges(np.ones((3, 3)))
+    3
+    """
     if not isinstance(matrix, StructuredCovariance):
         return int(np.count_nonzero(matrix) - np.count_nonzero(matrix.diagonal())) // 2
     if not matrix.rank:
@@ -186,7 +257,25 @@ def count_edges(matrix: Covariance) -> int:
 
 
 def count_shared_edges(a: Covariance, b: Covariance) -> int:
-    """Return the number of pairs i < j that are nonzero in both."""
+    """Return the number of pairs i < j that are nonzero in both matrices.
+
+    Parameters
+    ----------
+    a, b : ndarray or StructuredCovariance of shape (p, p)
+        Two symmetric matrices.
+
+    Returns
+    -------
+    int
+        The number of edges that they share.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import linalg
+    >>> linalg.count_shared_edges(np.ones((3, 3)), np.eye(3))
+    0
+    """
     if not any(isinstance(matrix, StructuredCovariance) for matrix in (a, b)):
         return count_edges(np.where(np.asarray(b) != 0, a, 0))
     counts = count_edges(a), count_edges(b)

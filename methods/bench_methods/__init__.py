@@ -1,19 +1,6 @@
 """Sparse covariance estimators and their rivals, in the manner of `sklearn.covariance`.
 
-Shared parameters
------------------
-standardize : work on the correlation matrix and scale the result back, so that changing a
-    column's unit changes nothing else. Penalties and ridges refer to this working matrix.
-assume_centered : don't subtract the column means.
-covariance : "precomputed" makes `fit` take a covariance matrix in place of rows.
-n_samples : the number of rows behind a precomputed matrix, where a method has use for it.
-
-Shared attributes
------------------
-covariance_, location_ : the estimate and the column means.
-precision_ : the inverse of the estimate, computed on access.
-n_iter_, costs_, converged_ : for methods that iterate, the number of iterations, the objective
-    after each, and whether the fit met its tolerance. One that didn't also warns.
+Each class has `fit(X)`, which sets `covariance_`. `bench_core.CovarianceCV` tunes any of them.
 """
 
 from bench_methods.adaptive_threshold import AdaptiveThresholdCovariance

@@ -25,7 +25,10 @@ Working: TypeAlias = WorkingData
 
 
 class WorkingScaleCovariance(CovarianceEstimator):
-    """An estimator that standardises, solves on the working matrix, and scales back."""
+    """An estimator that standardises, solves on the working matrix, and scales back.
+
+    A subclass stores its parameters in `__init__`, and defines `_solve` and, for tuning, `grid`.
+    """
 
     standardize: bool
     assume_centered: bool
@@ -34,7 +37,21 @@ class WorkingScaleCovariance(CovarianceEstimator):
     _matrices = 5  # how many p × p matrices a fit holds at its peak
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Estimate the covariance of the rows of X, or start from X if it is precomputed."""
+        """Estimate the covariance matrix.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows; or with `covariance="precomputed"`, a covariance matrix of shape
+            (n_features, n_features).
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         working = self._working(X)
         solution = self._solve(working, None)
         self.covariance_ = self._finish(working, solution)
@@ -48,7 +65,23 @@ class WorkingScaleCovariance(CovarianceEstimator):
         return self
 
     def path(self, X: ArrayLike, candidates: Sequence[Mapping[str, Any]]) -> Iterator[Matrix]:
-        """Yield the estimate for each dict of parameters, sharing work between neighbours."""
+        """Yield the estimate for each set of parameters, reusing work from the one before.
+
+        This estimator is left unchanged.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows; or with `covariance="precomputed"`, a covariance matrix of shape
+            (n_features, n_features).
+        candidates : sequence of dict
+            Each holds the parameters that replace this estimator's own for one fit.
+
+        Yields
+        ------
+        ndarray or StructuredCovariance of shape (n_features, n_features)
+            The estimates, in the order of `candidates`.
+        """
         previous, working, scaling = None, None, None
         for candidate in candidates:
             fitter = copy(self)

@@ -18,13 +18,76 @@ START_TOLERANCE = 0.1  # of the ridged fit, which only starts the fit without a 
 class KnownSupportCovariance(WorkingScaleCovariance):
     """Maximise the Gaussian likelihood over the matrices that are zero outside `support`.
 
+    This is the covariance graph model, fitted by Newton's method. The result is positive
+    definite. Given the true support, it is the reference for methods that must find it.
+
     Parameters
     ----------
-    support : a symmetric p × p matrix, dense or sparse, true where an entry is free; no
-        edges by default.
-    ridge : added to the diagonal of the working matrix. "auto" adds none, unless the likelihood
-        then has no maximum that can be found, in which case it adds 1/n.
-    standardize, assume_centered, covariance, n_samples : see `bench_methods`.
+    support : array-like or sparse matrix of shape (n_features, n_features), default=None
+        A symmetric matrix that is true, or positive, where an entry may be nonzero. The
+        variances are always estimated. None gives a diagonal estimate.
+    ridge : float or "auto", default="auto"
+        Added to the diagonal of the working matrix. "auto" adds none, unless no maximum of the
+        likelihood is found without it, in which case it adds 1/n.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that changing a column's
+        unit changes nothing else. Otherwise work on the covariance matrix. Thresholds,
+        penalties and ridges refer to this working matrix.
+    assume_centered : bool, default=False
+        Take the columns' means to be zero, instead of subtracting them.
+    covariance : {"precomputed"} or None, default=None
+        With "precomputed", `fit` takes a covariance matrix in place of rows.
+    n_samples : int or None, default=None
+        The number of rows behind a precomputed matrix, which `ridge="auto"` uses. Without it, n
+        is taken as the rank plus 1, or as large if the matrix is nonsingular.
+
+    Attributes
+    ----------
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    estimate_ : ndarray or StructuredCovariance of shape (n_features, n_features)
+        The same matrix as it is stored, which is sparse from 250 variables on.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed at each access.
+    location_ : ndarray of shape (n_features,)
+        The columns' means; zeros with `assume_centered` or a precomputed matrix.
+    ridge_ : float
+        The ridge that was used.
+    n_iter_ : int
+        The length of `costs_`, which is 1.
+    costs_ : list of float
+        The final value of log det Σ + tr(Σ⁻¹S), on the working scale.
+    converged_ : bool
+        Whether the fit met its tolerance. If not, `fit` also gives a `ConvergenceWarning`.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The columns' names, if `fit` was given a DataFrame whose names are all strings.
+
+    See Also
+    --------
+    ProximalDistanceCovariance : Maximises the likelihood with at most k edges.
+    StepwiseCovariance : Chooses the edges and their number without tuning.
+
+    References
+    ----------
+    Chaudhuri, Drton and Richardson (2007), Estimation of a covariance matrix with zeros. It
+    treats the same estimator, with another algorithm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import KnownSupportCovariance
+    >>> truth = np.eye(4) + 0.4 * (np.eye(4, k=1) + np.eye(4, k=-1))
+    >>> X = np.random.default_rng(0).multivariate_normal(
+    ...     np.zeros(4), truth, size=500, method="cholesky"
+    ... )
+    >>> model = KnownSupportCovariance(support=truth != 0).fit(X)
+    >>> model.covariance_.round(1)
+    array([[1. , 0.4, 0. , 0. ],
+           [0.4, 0.9, 0.4, 0. ],
+           [0. , 0.4, 1. , 0.4],
+           [0. , 0. , 0.4, 1. ]])
     """
 
     def __init__(

@@ -51,18 +51,74 @@ def log_barrier(S: Matrix, alpha: float, tau: float, tol: float, max_iter: int) 
 
 
 class LogBarrierCovariance(WorkingScaleCovariance):
-    """Minimise ½‖Σ − S‖² − τ log det Σ + α Σ_{i≠j} |σ_ij|. Always positive definite.
+    """Soft thresholding kept positive definite by a log-determinant barrier.
+
+    It minimises ½‖Σ − S‖² − τ log det Σ + α Σ_{i≠j} |σ_ij|, in the Frobenius norm. S is the
+    working matrix: the sample correlation matrix, or the sample covariance matrix with divisor
+    n if `standardize` is false.
 
     Parameters
     ----------
-    alpha : the penalty, which acts like a soft threshold.
-    tau : the weight of the barrier. The default suits the correlation scale.
-    tol, max_iter : stop when no entry is in doubt by more than `tol` times the mean variance.
-    standardize, assume_centered, covariance : see `bench_methods`.
+    alpha : float, default=0.2
+        The penalty α, which acts like a soft threshold.
+    tau : float, default=1e-4
+        The weight τ of the barrier. The default suits the scale of correlations.
+    tol : float, default=1e-6
+        Stop when the iteration's largest residual is at most this times the mean variance.
+    max_iter : int, default=1000
+        The largest number of iterations.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that changing a column's
+        unit changes nothing else. Otherwise work on the covariance matrix. Thresholds,
+        penalties and ridges refer to this working matrix.
+    assume_centered : bool, default=False
+        Take the columns' means to be zero, instead of subtracting them.
+    covariance : {"precomputed"} or None, default=None
+        With "precomputed", `fit` takes a covariance matrix in place of rows.
+
+    Attributes
+    ----------
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed at each access.
+    location_ : ndarray of shape (n_features,)
+        The columns' means; zeros with `assume_centered` or a precomputed matrix.
+    n_iter_ : int
+        The number of iterations.
+    costs_ : list of float
+        The objective after each iteration, on the working scale.
+    converged_ : bool
+        Whether the fit met its tolerance. If not, `fit` also gives a `ConvergenceWarning`.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The columns' names, if `fit` was given a DataFrame whose names are all strings.
+
+    See Also
+    --------
+    PositiveDefiniteLassoCovariance : Soft thresholding with a floor on the eigenvalues.
+    SoftThresholdCovariance : Moves every entry toward zero by one threshold.
+    bench_core.CovarianceCV : Chooses the tuning parameter by cross-validation.
 
     References
     ----------
     Rothman (2012), Positive definite estimators of large covariance matrices.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import LogBarrierCovariance
+    >>> truth = np.eye(4) + 0.4 * (np.eye(4, k=1) + np.eye(4, k=-1))
+    >>> X = np.random.default_rng(0).multivariate_normal(
+    ...     np.zeros(4), truth, size=500, method="cholesky"
+    ... )
+    >>> model = LogBarrierCovariance(alpha=0.2).fit(X)
+    >>> model.covariance_.round(1)
+    array([[1. , 0.2, 0. , 0. ],
+           [0.2, 0.9, 0.2, 0. ],
+           [0. , 0.2, 1. , 0.2],
+           [0. , 0. , 0.2, 1. ]])
     """
 
     _matrices = 12
@@ -87,7 +143,18 @@ class LogBarrierCovariance(WorkingScaleCovariance):
         self.covariance = covariance
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
-        """Return penalties downward from the one that removes every edge."""
+        """Return penalties downward from the one that removes every edge.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, as for `fit`.
+
+        Returns
+        -------
+        dict of str to Span
+            The values of `alpha` for `CovarianceCV` to try.
+        """
         return {"alpha": penalty_span(self._grid_scale(X).matrix)}
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:

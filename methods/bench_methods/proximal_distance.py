@@ -78,34 +78,99 @@ def _first_basis(S: Matrix, single_precision: bool, known: Matrix | None) -> Mat
 class ProximalDistanceCovariance(WorkingScaleCovariance):
     """Maximise the Gaussian likelihood over the matrices with at most k edges.
 
-    `standardize=False, refit=False, rho=0.1, growth=1.2, tol=1e-6` is Algorithm 1 as printed.
+    An edge is a nonzero pair i < j. The algorithm minimises log det Σ + tr(Σ⁻¹S) +
+    (ρ/2)·dist(Σ, C)² while ρ grows, where C is the set of such matrices. The problem is not
+    convex, so the result is a local optimum. S is the working matrix: the sample correlation
+    matrix, or the sample covariance matrix with divisor n if `standardize` is false.
+
+    `standardize=False, refit=False, rho=0.1, growth=1.2, tol=1e-6` is the paper's Algorithm 1.
 
     Parameters
     ----------
-    k : the largest number of nonzero pairs i < j. More than there are pairs means all.
-    rho, growth : the first weight of the distance penalty, and its factor for each iteration.
-    ridge : added to the diagonal of the working matrix. "auto" is (1 + k/2p)/n, at most 1,
-        when n < 2p or the matrix is nearly singular. It is 0 otherwise, at k = 0, and
-        without `refit`.
-    refit : maximise the likelihood on the support that the iteration finds. The result is then
-        positive definite and stationary, and the iteration ends once its support has settled.
-        Without it, the result is the projection of the last iterate, which may be indefinite.
-    correlation : hold the diagonal of the working matrix at 1, so that only correlations are
-        estimated.
-    tol, max_iter : stop when the objective changes by less than `tol`, relatively.
-    verbose : print progress to standard error.
-    standardize, assume_centered, covariance, n_samples : see `bench_methods`.
+    k : int, default=10
+        The largest number of edges. More than there are pairs means all of them.
+    rho : float, default=0.1
+        The first weight ρ of the distance penalty.
+    growth : float, default=3.0
+        The factor, at least 1, by which ρ grows in each iteration.
+    ridge : float or "auto", default="auto"
+        Added to the diagonal of S. "auto" is (1 + k/2p)/n, at most 1, when n < 2p or S is
+        nearly singular. It is 0 otherwise, at k = 0, and without `refit`.
+    refit : bool, default=True
+        Maximise the likelihood on the edges that the iteration finds. The result is then
+        positive definite and stationary, and the iteration ends once its edges stop changing.
+        Otherwise the result is the projection of the last iterate, which may be indefinite.
+    correlation : bool, default=False
+        Hold the diagonal of the working matrix at 1, so that only correlations are estimated.
+    tol : float, default=1e-6
+        Stop when the relative change in the objective is less than this.
+    max_iter : int, default=500
+        The largest number of iterations.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that changing a column's
+        unit changes nothing else. Otherwise work on the covariance matrix. Thresholds,
+        penalties and ridges refer to this working matrix.
+    assume_centered : bool, default=False
+        Take the columns' means to be zero, instead of subtracting them.
+    covariance : {"precomputed"} or None, default=None
+        With "precomputed", `fit` takes a covariance matrix in place of rows.
+    n_samples : int or None, default=None
+        The number of rows behind a precomputed matrix, which `ridge="auto"` uses. Without it, n
+        is taken as the rank plus 1, or as large if the matrix is nonsingular.
+    verbose : bool, default=False
+        Print progress to standard error.
 
     Attributes
     ----------
-    covariance_, location_, n_iter_, costs_, converged_ : see `bench_methods`.
-    ridge_ : the ridge that was used.
-    iterate_ : the last iterate, which is positive definite but not sparse.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    estimate_ : ndarray or StructuredCovariance of shape (n_features, n_features)
+        The same matrix as it is stored, which with `refit` is sparse from 250 variables on.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, or its pseudo-inverse if it is not positive definite. It
+        is computed at each access.
+    location_ : ndarray of shape (n_features,)
+        The columns' means; zeros with `assume_centered` or a precomputed matrix.
+    iterate_ : ndarray of shape (n_features, n_features)
+        The last iterate, which is positive definite but not sparse.
+    ridge_ : float
+        The ridge that was used.
+    n_iter_ : int
+        The number of iterations.
+    costs_ : list of float
+        The objective after each iteration, on the working scale.
+    converged_ : bool
+        Whether the fit met its tolerance. If not, `fit` also gives a `ConvergenceWarning`.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The columns' names, if `fit` was given a DataFrame whose names are all strings.
+
+    See Also
+    --------
+    StepwiseCovariance : Chooses the edges and their number without tuning.
+    KnownSupportCovariance : Maximises the likelihood on given edges.
+    bench_core.CovarianceCV : Chooses the tuning parameter by cross-validation.
 
     References
     ----------
     Xu and Lange, A proximal distance algorithm for likelihood-based sparse covariance
     estimation, arXiv:2109.04497.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import ProximalDistanceCovariance
+    >>> truth = np.eye(4) + 0.4 * (np.eye(4, k=1) + np.eye(4, k=-1))
+    >>> X = np.random.default_rng(0).multivariate_normal(
+    ...     np.zeros(4), truth, size=500, method="cholesky"
+    ... )
+    >>> model = ProximalDistanceCovariance(k=3).fit(X)
+    >>> model.covariance_.round(1)
+    array([[1. , 0.4, 0. , 0. ],
+           [0.4, 0.9, 0.4, 0. ],
+           [0. , 0.4, 1. , 0.4],
+           [0. , 0. , 0.4, 1. ]])
     """
 
     _matrices = 14
@@ -145,6 +210,16 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         """Return edge counts from 0 to three for each variable, extensible to all pairs.
 
         On a wide table, where a dense fit takes hours, they extend only to n·p/20.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, as for `fit`.
+
+        Returns
+        -------
+        dict of str to Span
+            The values of `k` for `CovarianceCV` to try.
         """
         n, p = np.shape(X)
         pairs = p * (p - 1) // 2

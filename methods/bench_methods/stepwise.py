@@ -17,32 +17,92 @@ FOLD_ROUND_FRACTION = 0.4  # of the rounds, for the searches within cross-valida
 
 
 class StepwiseCovariance(WorkingScaleCovariance):
-    """Add, drop and shrink edges by what the likelihood says of each, given all the others.
+    """Add, drop and shrink edges by their likelihood, given all the other edges.
 
-    The share of pairs that are edges, and their typical size, are estimated along the way. So
-    there is no `grid`. Heavy tails count as fewer rows. A graph that is doubtful or dense is
-    checked on held-out rows, and shrunk toward the diagonal as far as they demand.
+    An edge is a nonzero pair i < j. Each pair has a spike-and-slab prior, whose two parameters,
+    the fraction of pairs that are edges and their variance, are estimated by empirical Bayes.
+    So there is nothing to tune. Heavy tails reduce the effective number of rows. A graph that
+    is dense, or may have many false edges, is shrunk toward the diagonal by an amount chosen on
+    held-out rows. The result is sparse and positive definite.
 
     Parameters
     ----------
-    threshold : a pair stays an edge if its posterior probability exceeds this. "auto" lies
-        between 0.15, where most edges are in doubt, and 0.5, where they are clear. Doubtful
-        edges are shrunk hard, so they do an estimate little harm. For a graph to read, use 0.5.
-    ridge : added to the diagonal of the working matrix. "auto" is 2.5 / n^1.5 when n < 2p or the
+    threshold : float or "auto", default="auto"
+        A pair stays an edge if its posterior probability exceeds this. "auto" lies between
+        0.15, where most edges are uncertain, and 0.5, where their probabilities are near 1.
+        Uncertain edges are shrunk strongly, so they change the estimate little. To interpret
+        the edges as a graph, use 0.5.
+    ridge : float or "auto", default="auto"
+        Added to the diagonal of the working matrix. "auto" is 2.5 / n^1.5 when n < 2p or the
         matrix is nearly singular, and 0 otherwise. It is small because the search adds its own
         correction to each variance. In a sparse fit it falls further for a variable that the
         others nearly explain.
-    max_iter : the most Newton steps in the final fit, on the edges that the search has chosen.
-    verbose : print progress to standard error.
-    standardize, assume_centered, covariance, n_samples : see `bench_methods`. A precomputed
-        covariance needs `n_samples`, and has no rows to check tails or predictions on.
+    max_iter : int, default=500
+        The largest number of Newton steps in the final fit, on the edges that were chosen.
+    standardize : bool, default=True
+        Work on the correlation matrix and scale the result back, so that changing a column's
+        unit changes nothing else. Otherwise work on the covariance matrix. Thresholds,
+        penalties and ridges refer to this working matrix.
+    assume_centered : bool, default=False
+        Take the columns' means to be zero, instead of subtracting them.
+    covariance : {"precomputed"} or None, default=None
+        With "precomputed", `fit` takes a covariance matrix in place of rows.
+    n_samples : int or None, default=None
+        The number of rows behind a precomputed matrix, which needs it. Without rows, there is
+        neither the correction for heavy tails nor the shrinkage.
+    verbose : bool, default=False
+        Print progress to standard error.
 
     Attributes
     ----------
-    covariance_, location_, n_iter_, costs_, converged_ : see `bench_methods`. The last three
-        describe the final fit, since the search changes its objective with every round.
-    ridge_ : the ridge that the search began with.
-    shrinkage_ : how far, from 0 to 1, the fit was moved toward the diagonal.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance matrix.
+    estimate_ : ndarray or StructuredCovariance of shape (n_features, n_features)
+        The same matrix as it is stored, which is sparse from 250 variables on.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of `covariance_`, computed at each access.
+    location_ : ndarray of shape (n_features,)
+        The columns' means; zeros with `assume_centered` or a precomputed matrix.
+    ridge_ : float
+        The ridge that the search began with.
+    shrinkage_ : float
+        How far, from 0 to 1, the fit was moved toward the diagonal.
+    n_iter_ : int
+        The number of Newton steps in the final fit.
+    costs_ : list of float
+        The objective after each of those steps. The search is not included, since its objective
+        changes with every round.
+    converged_ : bool
+        Whether the fit met its tolerance. If not, `fit` also gives a `ConvergenceWarning`.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The columns' names, if `fit` was given a DataFrame whose names are all strings.
+
+    See Also
+    --------
+    ProximalDistanceCovariance : Maximises the likelihood with at most k edges.
+    AutoCovariance : Blends several estimators, for a table of unknown structure.
+
+    References
+    ----------
+    The method has no paper. It is covbench's own combination of score and Wald tests, empirical
+    Bayes and Fisher scoring, and the manual's page "Stepwise likelihood" defines it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_methods import StepwiseCovariance
+    >>> truth = np.eye(4) + 0.4 * (np.eye(4, k=1) + np.eye(4, k=-1))
+    >>> X = np.random.default_rng(0).multivariate_normal(
+    ...     np.zeros(4), truth, size=500, method="cholesky"
+    ... )
+    >>> model = StepwiseCovariance(threshold=0.5).fit(X)
+    >>> model.covariance_.round(1)
+    array([[1. , 0.4, 0. , 0. ],
+           [0.4, 0.9, 0.4, 0. ],
+           [0. , 0.4, 1. , 0.4],
+           [0. , 0. , 0.4, 1. ]])
     """
 
     def __init__(
