@@ -295,8 +295,8 @@ def _is_structured(matrix: Symmetric) -> TypeGuard[SparsePlusLowRank]:
 def _suits_woodbury(matrix: Symmetric) -> TypeGuard[SparsePlusLowRank]:
     if not _is_structured(matrix):
         return False
-    p, rank = matrix.loadings.shape
-    return p > SMALL and matrix.sparse.nnz <= MAX_SPARSE_DENSITY * p * p and 2 * rank < p
+    p, rank = len(matrix), len(matrix.weights)
+    return bool(p > SMALL and matrix.sparse.nnz <= MAX_SPARSE_DENSITY * p * p and 2 * rank < p)
 
 
 def _sparse_lu(matrix: Any) -> Any:

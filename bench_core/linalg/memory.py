@@ -22,7 +22,7 @@ def check_memory(what: str, size: int, matrices: int, remedy: str) -> None:
 
     Raises
     ------
-    MemoryLimitError
+    InputError
         If they need more memory than is available.
 
     Examples

@@ -32,11 +32,6 @@ class StructuredCovariance:
     weights : array-like of shape (k,) or None, default=None
         The weight of each column, of either sign; ones by default.
 
-    Raises
-    ------
-    InputError
-        If a part has the wrong shape or is not finite, or the sparse part is not symmetric.
-
     Attributes
     ----------
     sparse : scipy.sparse.csr_array of shape (p, p)
@@ -45,6 +40,11 @@ class StructuredCovariance:
         The loadings, without the columns that are zero or have a weight of zero.
     weights : ndarray of shape (rank,)
         Their weights.
+
+    Raises
+    ------
+    InputError
+        If a part has the wrong shape or is not finite, or the sparse part is not symmetric.
 
     Examples
     --------

@@ -54,14 +54,14 @@ class Neighbours:
         np.fill_diagonal(ridged, 1.0)
         return cls(ridged, n, steps)
 
-    def whitener(self, doubt: float | None = None) -> csr_array:
+    def whitener(self, t2_threshold: float | None = None) -> csr_array:
         """Return W, for the precision WᵀW.
 
-        An effect is shrunk by its squared t statistic, to nothing where that is below `doubt`.
+        An effect is shrunk by its squared t statistic, and to zero below `t2_threshold`.
         By default that is about the largest of p squared t statistics under the null.
         """
         p, steps = self._effects.shape
-        t2_threshold = doubt or 2 * np.log(p + 1)
+        t2_threshold = t2_threshold or 2 * np.log(p + 1)
         explained = self._effects**2
         unexplained = np.maximum(1 - explained.cumsum(axis=1), FLOOR)
         t2 = np.maximum(self._n - 2 - np.arange(steps), 0) * explained / unexplained
