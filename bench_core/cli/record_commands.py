@@ -16,7 +16,7 @@ from bench_core.store.record import Record
 from bench_core.store.stored import Stored, differing_settings
 from bench_core.summary.changes import Change, Changes, find_changes
 from bench_core.summary.results import Results
-from bench_core.summary.table import TextCell, TextTable, number
+from bench_core.summary.table import TextCell, TextTable, counted, number
 
 
 def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) -> ExitStatus:
@@ -24,10 +24,11 @@ def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) ->
     changes = find_changes(before, after, metrics, time)
     for difference in differing_settings(old, before.plan, new, after.plan):
         say(f"Note that {difference}.")
-    aside = "In brackets: shown, but not counted. --metric and --time make them count."
-    caption = "" if all(change.counts for change in changes.real) else aside
-    _print_changes(changes.real, after, "Changes by more than noise", caption)
-    caption = "Warning: these are not counted. Run more replicates to tell them from noise."
+    uncounted = "In brackets: shown, but not counted. --metric and --time make them count."
+    caption = "" if all(change.counts for change in changes.significant) else uncounted
+    title = "Significant changes (paired tests, 5%), and changes in failures"
+    _print_changes(changes.significant, after, title, caption)
+    caption = "Warning: these are not counted. Run more replicates so that they can be tested."
     _print_changes(changes.untested, after, "Changes in a single replicate", caption)
     _say_unpaired(changes)
     if not changes.paired:
@@ -35,11 +36,11 @@ def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) ->
     if changes.untimed:
         say(f"Times from different machines are not compared ({changes.untimed:,} of them).")
     worse = len(changes.regressions)
-    better = sum(change.counts for change in changes.real) - worse
-    unclear = sum(change.counts for change in changes.within_noise)
+    better = sum(change.counts for change in changes.significant) - worse
+    others = sum(change.counts for change in changes.insignificant)
     say(
-        f"Paired {changes.paired:,} cells: {worse:,} worse, {better:,} better, and {unclear:,} "
-        "moved by no more than noise."
+        f"Paired {changes.paired:,} cells: {worse:,} worse, {better:,} better, and {others:,} "
+        "changed, but not significantly."
     )
     return ExitStatus.SOME_FAILED if worse else ExitStatus.OK
 
@@ -60,8 +61,9 @@ def _row(change: Change, results: Results) -> list[TextCell]:
     dataset, method = change.pair
     word = "worse" if change.is_worse else "better"
     texts = [
-        *(results.plan.methods[method].label, results.plan.datasets[dataset].label),
-        change.what + " %" * change.percent,
+        results.method_labels[method],
+        results.dataset_labels[dataset],
+        f"{change.what} %" if change.percent else change.what,
         word if change.counts else f"({word})",
         *(number(float(value), percent=change.percent) for value in (change.old, change.new)),
     ]
@@ -77,7 +79,7 @@ def _say_unpaired(changes: Changes) -> None:
     for (why, method), counts in by_method.items():
         groups[why, tuple(counts)][method] = sum(counts.values())
     for (why, datasets), methods in groups.items():
-        cells = f"{(count := sum(methods.values())):,} cell{'s' * (count != 1)}"
+        cells = counted(sum(methods.values()), "cell")
         say(f"Not paired, {why}: {', '.join(methods)} on {', '.join(datasets)} ({cells}).")
 
 

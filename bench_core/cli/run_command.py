@@ -30,7 +30,7 @@ def run_study(
     shipped: bool | None,
 ) -> ExitStatus:
     try:
-        # Imported here, so that Ctrl-C during the imports gets the same answer.
+        # Imported here, so that Ctrl-C during the imports gets the same message.
         from bench_core.cli.progress import Meter
         from bench_core.running.runner import count_workers, execute, prepare
 
@@ -38,7 +38,7 @@ def run_study(
         prepared = prepare(study, overrides, plugins, command=command, rerun=rerun, shipped=shipped)
         suffix = [f"{k}-{overrides[k]}" for k in ("seed", "scoring") if overrides[k] is not None]
         out = out or Path("results", "-".join([prepared.plan.name, *suffix]))
-        _introduce(prepared)
+        _print_notes(prepared)
         if dry_run:
             count_workers(prepared.plan, None if scheduler else jobs)
             _list_cells(prepared, out)
@@ -53,8 +53,7 @@ def run_study(
         )
         say(message, to=sys.stderr)
         return ExitStatus.INTERRUPTED
-    failures = results.total("failed") + results.total("timed out")
-    return ExitStatus.SOME_FAILED if failures else ExitStatus.OK
+    return ExitStatus.SOME_FAILED if results.total("failed", "timed out") else ExitStatus.OK
 
 
 def rebuild(folder: Path, export: bool = True, announce: bool = True) -> "Results":
@@ -77,7 +76,7 @@ def rebuild(folder: Path, export: bool = True, announce: bool = True) -> "Result
     return results
 
 
-def _introduce(prepared: "Prepared") -> None:
+def _print_notes(prepared: "Prepared") -> None:
     from bench_core.running.shipped import STUDIES
 
     plan, methods = prepared.plan, prepared.registry.methods
@@ -129,7 +128,7 @@ class _RunProgress:
 
     def start(self, to_run: int, done: int) -> None:
         self.to_run = to_run
-        cells = f"{to_run:,} cell" + "s" * (to_run != 1)
+        cells = "1 cell" if to_run == 1 else f"{to_run:,} cells"
         self.say(f"Running {cells}" + (f"; {done:,} are already done." if done else "."))
         if to_run:
             self.meter.show(0, to_run)
@@ -137,7 +136,8 @@ class _RunProgress:
     def advance(self, cell: "Cell", outcome: "Outcome") -> None:
         self.finished += 1
         self.failed += outcome.status != "ok"
-        self.meter.show(self.finished, self.to_run, f", {self.failed} failed" * bool(self.failed))
+        failures = f", {self.failed} failed" if self.failed else ""
+        self.meter.show(self.finished, self.to_run, failures)
 
     def say(self, message: str) -> None:
         say(message, to=sys.stderr)

@@ -9,90 +9,86 @@ from rich.cells import cell_len, chop_cells
 
 from bench_core.cli.terminal import printable, say, width
 from bench_core.summary import tables, verdicts
-from bench_core.summary.comparison import compare
-from bench_core.summary.results import TROUBLES, Results
-from bench_core.summary.standings import leaderboard, ranked_datasets
-from bench_core.summary.table import KEY, MARKS, TextCell, TextTable, gap_text
+from bench_core.summary.results import PROBLEMS, Results
+from bench_core.summary.table import LEGEND, MARKS, TextCell, TextTable, gap_text
+from bench_core.wording import shorten_list
 
-MOST_MESSAGES = 6
-MOST_ROWS = 60  # a larger study shows one line for each dataset, and leaves the rest to the report
-_ENDINGS = {"behind": ".", "tie": ": a tie.", "unclear": ": too noisy to tell."}
+MAX_MESSAGES = 6
+MAX_ROWS = 60  # a larger study shows one line for each dataset, and leaves the rest to the report
+_ENDINGS = {"behind": ".", "tie": ": a tie.", "unclear": ": not significant."}
 
 
 def print_summary(results: Results) -> None:
     plan = results.plan
     if plan.settings.tune:
-        across = [verdicts.standings(results, leaderboard(results))]
-        if across[0] and sum(len(results.methods(d)) for d in results.datasets) > MOST_ROWS:
+        overall = [verdicts.standings(results)]
+        if overall[0] and sum(len(results.methods(d)) for d in results.datasets) > MAX_ROWS:
             _print_winners(results)
         else:
             for dataset in results.datasets:
                 _print_dataset(results, dataset)
         say()
-        say(KEY)
+        say(LEGEND)
     else:
-        across = [tables.scaling(results, *family, "") for family in results.families().items()]
-        for dataset in [] if across else results.datasets:
+        overall = [tables.scaling(results, *family, "") for family in results.families().items()]
+        for dataset in [] if overall else results.datasets:
             _print_dataset(results, dataset)
-    for table in filter(None, across):
+    for table in filter(None, overall):
         print_table(table)
     if results.foreign_note:
         say(results.foreign_note)
     say()
-    troubles = [f"{results.total(what):,} {what}" for what in TROUBLES if results.total(what)]
-    ok = results.total("cells") - results.total("failed") - results.total("timed out")
-    say("; ".join([f"{ok:,} of {plan.count_cells():,} cells ok", *troubles]) + ".")
+    problems = [f"{results.total(what):,} {what}" for what in PROBLEMS if results.total(what)]
+    ok = results.total("cells") - results.total("failed", "timed out")
+    say("; ".join([f"{ok:,} of {plan.count_cells():,} cells ok", *problems]) + ".")
     _print_messages(results)
 
 
 def _print_messages(results: Results) -> None:
     """Say each message once, with the methods and datasets that it is about."""
-    places: dict[str, list[list[TextCell]]] = defaultdict(list)
+    by_message: dict[str, list[list[TextCell]]] = defaultdict(list)
     for row in tables.messages(results, most=1).rows:
-        places[row[2].text].append(row)
-    for message, rows in islice(places.items(), MOST_MESSAGES):
-        datasets, methods = (verdicts.some_of([row[c].text for row in rows]) for c in (0, 1))
+        by_message[row[2].text].append(row)
+    for message, rows in islice(by_message.items(), MAX_MESSAGES):
+        datasets, methods = (shorten_list(dict.fromkeys(r[c].text for r in rows)) for c in (0, 1))
         count = sum(int(row[3].text) for row in rows)
         say(f"{methods} on {datasets} ({count}×): {message}", indent=2)
-    if len(places) > MOST_MESSAGES:
+    if len(by_message) > MAX_MESSAGES:
         say("The other messages are in the report and in results.csv.", indent=2)
 
 
 def _print_winners(results: Results) -> None:
     rows, caveats = [], []
-    for dataset, metric in ranked_datasets(results).items():
-        comparison, label = compare(results, dataset, metric), results.plan.datasets[dataset].label
-        if (best := (contest := comparison.contest).best) is not None:
-            counts = (TextCell(str(len(contest.having(v)))) for v in ("tie", "unclear", "behind"))
-            winner = TextCell(results.plan.methods[best].label, contest.mark(best))
+    for dataset, comparison in results.ranked.items():
+        label = results.dataset_labels[dataset]
+        if (best := (ranking := comparison.ranking).best) is not None:
+            counts = (TextCell(str(len(ranking.having(v)))) for v in ("tie", "unclear", "behind"))
+            winner = TextCell(results.method_labels[best], ranking.mark(best))
             rows.append([TextCell(label), winner, *counts])
         caveats += [f"On {label}, {text}." for text in verdicts.caveats(results, comparison)]
-    columns = ["dataset", "best mean", "tied", "too noisy", "behind"]
+    columns = ["dataset", "best mean", "tied", "inconclusive", "behind"]
     print_table(TextTable("", "The best method, and how the others stand", columns, rows, "", 2))
     for caveat in caveats:
         say(caveat, indent=2)
 
 
 def _print_dataset(results: Results, dataset: int) -> None:
-    metrics = results.headline(dataset)
+    metrics = results.main_metrics(dataset)
     table = tables.scores(results, dataset, metrics, "", timed=True)
     if len(list(_layouts(table))) > 1 and not results.plan.chose_metrics:
         table = tables.scores(results, dataset, metrics, "")
     print_table(table)
-    if (metric := results.primary(dataset)) is not None:
-        comparison = compare(results, dataset, metric)
-        contest = comparison.contest
-        if contest.best is not None and contest.rival is not None:
-            gap = contest.gaps[contest.rival]
-            best, rival = (results.plan.methods[m].label for m in (contest.best, contest.rival))
-            say(f"{best} leads {rival} by {gap_text(gap, metric)}{_ENDINGS[gap.verdict]}", indent=2)
+    if (comparison := results.ranked.get(dataset)) is not None:
+        ranking, metric = comparison.ranking, comparison.scale.metric
+        if ranking.best is not None and ranking.runner_up is not None:
+            gap = ranking.gaps[ranking.runner_up]
+            best, second = (results.method_labels[m] for m in (ranking.best, ranking.runner_up))
+            lead = gap_text(gap, metric) + _ENDINGS[gap.verdict]
+            say(f"{best} leads {second} by {lead}", indent=2)
         for caveat in verdicts.caveats(results, comparison):
             say(f"{caveat}.", indent=2)
-    for extra in (
-        tables.path_summary(results, dataset, ""),
-        tables.shared_edges(results, dataset, ""),
-    ):
-        if extra is not None:
+    for make_table in (tables.path_summary, tables.shared_edges):
+        if extra := make_table(results, dataset, ""):
             print_table(extra)
 
 
@@ -117,7 +113,7 @@ def print_table(table: TextTable) -> None:
 
 def _texts(table: TextTable) -> list[list[str]]:
     """Return the header and the rows, with a slot for a mark after each number."""
-    marked = [[(e.text, MARKS[e.mark]) for e in row] for row in table.rows]
+    marked = [[(cell.text, MARKS[cell.mark]) for cell in row] for row in table.rows]
     return [
         [printable(text) + (mark or " ") for text, mark in row]
         for row in [[(column, "") for column in table.columns], *marked]

@@ -1,12 +1,14 @@
 """What a plugin provides: methods, datasets and metrics."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,7 @@ from bench_core.parameters import parameters_of
 from bench_core.plugins.functions import FunctionEstimator
 
 METRIC_INPUTS = ("estimate", "graph", "truth", "X", "heldout")
+ScaleName = Literal["ratio", "data-units", "log-likelihood", "deviance", "criterion"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +28,43 @@ class Method:
 
     Parameters
     ----------
-    name : what `-m` calls it.
-    estimator : a function `f(X, **params)` that returns the matrix, or a scikit-learn
-        covariance estimator.
-    grid : the values to cross-validate: a dict of lists or `Span`s, or a function of X that
-        returns one. That function also gets each fixed parameter that it names. By default an
-        estimator's own `grid(X)`, less the parameters that it was given; `{}` tunes nothing.
-    path : a function `path(X, candidates)` that yields one matrix for each dict of parameters,
-        in order, for a method that can start each fit from the last.
-    oracle : parameters that are computed from the true covariance, each by its function. The
-        method's rows are then marked as oracle, and it is left out where there is no truth.
-    sparse_in : the matrix whose nonzero entries are the method's graph. An estimator's own
-        `precision_` is used where it has one, and its `graph_` before either matrix.
-    files : files or folders that the result depends on, and that the method's process doesn't
-        open itself, such as a program that it starts. An edit makes its cells run again.
-    description : one line for `bench list`; by default the first of the docstring.
+    name : str
+        The name that `-m` and study files use.
+    estimator : callable or estimator
+        A function `f(X, **params)` that returns the matrix, or a scikit-learn covariance
+        estimator.
+    grid : dict or callable, optional
+        The values to cross-validate: a dict of lists or `Span`s, or a function of X that returns
+        one. That function also gets each fixed parameter that it names. By default an estimator's
+        own `grid(X)`, less the parameters that it was given; `{}` tunes nothing.
+    path : callable, optional
+        A function `path(X, candidates)` that yields one matrix for each dict of parameters, in
+        order, for a method that can start each fit from the last.
+    oracle : dict of str to callable, optional
+        Parameters that are computed from the true covariance, each by its function. The method's
+        rows are then marked as oracle, and it is left out where there is no truth.
+    sparse_in : {"covariance", "precision"}, default="covariance"
+        The matrix whose nonzero entries are the method's graph. An estimator's own `precision_`
+        is used where it has one, and its `graph_` before either matrix.
+    files : sequence of str or Path, default=()
+        Files or folders that the result depends on, and that the method's process doesn't open
+        itself, such as a program that it starts. An edit makes its cells run again.
+    description : str, optional
+        One line for `bench list`; by default the first line of the estimator's docstring.
+
+    See Also
+    --------
+    Dataset : A source of samples.
+    Metric : A score for an estimate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import Method
+    >>> def ridge(X, penalty=0.1):
+    ...     return np.cov(X, rowvar=False) + penalty * np.eye(X.shape[1])
+    >>> Method("ridge", ridge, {"penalty": [1.0, 0.1, 0.01]}).name
+    'ridge'
     """
 
     name: str
@@ -63,14 +88,14 @@ class Method:
             )
         if not (self.grid is None or callable(self.grid) or isinstance(self.grid, Mapping)):
             raise InputError(f"Method {self.name!r}: write the grid as {{'parameter': [values]}}.")
-        if isinstance(self.grid, Mapping):  # an iterator would serve the first cell only
-            lasting = {k: list(v) if isinstance(v, Iterator) else v for k, v in self.grid.items()}
-            object.__setattr__(self, "grid", lasting)
+        if isinstance(self.grid, Mapping):  # the first cell would exhaust an iterator
+            reusable = {k: list(v) if isinstance(v, Iterator) else v for k, v in self.grid.items()}
+            object.__setattr__(self, "grid", reusable)
         if self.sparse_in not in ("covariance", "precision"):
             raise InputError(f"Method {self.name!r}: sparse_in is 'covariance' or 'precision'.")
         if isinstance(self.files, str | Path):
             object.__setattr__(self, "files", [self.files])
-        _introduce(self, self.estimator)
+        _check_name_and_describe(self, self.estimator)
 
     @cached_property
     def prototype(self) -> Any:
@@ -85,22 +110,48 @@ class Sample:
 
     Parameters
     ----------
-    X : the observations, one in each row.
-    truth : the true covariance, if it is known. Without it and without `heldout`, each replicate
+    X : ndarray of shape (n, p)
+        The observations, one in each row.
+    truth : ndarray of shape (p, p) or linalg.StructuredCovariance, optional
+        The true covariance, if it is known. Without it and without `heldout`, each replicate
         holds out some rows of X for scoring.
-    heldout : further rows, which no method sees.
-    names : the names of the columns.
-    groups : a label for each column, for methods that are run with `PARAMETER=groups`.
-    notes : sentences for the user, such as what was skipped in a file.
-    in_time_order : the rows are, so `split=time` is the default.
-    labels : columns that describe the rows and are no variables, by name, for `group_by`.
-    relearn : for an X that was scaled or modelled over all its rows, a function of the training
-        rows' positions that returns all of X again, with that learnt from those rows alone.
-    row_names : what notes call each row, such as "line 7".
-    expected : what the dataset's own description tells, so that the checks on its numbers needn't:
-        any of "matrix", "codes", "wild", "serial", "dependent" and "copies".
-    missing : how NaN in X is filled in, from the training rows alone. Without it, NaN is refused.
-    n_samples : if it is given, X is the covariance or correlation matrix of that many rows.
+    heldout : ndarray of shape (m, p), optional
+        Further rows, which no method sees.
+    names : sequence of str, optional
+        The names of the columns.
+    groups : sequence, optional
+        A label for each column, for methods that are run with `PARAMETER=groups`.
+    notes : sequence of str, default=()
+        Sentences for the user, such as what was skipped in a file.
+    in_time_order : bool, default=False
+        Whether the rows are in time order, which makes `split=time` the default.
+    labels : dict of str to sequence, optional
+        Columns that describe the rows and are not variables, by name, for `group_by`.
+    relearn : callable, optional
+        For an X that was scaled or modelled over all its rows: a function of the training rows'
+        positions that returns all of X again, with that step fitted to those rows alone.
+    row_names : sequence of str, optional
+        What notes call each row, such as "line 7".
+    expected : sequence of str, default=()
+        The checks on the data whose findings the dataset's description already gives, so that
+        they are not reported: any of "matrix", "codes", "outliers", "serial", "dependent" and
+        "copies". "wild" is another name for "outliers".
+    missing : {"em", "mean"}, optional
+        How NaN in X is filled in, from the training rows alone. Without it, NaN is refused.
+    n_samples : int, optional
+        If it is given, X is the covariance or correlation matrix of that many rows.
+
+    See Also
+    --------
+    Dataset : A source of samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import Sample
+    >>> X = np.random.default_rng(0).normal(size=(50, 3))
+    >>> Sample(X, truth=np.eye(3), names=["a", "b", "c"]).X.shape
+    (50, 3)
     """
 
     X: Matrix
@@ -123,8 +174,28 @@ class Sample:
 class Dataset:
     """A source of samples.
 
-    `load(**params)` returns a `Sample`. If it has a parameter `rng`, that is a seeded NumPy
-    generator, which must be its only source of randomness.
+    Parameters
+    ----------
+    name : str
+        The name that `-d` and study files use.
+    load : callable
+        A function `load(**params)` that returns a `Sample`. If it has a parameter `rng`, that is
+        a seeded NumPy generator, which must be its only source of randomness.
+    description : str, optional
+        One line for `bench list`; by default the first line of the function's docstring.
+
+    See Also
+    --------
+    Sample : One draw from a dataset.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import Dataset, Sample
+    >>> def independent(rng, n=100, p=10):
+    ...     return Sample(rng.normal(size=(n, p)), truth=np.eye(p))
+    >>> Dataset("independent", independent).load(np.random.default_rng(0)).X.shape
+    (100, 10)
     """
 
     name: str
@@ -135,7 +206,7 @@ class Dataset:
     def __post_init__(self) -> None:
         if not callable(self.load):
             raise InputError(f"Dataset {self.name!r} needs a function that returns a Sample.")
-        _introduce(self, self.load)
+        _check_name_and_describe(self, self.load)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,15 +215,50 @@ class Metric:
 
     Parameters
     ----------
-    name : its column in the results.
-    score : a function that returns a number, or None where it doesn't apply. It asks for what it
+    name : str
+        Its column in the results.
+    score : callable
+        A function that returns a number, or None where it doesn't apply. It asks for what it
         needs by naming its parameters: `estimate`, `truth`, `X` (the rows that the method saw),
         `heldout` (rows that it didn't) and `graph` (the estimate, or for a method that is sparse
         in the precision, the partial correlations). It is skipped where one doesn't exist.
-    better : which direction wins, or None if the metric only describes.
-    percent : the score is a fraction, to be shown as a percentage.
-    raw : the function can take a `linalg.StructuredCovariance` for any matrix, and NaN in
+    better : {"lower", "higher"} or None, default="lower"
+        Which direction is better, or None if the metric only describes.
+    percent : bool, default=False
+        Whether the score is a fraction, to be shown as a percentage.
+    scale : {"ratio", "data-units", "log-likelihood", "deviance", "criterion"}, optional
+        What kind of number the score is, which decides how two scores are compared. A metric
+        that declares none is treated as "ratio".
+
+        - "ratio": it has no unit and a true zero, so scores are compared by their ratio.
+        - "data-units": likewise, but in the data's units, so no value is too small to count.
+        - "log-likelihood": the mean log-likelihood of a row, or its negative, up to a constant.
+          Scores are compared by their difference per variable.
+        - "deviance": twice that.
+        - "criterion": a deviance summed over the rows of X, with any penalty, as AIC is.
+    negligible : float, optional
+        The largest difference from the best score that counts as a tie, in the score's own units.
+        By default it is a tenth of the best score, or 0.01 with `percent`; 0.025 per variable
+        for a log-likelihood, 0.05 per variable for a deviance, and 2 for a criterion.
+    raw : bool, default=False
+        Whether the function can take a `linalg.StructuredCovariance` for any matrix, and NaN in
         `heldout`. Otherwise it gets arrays, and only the held-out rows that are complete.
+    description : str, optional
+        One line for `bench list` and reports; by default the first line of the function's
+        docstring. Records in which it differs are not compared or merged.
+
+    See Also
+    --------
+    Method : A way to estimate a covariance matrix.
+
+    Examples
+    --------
+    >>> from scipy.stats import multivariate_normal
+    >>> from bench_core import Metric
+    >>> def loglik(estimate, X, heldout):
+    ...     return multivariate_normal(X.mean(axis=0), estimate).logpdf(heldout).mean()
+    >>> Metric("loglik", loglik, better="higher", scale="log-likelihood").scale
+    'log-likelihood'
     """
 
     name: str
@@ -160,6 +266,8 @@ class Metric:
     _: KW_ONLY
     better: Literal["lower", "higher"] | None = "lower"
     percent: bool = False
+    scale: ScaleName | None = None
+    negligible: float | None = None
     raw: bool = False
     description: str = ""
 
@@ -172,7 +280,12 @@ class Metric:
                 raise InputError(f"Metric {self.name!r}: " + unknown("input", name, METRIC_INPUTS))
         if self.better not in ("lower", "higher", None):
             raise InputError(f"Metric {self.name!r}: better is 'lower', 'higher' or None.")
-        _introduce(self, self.score)
+        if self.scale not in (None, *(scales := get_args(ScaleName))):
+            raise InputError(f"Metric {self.name!r}: " + unknown("scale", str(self.scale), scales))
+        negligible: object = 0 if self.negligible is None else self.negligible
+        if not (isinstance(negligible, Real) and 0 <= float(negligible) < math.inf):
+            raise InputError(f"Metric {self.name!r}: negligible is a finite number, 0 or more.")
+        _check_name_and_describe(self, self.score)
 
 
 def check_name(name: object) -> None:
@@ -183,7 +296,7 @@ def check_name(name: object) -> None:
         )
 
 
-def _introduce(item: Method | Dataset | Metric, documented: object) -> None:
+def _check_name_and_describe(item: Method | Dataset | Metric, documented: object) -> None:
     check_name(item.name)
     if not item.description:
         lines = (documented.__doc__ or "").strip().splitlines()

@@ -30,13 +30,8 @@ _LATEX = {
     **dict(zip("‘’“”", ["`", "'", "``", "''"], strict=True)),
     **{char: char for char in "ßøØæÆœŒłŁ°·"},  # these need no package
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_COMBINING_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING_MARKS, "`'^~=u.\"rHvc", strict=True))
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # TeX has no name for those that look Latin
 
 
@@ -56,21 +51,19 @@ def to_markdown(table: TextTable) -> str:
     def escape(text: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", " ".join(text.split()))
 
-    def cell(entry: TextCell) -> str:
-        text = escape(entry.text + MARKS[entry.mark])
-        return f"**{text}**" if entry.mark in BOLD else text
+    def write(cell: TextCell) -> str:
+        text = escape(cell.text + MARKS[cell.mark])
+        return f"**{text}**" if cell.mark in BOLD else text
 
     numbers = len(table.columns) - table.text_columns
     rows = [
         [escape(column) for column in table.columns],
         ["---"] * table.text_columns + ["---:"] * numbers,
-        *([cell(entry) for entry in row] for row in table.rows),
+        *([write(cell) for cell in row] for row in table.rows),
     ]
     body = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return (
-        "\n\n".join(filter(None, [f"**{escape(table.title)}**", body, escape(table.caption)]))
-        + "\n"
-    )
+    parts = f"**{escape(table.title)}**", body, escape(table.caption)
+    return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def to_latex(table: TextTable) -> str:
@@ -79,10 +72,10 @@ def to_latex(table: TextTable) -> str:
     def escape(text: str) -> str:
         return "".join(map(_latex_character, unicodedata.normalize("NFKC", " ".join(text.split()))))
 
-    def cell(entry: TextCell) -> str:
-        text = escape(entry.text)
-        text = rf"\textbf{{{text}}}" if entry.mark in BOLD else text
-        return f"{text}$^{{{sign}}}$" if (sign := MARKS[entry.mark]) else text
+    def write(cell: TextCell) -> str:
+        text = escape(cell.text)
+        text = rf"\textbf{{{text}}}" if cell.mark in BOLD else text
+        return f"{text}$^{{{sign}}}$" if (sign := MARKS[cell.mark]) else text
 
     alignment = ("l" * table.text_columns).ljust(len(table.columns), "r")
     return "\n".join(
@@ -94,7 +87,7 @@ def to_latex(table: TextTable) -> str:
             r"\toprule",
             " & ".join(map(escape, table.columns)) + r" \\",
             r"\midrule",
-            *(" & ".join(map(cell, row)) + r" \\" for row in table.rows),
+            *(" & ".join(map(write, row)) + r" \\" for row in table.rows),
             r"\bottomrule",
             r"\end{tabular}",
             "\\end{table}\n",

@@ -12,13 +12,12 @@ from bench_core.report import matrix_figures, overview_figures, score_figures
 from bench_core.report.formats import render_page, to_latex, to_markdown
 from bench_core.report.style import Picture, render, theme
 from bench_core.summary import tables, verdicts
-from bench_core.summary.results import TROUBLES, Results
-from bench_core.summary.standings import leaderboard, ranked_datasets
-from bench_core.summary.table import KEY, TextTable
+from bench_core.summary.results import PROBLEMS, Results
+from bench_core.summary.table import LEGEND, TextTable
 
-MOST_ILLUSTRATED = 24  # datasets; a wide sweep would otherwise take minutes to draw
-MOST_PAIRS = 100  # of a dataset and a method; a larger study gets fewer figures for each dataset
-METRICS_IN_A_TABLE = 6
+MAX_DRAWN_DATASETS = 24  # a wide sweep would otherwise take minutes to draw
+MAX_PAIRS = 100  # of a dataset and a method; a larger study gets fewer figures for each dataset
+METRICS_PER_TABLE = 6
 _HOLLOW = "Bars are standard errors. A hollow mark leaves out failed or infinite replicates."
 
 
@@ -28,8 +27,8 @@ class Section:
     notes: list[str] = field(default_factory=list)
     tables: list[TextTable] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
-    folded: list[TextTable] = field(default_factory=list)
-    fold_title: str = ""
+    collapsed: list[TextTable] = field(default_factory=list)
+    collapsed_title: str = ""
     pictures_first: bool = False
 
     def show(self, *shown: TextTable | None) -> None:
@@ -48,7 +47,7 @@ def write_report(results: Results, folder: Path) -> Path:
     for section in sections:
         for picture in section.pictures:
             figures |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
-        for table in [*section.tables, *section.folded]:
+        for table in [*section.tables, *section.collapsed]:
             texts[f"{table.name}.md"] = to_markdown(table).encode()
             texts[f"{table.name}.tex"] = to_latex(table).encode()
     _replace_files(folder / "figures", figures)
@@ -58,7 +57,7 @@ def write_report(results: Results, folder: Path) -> Path:
         plan=results.plan,
         sections=sections,
         stored=results.total("cells"),
-        troubles={what: results.total(what) for what in TROUBLES},
+        problems={what: results.total(what) for what in PROBLEMS},
         results=results,
     )
     write_text(folder / "report.html", page)
@@ -67,55 +66,52 @@ def write_report(results: Results, folder: Path) -> Path:
 
 def _sections(results: Results) -> Iterator[Section]:
     trends = [_trend(results, *family, n) for n, family in enumerate(results.families().items(), 1)]
-    if not results.plan.settings.tune:  # untuned fits are for timing, so the times are the answer
-        yield from trends
-    else:
-        yield _answer(results)
+    if results.plan.settings.tune:  # untuned fits are only timed
+        yield _overview(results)
         yield Section("Beside the published figures", tables=list(tables.published(results)))
-        yield from trends
+    yield from trends
     for position, dataset in enumerate(results.datasets):
-        illustrate = position < MOST_ILLUSTRATED and (results.plan.settings.tune or not trends)
-        yield _dataset(results, dataset, illustrate)
-    trouble = Section("Failed, indefinite and unconverged fits")
-    trouble.show(tables.troubles(results), tables.messages(results))
-    yield trouble
+        with_figures = position < MAX_DRAWN_DATASETS and (results.plan.settings.tune or not trends)
+        yield _dataset(results, dataset, with_figures)
+    problems = Section("Failed, indefinite and unconverged fits")
+    problems.show(tables.problems(results), tables.messages(results))
+    yield problems
 
 
-def _answer(results: Results) -> Section:
-    section = Section("Which method is best", fold_title="The best method on every other metric")
-    section.pictures_first, standings = True, leaderboard(results)
-    figure = overview_figures.shortfall_map(results, standings)
+def _overview(results: Results) -> Section:
+    section = Section("Which method is best", pictures_first=True)
+    section.collapsed_title = "The best method on every other metric"
+    figure = overview_figures.shortfall_map(results)
     section.draw(figure, "shortfall", overview_figures.MAP_CAPTION)
-    figure = overview_figures.accuracy_against_time(results, standings)
+    figure = overview_figures.accuracy_against_time(results)
     section.draw(figure, "accuracy-and-time", overview_figures.TIME_CAPTION)
-    primary = list(ranked_datasets(results).items())
-    answer = verdicts.winners(results, primary, "best", "On each dataset")
+    winners = verdicts.winners(results, results.ranked.values(), "best", "On each dataset")
     caption = (
         "Leads are paired differences over the shared replicates. The intervals allow for the "
         "number of methods and the kind of split, so that a method that is as good as any is "
         "called behind at most 5% of the time. Oracles, and methods with a failed or infinite "
         "score, can't be best."
     )
-    section.show(verdicts.standings(results, standings), replace(answer, caption=caption))
+    section.show(verdicts.standings(results), replace(winners, caption=caption))
     for metric in (metric for metric in results.plan.metrics if metric.better):
-        rest = [(d, metric) for d in results.datasets if metric in results.metrics(d)]
-        if rest := [pair for pair in rest if pair not in primary]:
-            name = f"best-{_slug(metric.name)}"
-            section.folded.append(verdicts.winners(results, rest, name, f"Best on {metric.name}"))
+        datasets = [d for d in results.datasets if metric in results.metrics(d)]
+        if datasets := [d for d in datasets if metric != results.ranking_metric(d)]:
+            rest = [results.comparison(d, metric) for d in datasets]
+            name, title = f"best-{_slug(metric.name)}", f"Best on {metric.name}"
+            section.collapsed.append(verdicts.winners(results, rest, name, title))
     if not section.tables:  # no ranking metric applies, as when graphs are compared
         section.title = "Edges that the methods share"
-        section.show(
-            *(tables.shared_edges(results, d, f"shared-{d + 1}") for d in results.datasets)
-        )
+        for d in results.datasets:
+            section.show(tables.shared_edges(results, d, f"shared-{d + 1}"))
     return section
 
 
 def _trend(results: Results, label: str, family: list[int], number: int) -> Section:
     section, name = Section(f"As p grows: {label}"), f"growth-{number}-{_slug(label)}"
     if results.plan.settings.tune:
-        if len(results.methods(family[-1])) > score_figures.MOST_LINES:
+        if len(results.methods(family[-1])) > score_figures.MAX_LINES:
             section.notes.append("The lines are those of the best methods, and of your own.")
-        for metric in [m for m in results.headline(family[0]) if m.better][:4]:
+        for metric in [m for m in results.main_metrics(family[0]) if m.better][:4]:
             figure = score_figures.against_p(results, label, family, metric)
             section.draw(figure, f"{name}-{_slug(metric.name)}", f"Mean {metric.name}. {_HOLLOW}")
     else:
@@ -125,31 +121,31 @@ def _trend(results: Results, label: str, family: list[int], number: int) -> Sect
     return section
 
 
-def _dataset(results: Results, dataset: int, illustrate: bool) -> Section:
+def _dataset(results: Results, dataset: int, with_figures: bool) -> Section:
     case = results.plan.datasets[dataset]
     name = f"{dataset + 1:02}-{_slug(case.label)}"
-    section = Section(
-        case.label, list(case.notes), fold_title="Paired differences and other metrics"
-    )
-    headline = results.headline(dataset)
-    main = tables.scores(results, dataset, headline, f"{name}-scores", timed=True)
-    section.show(replace(main, caption=KEY), tables.path_summary(results, dataset, f"{name}-paths"))
-    if results.primary(dataset):
+    section = Section(case.label, list(case.notes))
+    section.collapsed_title = "Paired differences and other metrics"
+    main_metrics = results.main_metrics(dataset)
+    main = tables.scores(results, dataset, main_metrics, f"{name}-scores", timed=True)
+    section.show(replace(main, caption=LEGEND))
+    section.show(tables.path_summary(results, dataset, f"{name}-paths"))
+    if results.ranking_metric(dataset):
         section.show(tables.shared_edges(results, dataset, f"{name}-shared"))
-    section.folded += filter(None, [verdicts.gaps(results, dataset, f"{name}-differences")])
-    others = [metric for metric in results.metrics(dataset) if metric not in headline]
-    for part, first in enumerate(range(0, len(others), METRICS_IN_A_TABLE), 2):
-        metrics = others[first : first + METRICS_IN_A_TABLE]
-        section.folded.append(tables.scores(results, dataset, metrics, f"{name}-scores-{part}"))
-    if illustrate:
-        _illustrate(section, results, dataset, name)
+    section.collapsed += filter(None, [verdicts.gaps(results, dataset, f"{name}-differences")])
+    others = [metric for metric in results.metrics(dataset) if metric not in main_metrics]
+    for part, first in enumerate(range(0, len(others), METRICS_PER_TABLE), 2):
+        metrics = others[first : first + METRICS_PER_TABLE]
+        section.collapsed.append(tables.scores(results, dataset, metrics, f"{name}-scores-{part}"))
+    if with_figures:
+        _add_figures(section, results, dataset, name)
     return section
 
 
-def _illustrate(section: Section, results: Results, dataset: int, name: str) -> None:
-    is_large = len(results.plan.pairs()) > MOST_PAIRS
-    if metric := results.primary(dataset):
-        first = f"The mean, with up to {score_figures.MOST_PATHS} replicates drawn faintly."
+def _add_figures(section: Section, results: Results, dataset: int, name: str) -> None:
+    is_large = len(results.plan.pairs()) > MAX_PAIRS
+    if metric := results.ranking_metric(dataset):
+        first = f"The mean, with up to {score_figures.MAX_PATHS} replicates drawn faintly."
         caption = f"{first} A line stops where an estimate is not positive definite."
         section.draw(score_figures.along_paths(results, dataset, metric), f"{name}-path", caption)
         caption = f"{first} In brackets: the mean area under the curve."
@@ -160,7 +156,7 @@ def _illustrate(section: Section, results: Results, dataset: int, name: str) -> 
         section.draw(figure, f"{name}-time", f"Accuracy against time. {_HOLLOW}")
     matched = tables.matched_graphs(results, dataset)
     for count, graphs in matched.items():
-        reference = results.plan.methods[matrix_figures.reference_graph(results, graphs)].label
+        reference = results.method_labels[matrix_figures.reference_graph(results, graphs)]
         caption = f"Solid edges are shared with {reference}; dashed ones are not."
         figure = matrix_figures.matched_graphs(results, dataset, graphs)
         section.draw(figure, f"{name}-graphs-{count}", caption)

@@ -1,6 +1,6 @@
 """Figures of scores: over replicates, against time, against p, and along paths."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,97 +10,85 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from bench_core.linalg import Matrix
-from bench_core.report.style import canvas, colour, legend_below, look, use_log_scale, wrap
+from bench_core.report.style import (
+    colour,
+    legend_below,
+    marker_style,
+    new_axes,
+    use_log_scale,
+    wrap,
+)
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import Mean, ScoreSeries
 from bench_core.summary.results import Results
-from bench_core.summary.table import heading
+from bench_core.summary.series import Mean, ScoreSeries
+from bench_core.summary.table import display_factor, heading
 from bench_core.summary.tables import featured_methods, ranked_methods
 from bench_core.summary.trends import exponent, fit_times, roc_area, roc_curves
 
-MOST_DOTS = 100
-MOST_PATHS = 5
-MOST_LINES = 10
+MAX_DOTS = 100
+MAX_PATHS = 5
+MAX_LINES = 10
 
 
 def spread(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
     methods = ranked_methods(results, dataset)
-    values = [_shown(results, dataset, m, metric) for m in methods]
-    finite = [column.values[np.isfinite(column.values)] for column in values]
-    everything = np.concatenate(finite)
-    if not everything.size:
+    series = [_displayed(results, dataset, m, metric) for m in methods]
+    finite = [each.values[np.isfinite(each.values)] for each in series]
+    pooled = np.concatenate(finite)
+    if not pooled.size:
         return None
-    labels = [
-        wrap(
-            results.plan.methods[m].label + (f" [{k}]" if (k := column.lost.sum()) else ""),
-            34,
-            2,
-        )
-        for m, column in zip(methods, values, strict=True)
-    ]
-    figure = canvas(max(2.0, 0.9 + 0.31 * len(methods)))
-    axes = figure.subplots()
-    use_log_scale(axes.xaxis, everything.min(), everything.max())
-    rows = np.repeat(np.arange(len(methods)), [len(column) for column in finite])
+    labels = []
+    for m, each in zip(methods, series, strict=True):
+        lost = f" [{each.lost.sum()}]" if each.lost.any() else ""
+        labels.append(wrap(results.method_labels[m] + lost, 34, 2))
+    figure, axes = new_axes(max(2.0, 0.9 + 0.31 * len(methods)))
+    use_log_scale(axes.xaxis, pooled.min(), pooled.max())
+    rows = np.repeat(np.arange(len(methods)), [len(values) for values in finite])
     if max(map(len, finite)) >= 5:
         sns.boxplot(
-            x=everything, y=rows, orient="h", native_scale=True, ax=axes, width=0.65,
+            x=pooled, y=rows, orient="h", native_scale=True, ax=axes, width=0.65,
             fill=False, color="#999999", linewidth=0.8, whis=(0, 100), showcaps=False,
         )  # fmt: skip
-    for row, (m, column) in enumerate(zip(methods, finite, strict=True)):
-        dots = column[:MOST_DOTS]
+    for row, (m, values) in enumerate(zip(methods, finite, strict=True)):
+        dots = values[:MAX_DOTS]
         offsets = np.linspace(-0.2, 0.2, len(dots)) if len(dots) > 1 else np.zeros(len(dots))
-        axes.plot(
-            dots, row + offsets, linestyle="", markersize=3.5, alpha=0.8, **look(results.hues[m])
-        )
+        style = marker_style(results.colour_indices[m])
+        axes.plot(dots, row + offsets, linestyle="", markersize=3.5, alpha=0.8, **style)
     axes.set_yticks(range(len(methods)), labels)
     axes.set(xlabel=heading(metric), ylim=(len(methods) - 0.5, -0.5))
     axes.grid(False, axis="y")
-    _title(figure, results.plan.datasets[dataset].label)
+    _title(figure, results.dataset_labels[dataset])
     return figure
 
 
 def against_time(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
-    figure = canvas(2.9)
-    axes = figure.subplots()
+    figure, axes = new_axes(2.9)
     points = []
     for m in results.methods(dataset):
-        mean = _shown(results, dataset, m, metric).mean
+        mean = _displayed(results, dataset, m, metric).mean
         seconds = results.seconds(dataset, m).mean.value
         if mean.value is not None and seconds is not None:
-            _draw_means(
-                axes, [seconds], [mean], results.hues[m], results.plan.methods[m].label, line=False
-            )
+            _draw_means(axes, {seconds: mean}, results, m, line=False)
             points.append((seconds, mean.value))
     if len(points) < 2:
         return None
     for axis, coordinates in zip((axes.xaxis, axes.yaxis), zip(*points, strict=True), strict=True):
         use_log_scale(axis, min(coordinates), max(coordinates))
     axes.set(xlabel="seconds to tune and fit", ylabel=heading(metric))
-    return _finish(figure, axes, results.plan.datasets[dataset].label)
+    return _finish(figure, axes, results.dataset_labels[dataset])
 
 
 def against_p(
     results: Results, label: str, family: Sequence[int], metric: MetricCase
 ) -> Figure | None:
-    figure = canvas(3.1)
-    axes = figure.subplots()
+    figure, axes = new_axes(3.1)
     drawn: list[float] = []
-    for m in _followed(results, family):
-        case, found = (
-            results.plan.methods[m],
-            {
-                results.plan.datasets[d].p: mean
-                for d in family
-                if m in results.methods(d)
-                and (mean := _shown(results, d, m, metric).mean).value is not None
-            },
-        )
-        if found:
-            _draw_means(
-                axes, list(found), list(found.values()), results.hues[m], case.label, line=True
-            )
-            drawn += [mean.value for mean in found.values() if mean.value is not None]
+    for m in _methods_with_lines(results, family):
+        datasets = {results.plan.datasets[d].p: d for d in family if m in results.methods(d)}
+        means = {p: _displayed(results, d, m, metric).mean for p, d in datasets.items()}
+        if means := {p: mean for p, mean in means.items() if mean.value is not None}:
+            _draw_means(axes, means, results, m, line=True)
+            drawn += [mean.value for mean in means.values() if mean.value is not None]
     if not drawn:
         return None
     use_log_scale(axes.yaxis, min(drawn), max(drawn))
@@ -109,27 +97,24 @@ def against_p(
     return _finish(figure, axes, label)
 
 
-def _followed(results: Results, family: Sequence[int]) -> list[int]:
+def _methods_with_lines(results: Results, family: Sequence[int]) -> list[int]:
     """Return the methods that get a line: those featured at the largest p, if there are many."""
     methods = sorted({m for d in family for m in results.methods(d)})
-    if len(methods) <= MOST_LINES or not results.plan.settings.tune:
+    if len(methods) <= MAX_LINES or not results.plan.settings.tune:
         return methods
-    return featured_methods(results, family[-1], MOST_LINES)
+    return featured_methods(results, family[-1], MAX_LINES)
 
 
 def time_against_p(results: Results, label: str, family: Sequence[int]) -> Figure | None:
-    figure = canvas(3.6)
-    axes = figure.subplots()
+    figure, axes = new_axes(3.6)
     drawn: list[float] = []
-    for m in _followed(results, family):
+    for m in _methods_with_lines(results, family):
         if times := fit_times(results, family, m):
             slope = exponent(times)
-            name = f" {results.plan.methods[m].label}" + (
-                "" if slope is None else f" ({slope:.1f})"
-            )
-            axes.plot(
-                list(times), list(times.values()), label=name, markersize=4, **look(results.hues[m])
-            )
+            suffix = "" if slope is None else f" ({slope:.1f})"
+            name = f" {results.method_labels[m]}{suffix}"
+            style = marker_style(results.colour_indices[m])
+            axes.plot(list(times), list(times.values()), label=name, markersize=4, **style)
             drawn += times.values()
     if not drawn:
         return None
@@ -142,16 +127,15 @@ def time_against_p(results: Results, label: str, family: Sequence[int]) -> Figur
 def along_paths(results: Results, dataset: int, metric: MetricCase) -> Figure | None:
     case = results.plan.datasets[dataset]
     pairs = case.p * (case.p - 1) / 2
-    figure = canvas(3.1)
-    axes = figure.subplots()
+    figure, axes = new_axes(3.1)
     drawn = []
     for m in results.methods(dataset):
         curves = [_score_curve(path, metric) for path in results.paths.get((dataset, m), [])]
-        _draw_curves(axes, curves, pairs, results.hues[m], results.plan.methods[m].label)
+        _draw_curves(axes, curves, pairs, results.colour_indices[m], results.method_labels[m])
         drawn += [curve[:, 1] for curve in curves]
-    if not drawn or np.isnan(everything := np.concatenate(drawn)).all():
+    if not drawn or np.isnan(pooled := np.concatenate(drawn)).all():
         return None
-    use_log_scale(axes.yaxis, np.nanmin(everything), np.nanmax(everything))
+    use_log_scale(axes.yaxis, np.nanmin(pooled), np.nanmax(pooled))
     if case.true_edges is not None:
         label = "true edges (first replicate)"
         axes.axvline(case.true_edges, color="#444444", linestyle=":", label=label)
@@ -163,53 +147,54 @@ def along_paths(results: Results, dataset: int, metric: MetricCase) -> Figure | 
 
 
 def roc(results: Results, dataset: int) -> Figure | None:
-    figure = canvas(3.1)
-    axes = figure.subplots()
+    figure, axes = new_axes(3.1)
     for m in results.methods(dataset):
         if curves := roc_curves(results.paths.get((dataset, m), [])):
-            label = f"{results.plan.methods[m].label} ({np.mean(list(map(roc_area, curves))):.2f})"
-            _draw_curves(axes, [100 * curve for curve in curves], 100, results.hues[m], label)
+            label = f"{results.method_labels[m]} ({np.mean(list(map(roc_area, curves))):.2f})"
+            percentages = [100 * curve for curve in curves]
+            _draw_curves(axes, percentages, 100, results.colour_indices[m], label)
     if not axes.lines:
         return None
     axes.set(xlabel="false positives %", ylabel="true positives %")
-    return _finish(figure, axes, results.plan.datasets[dataset].label)
+    return _finish(figure, axes, results.dataset_labels[dataset])
 
 
 def _score_curve(path: Sequence[dict[str, Any]], metric: MetricCase) -> Matrix:
     """Return rows of (edges, score) in order of edges, with NaN for an infinite score."""
     curve = np.array([(step["edges"], step["scores"].get(metric.name)) for step in path], float)
-    curve[:, 1] = np.where(np.isinf(curve[:, 1]), np.nan, curve[:, 1]) * 100**metric.percent
+    curve[:, 1] = np.where(np.isinf(curve[:, 1]), np.nan, curve[:, 1]) * display_factor(metric)
     return curve[np.argsort(curve[:, 0], kind="stable")]
 
 
-def _draw_curves(axes: Axes, curves: Sequence[Matrix], end: float, hue: int, label: str) -> None:
+def _draw_curves(axes: Axes, curves: Sequence[Matrix], end: float, index: int, label: str) -> None:
     """Draw the first replicates faintly, and the mean wherever every replicate has a value."""
-    for curve in curves[:MOST_PATHS]:
-        axes.plot(*curve.T, color=colour(hue), linewidth=0.6, alpha=0.3)
+    for curve in curves[:MAX_PATHS]:
+        axes.plot(*curve.T, color=colour(index), linewidth=0.6, alpha=0.3)
     if curves:
         x = end * np.linspace(0, 1, 120) ** 2
         mean = np.mean([np.interp(x, c[:, 0], c[:, 1], np.nan, np.nan) for c in curves], 0)
-        marks: dict[str, Any] = {"markevery": (3 * hue % 15, 15), "markersize": 4, **look(hue)}
-        axes.plot(x, mean, linewidth=1.7, zorder=3, label=f" {label}", **marks)
+        marks: dict[str, Any] = {"markevery": (3 * index % 15, 15), **marker_style(index)}
+        axes.plot(x, mean, linewidth=1.7, markersize=4, zorder=3, label=f" {label}", **marks)
 
 
-def _shown(results: Results, dataset: int, method: int, metric: MetricCase) -> ScoreSeries:
-    column = results.scores(dataset, method, metric.name)
-    return ScoreSeries(column.values * 100**metric.percent, column.status)
+def _displayed(results: Results, dataset: int, method: int, metric: MetricCase) -> ScoreSeries:
+    series = results.scores(dataset, method, metric.name)
+    return ScoreSeries(series.values * display_factor(metric), series.status)
 
 
 def _draw_means(
-    axes: Axes, x: Sequence[float], means: Sequence[Mean], hue: int, label: str, line: bool
+    axes: Axes, means: Mapping[Any, Mean], results: Results, method: int, line: bool
 ) -> None:
-    """Draw means with their standard errors. One that leaves out replicates is hollow."""
-    y = np.array([mean.value for mean in means], dtype=float)
-    errors = np.array([mean.error or 0 for mean in means])
-    axes.vlines(x, y - errors, y + errors, color=colour(hue), linewidth=0.8)
+    """Draw a method's mean at each x, with its standard error; hollow if it has lost replicates."""
+    x, index, label = list(means), results.colour_indices[method], results.method_labels[method]
+    y = np.array([mean.value for mean in means.values()], dtype=float)
+    errors = np.array([mean.error or 0 for mean in means.values()])
+    axes.vlines(x, y - errors, y + errors, color=colour(index), linewidth=0.8)
+    style: dict[str, Any] = {"markersize": 5.5, **marker_style(index)}
     # The space keeps matplotlib from hiding a label that starts with an underscore.
-    axes.plot(x, y, linestyle="-" if line else "", markersize=5.5, label=f" {label}", **look(hue))
-    partial = [bool(mean.lost) for mean in means]
-    hollow: dict[str, Any] = {"linestyle": "", "markersize": 5.5, "markerfacecolor": "white"}
-    axes.plot(np.compress(partial, x), y[partial], **hollow, **look(hue))
+    axes.plot(x, y, linestyle="-" if line else "", label=f" {label}", **style)
+    partial = [bool(mean.lost) for mean in means.values()]
+    axes.plot(np.compress(partial, x), y[partial], linestyle="", markerfacecolor="white", **style)
 
 
 def _size_axis(axes: Axes, sizes: Sequence[int]) -> None:

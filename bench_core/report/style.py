@@ -1,4 +1,4 @@
-"""The look that all figures share, and saving them."""
+"""The style that all figures share, and saving them."""
 
 import io
 import re
@@ -37,17 +37,17 @@ class Picture:
     wide: bool
 
 
-def colour(hue: int) -> str:
-    return COLOURS[hue % len(COLOURS)]
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
 
 
-def look(hue: int) -> dict[str, Any]:
-    return {"color": colour(hue), "marker": MARKERS[hue % len(MARKERS)]}
+def marker_style(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "marker": MARKERS[index % len(MARKERS)]}
 
 
 @contextmanager
 def theme() -> Iterator[None]:
-    """Apply the look, whatever the user's own matplotlib settings are."""
+    """Apply our style, whatever the user's own matplotlib settings are."""
     ours = {
         "font.size": 8.5,
         "axes.titlesize": 9,
@@ -58,18 +58,23 @@ def theme() -> Iterator[None]:
         "pdf.fonttype": 42,
         "text.parse_math": False,  # a $ in a name stays a $
     }
-    with (
-        style.context(["default", sns.axes_style("whitegrid"), ours]),
-        warnings.catch_warnings(),
-    ):
+    with style.context(["default", sns.axes_style("whitegrid"), ours]), warnings.catch_warnings():
         rcParams["font.sans-serif"] = ["DejaVu Sans"]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         warnings.filterwarnings("ignore", module="seaborn")
         yield
 
 
-def canvas(height: float, width: float = WIDTH) -> Figure:
+def new_figure(height: float, width: float = WIDTH) -> Figure:
     return Figure(figsize=(width, height), layout="constrained", dpi=DPI)
+
+
+def new_axes(height: float, width: float = WIDTH) -> tuple[Figure, Axes]:
+    figure = new_figure(height, width)
+    return figure, figure.subplots()
+
+
+canvas, look = new_figure, marker_style  # the names that fit_page.py imports
 
 
 def render(figure: Figure, name: str, caption: str) -> Picture:

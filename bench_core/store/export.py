@@ -11,14 +11,14 @@ from bench_core.store.record import Record
 from bench_core.studies.plan import COLUMNS, to_json
 
 CSV_NAME = "results.csv"
-ELSEWHERE = "computed elsewhere"  # a last column, only where it has something to say
-# What bench fit may write. The last two it always does.
+ELSEWHERE = "computed elsewhere"  # a last column, only if some cell is from another machine
+# What bench fit may write. It always writes the last two.
 FIT_OUTPUTS = ("covariance.csv", "correlation.csv", "covariance.npz", "edges.csv", "report.html")
 
 
 def header(record: Record) -> list[str]:
     metrics = [metric.name for metric in record.plan.metrics]
-    return [*COLUMNS, *metrics, *[ELSEWHERE] * record.has_foreign_cells]
+    return [*COLUMNS, *metrics, *([ELSEWHERE] if record.has_foreign_cells else [])]
 
 
 def rows(record: Record) -> Iterator[list[Any]]:
@@ -31,12 +31,12 @@ def rows(record: Record) -> Iterator[list[Any]]:
             *(outcome.status, outcome.message, to_json(outcome.selected)),
             *(outcome.tune_seconds, outcome.fit_seconds),
             *(outcome.scores.get(metric.name) for metric in plan.metrics),
-            *([_place(outcome.machine, record.home)] if marked else []),
+            *([_describe_other_machine(outcome.machine, record.main_machine)] if marked else []),
         ]
 
 
-def _place(machine: str | None, home: str) -> str:
-    if machine in (None, home):
+def _describe_other_machine(machine: str | None, main_machine: str) -> str:
+    if machine in (None, main_machine):
         return ""
     return "; ".join(f"{key}: {value}" for key, value in json.loads(machine or "{}").items())
 

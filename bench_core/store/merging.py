@@ -41,23 +41,22 @@ class _Union:
         self.methods: list[MethodCase] = []
         self.cells: dict[Cell, Outcome] = {}
         self.loaded: list[tuple[Pair, set[tuple[str, str]]]] = []
-        self.mixed: dict[str, None] = {}  # the methods that were run with more than one code
+        self.mixed_code: dict[str, None] = {}  # labels of methods, as an ordered set
         self._dataset_sources: list[Path] = []
         self._cell_sources: dict[Cell, tuple[Path, str]] = {}  # with the method's fingerprint
 
     def add(self, record: Stored) -> None:
-        if changes := differing_settings(
-            self.first.folder, self.first.plan, record.folder, record.plan
-        ):
+        first = self.first
+        if changes := differing_settings(first.folder, first.plan, record.folder, record.plan):
             raise InputError(f"These results can't be compared: {'; '.join(changes)}.")
-        datasets = [self._place_dataset(case, record) for case in record.plan.datasets]
-        methods = [self._place_method(case, record) for case in record.plan.methods]
+        datasets = [self._add_dataset(case, record) for case in record.plan.datasets]
+        methods = [self._add_method(case, record) for case in record.plan.methods]
         self.loaded += [((datasets[d], methods[m]), it) for (d, m), it in record.loaded.items()]
         for (d, m, replicate), outcome in record.cells.items():
             source = record.folder, record.plan.methods[m].fingerprint
-            self._place_cell(Cell(datasets[d], methods[m], replicate), outcome, source)
+            self._add_cell(Cell(datasets[d], methods[m], replicate), outcome, source)
 
-    def _place_dataset(self, case: DatasetCase, record: Stored) -> int:
+    def _add_dataset(self, case: DatasetCase, record: Stored) -> int:
         for position, known in enumerate(self.datasets):
             source = self._dataset_sources[position]
             if source != record.folder and have_same_samples(known, case):
@@ -75,11 +74,11 @@ class _Union:
         self._dataset_sources.append(record.folder)
         return len(self.datasets) - 1
 
-    def _place_method(self, case: MethodCase, record: Stored) -> int:
+    def _add_method(self, case: MethodCase, record: Stored) -> int:
         for position, known in enumerate(self.methods):
             if known.key == case.key:
                 if known.fingerprint != case.fingerprint:
-                    self.mixed[known.label] = None
+                    self.mixed_code[known.label] = None
                     known.fingerprint = digest(known.fingerprint, case.fingerprint)
                 return position
         taken = any(known.label == case.label for known in self.methods)
@@ -87,16 +86,16 @@ class _Union:
         self.methods.append(case.model_copy(update={"label": label}))
         return len(self.methods) - 1
 
-    def _place_cell(self, cell: Cell, outcome: Outcome, source: tuple[Path, str]) -> None:
+    def _add_cell(self, cell: Cell, outcome: Outcome, source: tuple[Path, str]) -> None:
         if (known := self.cells.get(cell)) is None:
             self.cells[cell], self._cell_sources[cell] = outcome, source
             return
         earlier = self._cell_sources[cell]
-        if clash := _clash(known, outcome, same_code=earlier[1] == source[1]):
+        if values := _disagreement(known, outcome, same_code=earlier[1] == source[1]):
             raise InputError(
                 f"Cells conflict: replicate {cell.replicate} of {self.methods[cell.method].label} "
-                f"on {self.datasets[cell.dataset].label} has {clash[0]} in {earlier[0]} and "
-                f"{clash[1]} in {source[0]}. Give each version its own name, or see bench compare."
+                f"on {self.datasets[cell.dataset].label} has {values[0]} in {earlier[0]} and "
+                f"{values[1]} in {source[0]}. Give each version its own name, or see bench compare."
             )
         if known.status != "ok" and outcome.status == "ok":
             self.cells[cell], self._cell_sources[cell] = outcome, source
@@ -105,11 +104,11 @@ class _Union:
             self.cells[cell] = replace(known, scores=known.scores | outcome.scores | scored)
 
 
-def _clash(first: Outcome, second: Outcome, same_code: bool) -> tuple[str, str] | None:
-    """Return what two runs of a cell disagree on. As on resuming, a success mends a failure."""
+def _disagreement(first: Outcome, second: Outcome, same_code: bool) -> tuple[str, str] | None:
+    """Return what two runs of a cell disagree on. As on resuming, a success replaces a failure."""
     if (first.status == "ok") != (second.status == "ok"):
-        excused = same_code or "timeout" in (first.status, second.status)
-        return None if excused else (f"the status {first.status}", second.status)
+        is_allowed = same_code or "timeout" in (first.status, second.status)
+        return None if is_allowed else (f"the status {first.status}", second.status)
     for name, ours in first.scores.items():
         theirs = second.scores.get(name)
         if ours is None or theirs is None:
@@ -127,17 +126,18 @@ def _joined_plan(union: _Union, records: Sequence[Stored], command: str) -> Plan
         for plan in plans
     }
     notes = [f"Merged from {', '.join(str(record.folder) for record in records)}."]
-    if union.mixed:
-        notes.append(
-            f"These were run with different code in different records: {', '.join(union.mixed)}."
-        )
+    if union.mixed_code:
+        labels = ", ".join(union.mixed_code)
+        notes.append(f"These were run with different code in different records: {labels}.")
     if len(versions) > 1:
         notes.append("The records differ in their metrics, or in the version that ran them.")
     notes += [
-        f"{record.aside:,} cells of {record.folder} are not in its latest study, and are left out."
+        f"{record.outside:,} cells of {record.folder} are not in its latest study and are left out."
         for record in records
-        if record.aside
+        if record.outside
     ]
+    # A run that resumes cells of mixed versions must not take them for current ones.
+    core = digest(*sorted(versions)) if len(versions) > 1 else plans[0].core_fingerprint
     limits = [plan.timeout for plan in plans]
     return plans[0].model_copy(
         update={
@@ -148,14 +148,11 @@ def _joined_plan(union: _Union, records: Sequence[Stored], command: str) -> Plan
             "datasets": union.datasets,
             "methods": union.methods,
             "metrics": metrics,
-            # Or else the usual metrics would rank, which the record that chose may lack.
+            # Otherwise the default metrics would rank, and a record that chose may lack them.
             "chose_metrics": any(plan.chose_metrics for plan in plans),
             "published": list({s.method: s for plan in plans for s in plan.published}.values()),
             "plugins": _distinct(plugin for plan in plans for plugin in plan.plugins),
-            # A mixture must never pass for the work of one version when a run resumes it.
-            "core_fingerprint": digest(*sorted(versions))
-            if len(versions) > 1
-            else plans[0].core_fingerprint,
+            "core_fingerprint": core,
             "command": command,
             "notes": notes,
         }
@@ -167,11 +164,13 @@ def _joined_metrics(records: Sequence[Stored]) -> list[MetricCase]:
     found: dict[str, MetricCase] = {}
     for record in records:
         for metric in record.plan.metrics:
-            if found.setdefault(metric.name, metric).is_namesake(metric):
+            if found.setdefault(metric.name, metric).conflicts_with(metric):
                 raise InputError(
                     f"The metric {metric.name} means something else in {record.folder}: its "
                     "description, unit or direction differs. Give each its own name."
                 )
+            if found[metric.name].scale is None and metric.scale is not None:
+                found[metric.name] = metric
     names = [{metric.name for metric in record.plan.metrics} for record in records]
     return sorted(found.values(), key=lambda m: not all(m.name in each for each in names))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from bench_core.linalg import Matrix
 
-LONGEST_MESSAGE = 1000
+MAX_MESSAGE_LENGTH = 1000
 SHIPPED = "shipped with covbench"  # a key of `machine` in the cells that were not run here
 
 
@@ -48,7 +48,7 @@ class Outcome:
         """Add to the message, on one line, unless it says so already."""
         sentence = " ".join(sentence.encode(errors="replace").decode().split())
         if sentence not in self.message:
-            self.message = f"{self.message} {sentence}".strip()[:LONGEST_MESSAGE]
+            self.message = f"{self.message} {sentence}".strip()[:MAX_MESSAGE_LENGTH]
 
 
 def pack_matrix(*matrices: Matrix) -> bytes:
@@ -59,13 +59,9 @@ def pack_matrix(*matrices: Matrix) -> bytes:
     return zlib.compress(buffer.getvalue(), 1)
 
 
-def unpack_matrix(packed: bytes) -> Matrix:
-    matrix: Matrix = np.load(io.BytesIO(zlib.decompress(packed)), allow_pickle=False)
-    return matrix
-
-
-def unpack_own_graph(packed: bytes) -> Matrix | None:
-    """Return the graph that was packed after an estimate, if there is one."""
+def unpack_matrices(packed: bytes) -> list[Matrix]:
     content = zlib.decompress(packed)
-    np.load(buffer := io.BytesIO(content), allow_pickle=False)
-    return np.load(buffer, allow_pickle=False) if buffer.tell() < len(content) else None
+    buffer, matrices = io.BytesIO(content), []
+    while buffer.tell() < len(content):
+        matrices.append(np.load(buffer, allow_pickle=False))
+    return matrices

@@ -21,7 +21,7 @@ from bench_core.studies.plan import Cell, Pair, Plan, to_json
 RECORD_NAME = "results.sqlite"
 _FIELDS = [field.name for field in fields(Outcome)]
 _JSON_FIELDS = ("selected", "scores", "path")
-_PAGE = 500
+_PAGE_SIZE = 500
 _SUCCEEDED = "status = 'ok' AND scores NOT LIKE '%: null%'"  # null is a metric that failed
 
 
@@ -34,7 +34,7 @@ class Record:
 
     @classmethod
     def exists(cls, folder: Path) -> bool:
-        """Whether a run has been noted in this folder."""
+        """Whether a run has been recorded in this folder."""
         file = folder / RECORD_NAME
         if not file.is_file():
             return False
@@ -53,9 +53,9 @@ class Record:
     @classmethod
     @contextmanager
     def for_writing(cls, folder: Path, plan: Plan, machine: str) -> Iterator["Record"]:
-        """Take the folder for this run alone, and note the run."""
+        """Lock the folder against other runs, and add this run to the record."""
         file = folder / RECORD_NAME
-        with _sole_use(folder), _connect(file) as database:
+        with _exclusive_lock(folder), _connect(file) as database:
             if is_blank(database, file):
                 database.executescript(SCHEMA)
             record = cls(database, file)
@@ -81,7 +81,7 @@ class Record:
     @cached_property
     def _current(self) -> tuple[int, Plan]:
         latest = self.latest()
-        assert latest is not None  # both ways of opening see to it
+        assert latest is not None  # both ways of opening ensure that there is a run
         return latest
 
     @property
@@ -174,8 +174,8 @@ class Record:
             self._database.execute("DELETE FROM cells WHERE instr(machine, ?)", (SHIPPED,))
 
     @cached_property
-    def home(self) -> str:
-        """The machine whose times need no mark: the latest run's, or else its busiest worker."""
+    def main_machine(self) -> str:
+        """The latest run's machine, or else the one with most cells. Others' times are marked."""
         query = "SELECT machine FROM runs WHERE id = ?"
         own: str = self._database.execute(query, (self._current[0],)).fetchone()[0]
         row = self._database.execute(
@@ -188,7 +188,7 @@ class Record:
     @cached_property
     def has_foreign_cells(self) -> bool:
         query = "SELECT 1 FROM cells WHERE machine != ?"
-        return self._database.execute(query, (self.home,)).fetchone() is not None
+        return self._database.execute(query, (self.main_machine,)).fetchone() is not None
 
     def outcomes(self) -> Iterator[tuple[Cell, Outcome]]:
         """Yield the latest plan's cells that are stored and current, in the plan's order."""
@@ -200,12 +200,9 @@ class Record:
         for dataset, method in plan.pairs():
             replicates = plan.datasets[dataset].replicates
             # In pages, so that a reader never holds up a run that is still writing.
-            for first in range(0, replicates, _PAGE):
-                page = (
-                    *_identity(plan, dataset, method),
-                    first,
-                    min(first + _PAGE, replicates) - 1,
-                )
+            for first in range(0, replicates, _PAGE_SIZE):
+                last = min(first + _PAGE_SIZE, replicates) - 1
+                page = *_identity(plan, dataset, method), first, last
                 for replicate, run, *row in self._database.execute(query, page).fetchall():
                     if self._has_metrics(run, plan):
                         yield Cell(dataset, method, replicate), _decode(row).within(plan.timeout)
@@ -214,12 +211,10 @@ class Record:
         return self._database.execute("SELECT 1 FROM cells").fetchone() is not None
 
     def _has_metrics(self, run: int, plan: Plan) -> bool:
-        """Whether that run computed all of this plan's metrics, with today's code."""
+        """Whether that run computed all of this plan's metrics, with the same code."""
         if run not in self._run_metrics:
-            (text,) = self._database.execute(
-                "SELECT plan FROM runs WHERE id = ?", (run,)
-            ).fetchone()
-            metrics = json.loads(text)["metrics"]
+            query = "SELECT plan FROM runs WHERE id = ?"
+            metrics = json.loads(self._database.execute(query, (run,)).fetchone()[0])["metrics"]
             self._run_metrics[run] = {(m["name"], m["fingerprint"]) for m in metrics}
         return all((m.name, m.fingerprint) in self._run_metrics[run] for m in plan.metrics)
 
@@ -232,7 +227,7 @@ def _connect(file: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def _sole_use(folder: Path) -> Iterator[None]:
+def _exclusive_lock(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / ".lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -260,7 +255,7 @@ def _identity(plan: Plan, dataset: int, method: int) -> tuple[str, str, str]:
 
 
 def _encode(value: Any) -> str | None:
-    """Return valid JSON. It has no word for infinity, but every parser reads 9e999 as that."""
+    """Return valid JSON. It has no infinity, but every parser reads 9e999 as that."""
     if value is None:
         return None
     return re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda m: m[1] or "9e999", to_json(value))

@@ -60,15 +60,10 @@ CREATE TABLE IF NOT EXISTS loaded (
 
 
 def is_blank(database: sqlite3.Connection, file: Path) -> bool:
-    """Return whether nothing was ever stored; refuse what is not a sound record of ours."""
-    identity, version, tables = (
-        database.execute(query).fetchone()[0]
-        for query in (
-            "PRAGMA application_id",
-            "PRAGMA user_version",
-            "SELECT count(*) FROM sqlite_master",
-        )
-    )
+    """Return whether nothing was ever stored; refuse what is not an intact covbench record."""
+    identity = database.execute("PRAGMA application_id").fetchone()[0]
+    version = database.execute("PRAGMA user_version").fetchone()[0]
+    tables = database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
     if not (identity or version or tables):
         return True
     if version > FORMAT:
@@ -78,8 +73,8 @@ def is_blank(database: sqlite3.Connection, file: Path) -> bool:
         )
     if identity != APPLICATION_ID or version < 1:
         raise InputError(f"{file} is not a covbench record. Choose another --out.")
-    if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
-        raise _damaged(file, " ".join(verdict.split()))
+    if (integrity := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        raise _damaged(file, " ".join(integrity.split()))
     return False
 
 

@@ -1,4 +1,4 @@
-"""A record in memory, for setting it against others."""
+"""A record in memory, for merging it with others."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,15 +14,15 @@ class Stored:
     plan: Plan
     machine: str
     cells: dict[Cell, Outcome]
-    aside: int  # cells of earlier studies, which the latest doesn't ask for
+    outside: int  # cells of earlier studies, which the latest doesn't ask for
     loaded: dict[Pair, set[tuple[str, str]]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: Path) -> "Stored":
         with Record.for_reading(folder) as record:
             cells = dict(record.outcomes())
-            aside, loaded = record.count_outside(record.plan), record.loaded(record.plan)
-            return cls(folder, record.plan, record.home, cells, aside, loaded)
+            outside, loaded = record.count_outside(record.plan), record.loaded(record.plan)
+            return cls(folder, record.plan, record.main_machine, cells, outside, loaded)
 
 
 def differing_settings(here: Path, first: Plan, there: Path, second: Plan) -> list[str]:

@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from bench_core.digests import digest
+from bench_core.plugins.contract import ScaleName
 from bench_core.studies.study import Published, Settings
 
 ORACLE = "oracle"  # a parameter value that stands for the true number of edges
@@ -26,6 +27,26 @@ COLUMNS = (
     "tune_seconds",
     "fit_seconds",
 )
+# Versions 0.1.0 and 0.2.0 stored no scale. These are the scales of their built-in metrics, by name
+# and digest of the description, since a plugin's metric can have the same name.
+_RELEASED_SCALES = {
+    ("entropy_loss", "1cd68d179b3e96030347"): "ratio",
+    ("kl_loss", "8735edab80032a533a02"): "ratio",
+    ("rmse", "4e7538a7fcbdf9e74f87"): "data-units",
+    ("operator_loss", "06ef80b87eabbc8823aa"): "data-units",
+    ("fp_rate", "80b3d7905f25cd21de04"): "ratio",
+    ("fn_rate", "8e6405e26d4787c747ea"): "ratio",
+    ("fn_rate_with_diagonal", "cfe9092d221616751368"): "ratio",
+    ("mcc", "064069ea3815521c0a68"): "ratio",
+    ("heldout_nll", "7e447d08540bf6614b56"): "deviance",
+    ("heldout_student", "f7f732c831ca5894d3cf"): "deviance",
+    ("heldout_frobenius", "ed711acb394ac5d3c2b4"): "ratio",
+    ("portfolio_risk", "eb3197e49faea7813867"): "data-units",
+    ("calibration", "3d86c3ea83d01843041e"): "ratio",
+    ("aic", "11e0605904a3c7368a7e"): "criterion",
+    ("bic", "33a219aeddab27daba59"): "criterion",
+    ("ebic", "a1d3051943464da5608c"): "criterion",
+}
 
 
 class DatasetCase(BaseModel):
@@ -50,7 +71,7 @@ class DatasetCase(BaseModel):
     split: Literal["random", "time"] = "random"
     group_by: str | None = None
     rows: int | None = None  # of a real table
-    units: int | None = None  # the sets of those rows that a split keeps together
+    units: int | None = None  # the number of groups of rows that a split keeps together
     samples: str = ""  # a digest of the data and of its first split, without any code
     plain_table: str = ""  # an exact digest, if version 0.1.0 would have split it alike
 
@@ -83,9 +104,28 @@ class MetricCase(BaseModel):
     percent: bool
     description: str
     fingerprint: str
+    scale: ScaleName | None = None  # None: the metric declares none
+    negligible: float | None = None  # None: the default of its scale
 
-    def is_namesake(self, other: "MetricCase") -> bool:
-        """Whether it shares only a name. Other code is no sign of that: any release changes it."""
+    @model_validator(mode="before")
+    @classmethod
+    def _add_released_scale(cls, stored: Any) -> Any:
+        if not isinstance(stored, dict) or "scale" in stored:
+            return stored
+        key = stored.get("name", ""), digest(str(stored.get("description")))
+        return stored | {"scale": _RELEASED_SCALES.get(key)}
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns a score into a loss, for which lower is better."""
+        return -1 if self.better == "higher" else 1
+
+    def conflicts_with(self, other: "MetricCase") -> bool:
+        """Whether it has the same name and another meaning.
+
+        The code is not compared, since any release changes it. Nor are `scale` and `negligible`,
+        which affect summaries and not scores.
+        """
         meanings = {(it.better, it.percent, it.description) for it in (self, other)}
         return self.name == other.name and len(meanings) > 1
 
@@ -117,7 +157,7 @@ class Plan(BaseModel):
     command: str
     notes: list[str]
 
-    def pairs(self) -> list[tuple[int, int]]:
+    def pairs(self) -> list[Pair]:
         return [
             (d, m)
             for d, dataset in enumerate(self.datasets)

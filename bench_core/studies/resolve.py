@@ -17,7 +17,7 @@ from bench_core.studies.plan import COLUMNS, DatasetCase, MethodCase, MetricCase
 from bench_core.studies.study import Study
 
 Case = TypeVar("Case", DatasetCase, MethodCase)
-AFTER_THE_RECORD = ("summary", "report", "api", "dashboard", "cli")
+NOT_IMPORTED_BY_WORKERS = ("summary", "report", "api", "dashboard", "cli")
 
 
 def resolve(
@@ -55,7 +55,7 @@ def resolve(
         command=command,
         notes=resolver.notes,
     )
-    plan.notes += _left_out(plan, named)
+    plan.notes += _notes_on_skipped(plan, named)
     if not plan.pairs():
         raise InputError(" ".join(["There is nothing to run.", *plan.notes]))
     _check_tuning(plan, registry)
@@ -83,19 +83,14 @@ def _metrics(names: Sequence[str] | None, registry: Registry) -> list[MetricCase
         metric, origin = registry.metrics[name], registry.metrics.origins[name]
         if name in COLUMNS:
             raise InputError(f"The metric {name!r} of {origin.plugin} has a result column's name.")
-        cases.append(
-            MetricCase(
-                name=name,
-                better=metric.better,
-                percent=metric.percent,
-                description=metric.description,
-                fingerprint=origin.fingerprint,
-            )
-        )
+        declared = {
+            key: value for key, value in vars(metric).items() if key in MetricCase.model_fields
+        }
+        cases.append(MetricCase(**declared, fingerprint=origin.fingerprint))
     return cases
 
 
-def _left_out(plan: Plan, named: set[str]) -> list[str]:
+def _notes_on_skipped(plan: Plan, named: set[str]) -> list[str]:
     notes = []
     for method in (m for m in plan.methods if m.name in named):
         if unsuited := [d.label for d in plan.datasets if not method.suits(d)]:
@@ -110,11 +105,8 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
     """Refuse a method that can't be fitted or tuned as asked, where that shows without any data."""
     for case in plan.methods:
         method = registry.methods[case.name]
-        if (
-            tuned := ConfiguredMethod(
-                method, method_cases.own_params(case), case.listed
-            ).tuned_names()
-        ) is None:
+        configured = ConfiguredMethod(method, method_cases.own_params(case), case.listed)
+        if (tuned := configured.tuned_names()) is None:
             continue
         if case.target_edges is not None and len(tuned) != 1:
             raise InputError(f"{case.label}: {NEEDS_ONE_PARAMETER}")
@@ -131,8 +123,8 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
 
 def _check_published(plan: Plan, registry: Registry) -> None:
     def check(kind: str, names: Iterable[str], known: Collection[str]) -> None:
-        for name in (name for name in names if name not in known):
-            raise InputError("In [[published]]: " + unknown(kind, name, known))
+        if absent := [name for name in names if name not in known]:
+            raise InputError("In [[published]]: " + unknown(kind, absent[0], known))
 
     for source in plan.published:
         check("method label", [source.method], [case.label for case in plan.methods])
@@ -145,5 +137,5 @@ def core_fingerprint() -> str:
     """Hash the core, but for the parts that import-linter keeps a worker from importing."""
     parts = Path(__file__).parents[1].iterdir()
     return digest_files(
-        f for part in parts if part.stem not in AFTER_THE_RECORD for f in code_files(part)
+        f for part in parts if part.stem not in NOT_IMPORTED_BY_WORKERS for f in code_files(part)
     )

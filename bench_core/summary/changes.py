@@ -10,15 +10,16 @@ from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 from bench_core.studies.identity import have_same_samples
 from bench_core.studies.plan import MetricCase, Pair, Plan
-from bench_core.summary.columns import ScoreSeries, Status
 from bench_core.summary.intervals import Replicates
 from bench_core.summary.results import Results
 from bench_core.summary.scales import Scale
+from bench_core.summary.series import ScoreSeries, Status
 
 FAILURES, TIME = "failures", "time"
 EVERY_METRIC = "*"
-# A machine's load drifts between two runs, which no interval within a run can see.
-LEAST_RATIO, LEAST_SECONDS = 1.25, 0.005
+# A machine's load differs between runs, which the variance within a run doesn't show. So a change
+# in time must also exceed this ratio and this many seconds.
+MIN_TIME_RATIO, MIN_SECONDS = 1.25, 0.005
 
 
 @dataclass(frozen=True)
@@ -30,20 +31,19 @@ class Change:
     old: float
     new: float
     worsening: Matrix  # in each replicate
-    replicates: Replicates | None  # None for a count, in which any change is real
-    counts: bool  # toward the verdict
+    replicates: Replicates | None  # None for a count, in which any change is significant
+    counts: bool  # whether it affects the exit status
     percent: bool = False
 
     @property
     def is_testable(self) -> bool:
         return self.replicates is None or self.replicates.independent > 1
 
-    def is_beyond_noise(self, comparisons: int) -> bool:
+    def is_significant(self, comparisons: int) -> bool:
         if self.replicates is None:
             return True
-        return bool(
-            abs(self.worsening.mean()) > self.replicates.margin(self.worsening, comparisons)
-        )
+        margin = self.replicates.margin(self.worsening, comparisons)
+        return bool(abs(self.worsening.mean()) > margin)
 
     @property
     def is_worse(self) -> bool:
@@ -53,15 +53,15 @@ class Change:
 @dataclass
 class Changes:
     paired: int = 0  # cells
-    real: list[Change] = field(default_factory=list)
-    within_noise: list[Change] = field(default_factory=list)
-    untested: list[Change] = field(default_factory=list)  # one replicate shows no noise
+    significant: list[Change] = field(default_factory=list)
+    insignificant: list[Change] = field(default_factory=list)
+    untested: list[Change] = field(default_factory=list)  # one replicate allows no test
     unpaired: dict[tuple[str, str, str], int] = field(default_factory=dict)  # dataset, method, why
     untimed: int = 0  # pairs whose times come from different machines
 
     @property
     def regressions(self) -> list[Change]:
-        return [change for change in self.real if change.counts and change.is_worse]
+        return [change for change in self.significant if change.counts and change.is_worse]
 
 
 def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool) -> Changes:
@@ -70,31 +70,32 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
         raise InputError(f"The seeds are {seeds[0]} and {seeds[1]}, so no cells can be paired.")
     shared = _shared_metrics(old, new, metrics)
     found = Changes()
-    moved: list[Change] = []
+    changed: list[Change] = []
     for before, after in _pairs(old, new, found):
         times = old.seconds(*before), new.seconds(*after)
         found.paired += len(_in_both(*times))
-        moved += _score_changes(old, new, before, after, shared, metrics)
+        changed += _score_changes(old, new, before, after, shared, metrics)
         if old.machines_of(*before) != new.machines_of(*after):
             found.untimed += 1
         else:
-            moved += _time_change(after, *times, time)
-    moved = [change for change in moved if change.worsening.sum()]
-    found.untested = [change for change in moved if change.counts and not change.is_testable]
-    moved = [change for change in moved if change.is_testable]
-    tested = [change for change in moved if change.replicates is not None]
+            changed += _time_change(after, *times, time)
+    changed = [change for change in changed if change.worsening.sum()]
+    found.untested = [change for change in changed if change.counts and not change.is_testable]
+    changed = [change for change in changed if change.is_testable]
+    tested = [change for change in changed if change.replicates is not None]
     counted = sum(change.counts for change in tested)
-    for change in moved:
-        # The risk of a false alarm is shared among all the changes that could raise one.
+    for change in changed:
+        # Bonferroni's correction, over the changes that could count as a regression.
         comparisons = counted if change.counts else len(tested)
-        (found.real if change.is_beyond_noise(comparisons) else found.within_noise).append(change)
+        group = found.significant if change.is_significant(comparisons) else found.insignificant
+        group.append(change)
     return found
 
 
 def _shared_metrics(old: Results, new: Results, asked: Sequence[str]) -> list[MetricCase]:
     known = {metric.name for metric in old.plan.metrics}
     shared = [metric for metric in new.plan.metrics if metric.better and metric.name in known]
-    for metric in [it for it in shared if any(map(it.is_namesake, old.plan.metrics))]:
+    for metric in [it for it in shared if any(map(it.conflicts_with, old.plan.metrics))]:
         if not asked or {metric.name, EVERY_METRIC} & set(asked):
             raise InputError(
                 f"The metric {metric.name} means something else in each record: its description, "
@@ -104,42 +105,44 @@ def _shared_metrics(old: Results, new: Results, asked: Sequence[str]) -> list[Me
     names = [metric.name for metric in shared]
     if not shared:
         raise InputError("The records share no metric by which a method is better or worse.")
-    for name in (name for name in asked if name not in (*names, EVERY_METRIC)):
-        raise InputError(unknown("shared metric", name, names))
     scored = {metric.name for it in (old, new) for d in it.datasets for metric in it.metrics(d)}
-    for name in (name for name in asked if scored and name not in (*scored, EVERY_METRIC)):
-        raise InputError(f"{name} applies to none of these datasets, so it could never get worse.")
+    for name in asked:
+        if name not in (*names, EVERY_METRIC):
+            raise InputError(unknown("shared metric", name, names))
+        if scored and name not in (*scored, EVERY_METRIC):
+            raise InputError(f"{name} applies to none of these datasets, so it can't get worse.")
     return shared
 
 
 def _pairs(old: Results, new: Results, found: Changes) -> Iterator[tuple[Pair, Pair]]:
     """Yield the same dataset and method in both records, and note the cells that lack a partner."""
-    left = {(d, m) for d in old.datasets for m in old.methods(d)}
+    unmatched = {(d, m) for d in old.datasets for m in old.methods(d)}
 
     def note(results: Results, pair: Pair, why: str, count: int) -> None:
-        labels = results.plan.datasets[pair[0]].label, results.plan.methods[pair[1]].label
         if count:
+            labels = results.dataset_labels[pair[0]], results.method_labels[pair[1]]
             found.unpaired[*labels, why] = count
 
     for d in new.datasets:
         case = new.plan.datasets[d]
-        twins = [i for i, c in enumerate(old.plan.datasets) if have_same_samples(c, case)]
-        namesake = any(c.key == case.key or c.label == case.label for c in old.plan.datasets)
+        same_samples = [i for i, c in enumerate(old.plan.datasets) if have_same_samples(c, case)]
+        same_name = any(c.key == case.key or c.label == case.label for c in old.plan.datasets)
+        has_other_data = same_name and not same_samples
         for m in new.methods(d):
             partner = _partner(old.plan, new.plan, m)
-            before = next(((i, partner) for i in twins if (i, partner) in left), None)
+            before = next(((i, partner) for i in same_samples if (i, partner) in unmatched), None)
             if before is None:
-                why = "the data differ" if namesake and not twins else "only in the new record"
+                why = "the data differ" if has_other_data else "only in the new record"
                 note(new, (d, m), why, new.counts[d, m]["cells"])
                 continue
-            left.remove(before)
+            unmatched.remove(before)
             both = len(_in_both(old.seconds(*before), new.seconds(d, m)))
             note(old, before, "only in the old record", old.counts[before]["cells"] - both)
             note(new, (d, m), "only in the new record", new.counts[d, m]["cells"] - both)
             yield before, (d, m)
     differing = {(dataset, method) for dataset, method, why in found.unpaired if "differ" in why}
-    for d, m in sorted(left):
-        if (old.plan.datasets[d].label, old.plan.methods[m].label) not in differing:
+    for d, m in sorted(unmatched):
+        if (old.dataset_labels[d], old.method_labels[m]) not in differing:
             note(old, (d, m), "only in the old record", old.counts[d, m]["cells"])
 
 
@@ -152,7 +155,7 @@ def _partner(old: Plan, new: Plan, method: int) -> int:
 
 
 def _in_both(old: ScoreSeries, new: ScoreSeries, status: Status | None = None) -> Rows:
-    """Return the replicates that both columns have, or that have this status in both."""
+    """Return the replicates that both series have, or that have this status in both."""
     size = min(len(old.status), len(new.status))
     both = np.array([old.status[:size], new.status[:size]])
     return np.flatnonzero((both != Status.ABSENT if status is None else both == status).all(axis=0))
@@ -166,29 +169,28 @@ def _score_changes(
     shared: Sequence[MetricCase],
     asked: Sequence[str],
 ) -> Iterator[Change]:
-    case, headline = new.plan.datasets[after[0]], new.headline(after[0])
+    case, main_metrics = new.plan.datasets[after[0]], new.main_metrics(after[0])
     cells = _in_both(old.seconds(*before), new.seconds(*after))
     lost = np.array([old.seconds(*before).lost[cells], new.seconds(*after).lost[cells]])
     ranked = bool(asked)
-    for metric in sorted(shared, key=lambda metric: metric not in headline):
-        columns = old.scores(*before, metric.name), new.scores(*after, metric.name)
-        # The first metric that can tell ranks: a method that is never definite has no likelihood.
+    for metric in sorted(shared, key=lambda metric: metric not in main_metrics):
+        both_series = old.scores(*before, metric.name), new.scores(*after, metric.name)
+        # By default the first metric with scores counts: an indefinite estimate has no likelihood.
         counts = metric.name in asked or EVERY_METRIC in asked or not ranked
-        if counts and len(_in_both(*columns)):
-            lost |= [column.lost[cells] for column in columns]
-        if not len(scored := _in_both(*columns, Status.OK)):
+        if counts and len(_in_both(*both_series)):
+            lost |= [series.lost[cells] for series in both_series]
+        if not len(scored := _in_both(*both_series, Status.OK)):
             continue
         ranked = True
-        first, second = (column.values[scored] for column in columns)
-        worsening = Scale(metric, case).beyond_rounding(second, first)
-        if not Scale(metric, case).is_logarithmic and min(first.min(), second.min()) > 0:
+        first, second = (series.values[scored] for series in both_series)
+        scale = Scale(metric, case)
+        worsening = scale.beyond_rounding(second, first)
+        if not scale.is_logarithmic and min(first.min(), second.min()) > 0:
             worsening = np.log1p(worsening / first)  # losses are skewed, and their ratios less so
-        if counts or metric in headline:
-            sign = -1 if metric.better == "higher" else 1
+        if counts or metric in main_metrics:
             means, replicates = (first.mean(), second.mean()), Replicates.of(case, scored)
-            yield Change(
-                after, metric.name, *means, sign * worsening, replicates, counts, metric.percent
-            )
+            worsening = metric.sign * worsening
+            yield Change(after, metric.name, *means, worsening, replicates, counts, metric.percent)
     failures = lost.sum(axis=1)
     yield Change(after, FAILURES, failures[0], failures[1], np.diff(failures), None, True)
 
@@ -196,9 +198,8 @@ def _score_changes(
 def _time_change(pair: Pair, old: ScoreSeries, new: ScoreSeries, counts: bool) -> Iterator[Change]:
     if not len(timed := _in_both(old, new, Status.OK)):
         return
-    first, second = (np.maximum(column.values[timed], 1e-6) for column in (old, new))
+    first, second = (np.maximum(series.values[timed], 1e-6) for series in (old, new))
     ratios = np.log(second / first)
-    if abs(ratios.mean()) > np.log(LEAST_RATIO) and abs(np.mean(second - first)) > LEAST_SECONDS:
-        yield Change(
-            pair, TIME, first.mean(), second.mean(), ratios, Replicates(len(timed)), counts
-        )
+    means = first.mean(), second.mean()
+    if abs(ratios.mean()) > np.log(MIN_TIME_RATIO) and abs(means[1] - means[0]) > MIN_SECONDS:
+        yield Change(pair, TIME, *means, ratios, Replicates(len(timed)), counts)

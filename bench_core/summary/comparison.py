@@ -1,18 +1,17 @@
-"""Which method is best on a dataset, and whether its lead is more than noise."""
+"""Which method is best on a dataset, and whether its lead is significant."""
 
 from dataclasses import dataclass, field
 from typing import Literal
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bench_core.linalg import Matrix
-from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import ScoreSeries
 from bench_core.summary.intervals import Replicates
-from bench_core.summary.results import Results
 from bench_core.summary.scales import Scale
+from bench_core.summary.series import ScoreSeries
 
+# "behind": significantly worse than some method. "tie": the whole interval of its gap to the best
+# is negligible. "unclear": neither.
 Verdict = Literal["behind", "tie", "unclear"]
 Mark = Literal["best", "lead", "tie", "unclear", ""]
 
@@ -27,15 +26,17 @@ class Gap:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Ranking:
+    """The method with the best mean, and how each other method stands against it."""
+
     best: int | None = None
-    gaps: dict[int, Gap] = field(default_factory=dict)  # of the other contenders, closest first
+    gaps: dict[int, Gap] = field(default_factory=dict)  # of the other methods, closest first
 
     @classmethod
     def of(
         cls, methods: list[int], gaps: Matrix, margins: Matrix | None, negligible: float
-    ) -> "Contest":
-        """Judge each method by its gap behind every other, since the best may be erratic."""
+    ) -> "Ranking":
+        """Test each method against every other, since the best may have a large variance."""
         best = int(gaps.sum(axis=1).argmin())
         found = {}
         for i in np.argsort(gaps[:, best], kind="stable"):
@@ -53,7 +54,7 @@ class Contest:
         return [method for method, gap in self.gaps.items() if gap.verdict == verdict]
 
     @property
-    def rival(self) -> int | None:
+    def runner_up(self) -> int | None:
         """The closest method that is not behind the best, or else the runner-up."""
         return next(iter(self.having("tie") or self.having("unclear") or self.gaps), None)
 
@@ -68,61 +69,48 @@ class Contest:
 
 @dataclass(frozen=True)
 class Comparison:
-    columns: dict[int, ScoreSeries]
-    contest: Contest
-    # The gaps of methods that lost some replicates, over the others. These don't contend.
+    """All methods on one dataset, by one metric."""
+
+    scale: Scale
+    series: dict[int, ScoreSeries]  # by method
+    ranking: Ranking = field(default_factory=Ranking)
+    # The gaps of methods that lost some replicates, over the others. These are not ranked.
     partial: dict[int, float] = field(default_factory=dict)
 
     @property
-    def passed_over(self) -> list[int]:
+    def better_but_incomplete(self) -> list[int]:
         """The methods that would be best, but for their lost replicates."""
         return [method for method, gap in self.partial.items() if gap < 0]
 
     @property
     def order(self) -> list[int]:
         """The methods from best to worst, then those that can't be placed."""
-        gaps = {m: gap.mean for m, gap in self.contest.gaps.items()} | self.partial
-        if self.contest.best is not None:
-            gaps = {self.contest.best: 0.0} | gaps
-        return sorted(self.columns, key=lambda method: gaps.get(method, np.inf))
+        gaps = {m: gap.mean for m, gap in self.ranking.gaps.items()} | self.partial
+        if self.ranking.best is not None:
+            gaps = {self.ranking.best: 0.0} | gaps
+        return sorted(self.series, key=lambda method: gaps.get(method, np.inf))
 
 
-# The terminal, the tables and the figures all ask for the same ones.
-_MADE: WeakKeyDictionary[Results, dict[tuple[int, str], Comparison]] = WeakKeyDictionary()
-
-
-def compare(results: Results, dataset: int, metric: MetricCase) -> Comparison:
-    """Oracles, methods with a lost replicate, and untuned fits don't contend."""
-    made = _MADE.setdefault(results, {})
-    if (key := (dataset, metric.name)) not in made:
-        made[key] = _compare(results, dataset, metric)
-    return made[key]
-
-
-def _compare(results: Results, dataset: int, metric: MetricCase) -> Comparison:
-    plan = results.plan
-    columns = {m: results.scores(dataset, m, metric.name) for m in results.methods(dataset)}
-    sign = -1 if metric.better == "higher" else 1
-    losses = {
-        m: sign * column.values
-        for m, column in columns.items()
-        if not plan.methods[m].oracle and not np.isnan(column.values).all()
-    }
-    whole = [m for m in losses if not columns[m].lost.any()]
-    shared = np.flatnonzero(np.all([np.isfinite(losses[m]) for m in whole], axis=0))
-    if metric.better is None or not plan.settings.tune or not whole or not len(shared):
-        return Comparison(columns, Contest())
-    case = plan.datasets[dataset]
-    table = np.array([losses[m][shared] for m in whole])
-    contest = judge(whole, table, Replicates.of(case, shared), Scale(metric, case))
-    assert contest.best is not None
-    differences = {m: losses[m] - losses[contest.best] for m in losses if m not in whole}
+def compare(scale: Scale, series: dict[int, ScoreSeries], eligible: list[int]) -> Comparison:
+    """Rank those of the eligible methods that have no lost replicate."""
+    scored = [m for m in eligible if not np.isnan(series[m].values).all()]
+    losses = {m: scale.metric.sign * series[m].values for m in scored}
+    complete = [m for m in scored if not series[m].lost.any()]
+    shared = np.flatnonzero(np.all([np.isfinite(losses[m]) for m in complete], axis=0))
+    if scale.metric.better is None or not complete or not len(shared):
+        return Comparison(scale, series)
+    table = np.array([losses[m][shared] for m in complete])
+    ranking = rank_paired(complete, table, Replicates.of(scale.dataset, shared), scale)
+    assert ranking.best is not None
+    differences = {m: losses[m] - losses[ranking.best] for m in scored if m not in complete}
     partial = {m: float(np.nanmean(d)) for m, d in differences.items() if np.isfinite(d).any()}
-    return Comparison(columns, contest, partial)
+    return Comparison(scale, series, ranking, partial)
 
 
-def judge(methods: list[int], losses: Matrix, replicates: Replicates, scale: Scale) -> Contest:
-    """Set each method's row of losses against every other's, replicate by replicate."""
+def rank_paired(
+    methods: list[int], losses: Matrix, replicates: Replicates, scale: Scale
+) -> Ranking:
+    """Test each method's row of losses against every other's, paired by replicate."""
     gaps, margins = np.zeros((2, len(methods), len(methods)))
     for i, row in enumerate(losses):
         differences = scale.beyond_rounding(row, losses)
@@ -130,4 +118,4 @@ def judge(methods: list[int], losses: Matrix, replicates: Replicates, scale: Sca
         if replicates.independent > 1:
             margins[i] = replicates.margin(differences, len(methods) - 1)
     negligible = scale.negligible(losses.mean(axis=1).min())
-    return Contest.of(methods, gaps, margins if replicates.independent > 1 else None, negligible)
+    return Ranking.of(methods, gaps, margins if replicates.independent > 1 else None, negligible)

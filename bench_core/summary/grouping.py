@@ -9,9 +9,9 @@ from scipy.spatial.distance import squareform
 from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 
-FEWEST_MEMBERS = 3
-# A group's mean correlation covers this share of the way from the table's mean up to 1, so that
-# a factor which moves everything doesn't make one group of it all.
+MIN_GROUP_SIZE = 3
+# Within a group, the mean absolute correlation is at least m + TIGHTNESS * (1 - m), where m is the
+# mean over all pairs. Measuring from m keeps a common factor from making all variables one group.
 TIGHTNESS = 0.15
 
 
@@ -31,11 +31,11 @@ class Grouping:
         leaves = leaves_list(tree)[::-1].astype(np.intp)
         labels = fcluster(tree, (1 - pairs.mean()) * (1 - TIGHTNESS), "distance")[leaves]
         runs = np.split(leaves, np.flatnonzero(np.diff(labels)) + 1)
-        groups = [run for run in runs if len(run) >= FEWEST_MEMBERS]
+        groups = [run for run in runs if len(run) >= MIN_GROUP_SIZE]
         groups.sort(key=lambda run: -(mean_within(strength, run) - pairs.mean()) * len(run))
         # Variables without any link go last, in the table's own order.
-        alone = np.asarray(~strength.any(axis=0))
-        return cls(np.r_[leaves[~alone[leaves]], np.flatnonzero(alone)], groups)
+        isolated = np.asarray(~strength.any(axis=0))
+        return cls(np.r_[leaves[~isolated[leaves]], np.flatnonzero(isolated)], groups)
 
 
 def mean_within(correlation: Matrix, members: Rows) -> float:

@@ -4,43 +4,53 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bench_core.linalg import Matrix
-from bench_core.store.outcome import SHIPPED, Outcome, unpack_matrix, unpack_own_graph
+from bench_core.store.outcome import SHIPPED, Outcome, unpack_matrices
 from bench_core.store.record import Record
 from bench_core.studies.method_cases import EDGES
 from bench_core.studies.plan import Cell, MethodCase, MetricCase, Pair, to_json
-from bench_core.summary.columns import ScoreSeries, Status
+from bench_core.summary.comparison import Comparison, compare
+from bench_core.summary.scales import Scale
+from bench_core.summary.series import ScoreSeries, Status
+from bench_core.summary.standings import Standing, compute_standings
 
 _SECONDS, _FIT_SECONDS = "(seconds)", "(fit seconds)"  # no metric can have these names
+# The metrics that the main tables show, unless the study chooses its own.
 _WITH_TRUTH = ("entropy_loss", "rmse", "fp_rate", "fn_rate")
 _WITHOUT_TRUTH = ("heldout_nll", "edges")
 FOREIGN_MARK = "†"
-TROUBLES = ("failed", "timed out", "indefinite", "unconverged")
+PROBLEMS = ("failed", "timed out", "indefinite", "unconverged")
 
 
 class Results:
+    """Datasets and methods are given by their positions in the plan."""
+
     def __init__(self, record: Record) -> None:
         self.plan = plan = record.plan
+        self.dataset_labels = [case.label for case in plan.datasets]
+        self.method_labels = [case.label for case in plan.methods]
         self.counts: dict[Pair, Counter[str]] = defaultdict(Counter)
         self.messages: dict[Pair, Counter[str]] = defaultdict(Counter)
         self.paths: dict[Pair, list[list[dict[str, Any]]]] = defaultdict(list)
         self.selected: dict[Pair, dict[str, Any]] = {}  # in the first replicate
         self._estimates: dict[Pair, bytes] = {}
         self._truths: dict[int, bytes] = {}
-        self._columns: dict[tuple[int, int, str], ScoreSeries] = {}
-        self._applies: dict[int, set[str]] = defaultdict(set)
-        self.hues = _number_for_colours(plan.methods)
-        self._home = record.home
+        self._series: dict[tuple[int, int, str], ScoreSeries] = {}
+        self._comparisons: dict[tuple[int, str], Comparison] = {}
+        self._applicable: dict[int, set[str]] = defaultdict(set)
+        self.colour_indices = _colour_indices(plan.methods)
+        self._main_machine = record.main_machine
         self._machines: dict[Pair, set[str]] = defaultdict(set)
         for cell, outcome in record.outcomes():
             pair = cell.dataset, cell.method
             flags = outcome.status == "error", outcome.status == "timeout"
             happened = (*flags, outcome.definite is False, outcome.converged is False)
-            self.counts[pair].update(["cells", *np.compress(happened, TROUBLES).tolist()])
+            self.counts[pair].update(["cells", *np.compress(happened, PROBLEMS).tolist()])
             if outcome.message:
                 self.messages[pair][outcome.message] += 1
             if outcome.path:
@@ -55,11 +65,11 @@ class Results:
             self._add(cell, outcome)
         machines = sorted(set().union(*self._machines.values()))
         self.machines: list[dict[str, str]] = [json.loads(m) for m in machines]
-        self.foreign = [json.loads(m) for m in machines if m != self._home]
+        self.foreign = [json.loads(m) for m in machines if m != self._main_machine]
 
-    def total(self, what: str) -> int:
-        """Count "cells", or one of the `TROUBLES`, over the whole study."""
-        return sum(counts[what] for counts in self.counts.values())
+    def total(self, *kinds: str) -> int:
+        """Count "cells", or some of the `PROBLEMS`, over the whole study."""
+        return sum(counts[kind] for counts in self.counts.values() for kind in kinds)
 
     @property
     def datasets(self) -> list[int]:
@@ -70,13 +80,19 @@ class Results:
         return [m for m in range(len(self.plan.methods)) if self.counts.get((dataset, m))]
 
     def scores(self, dataset: int, method: int, metric: str) -> ScoreSeries:
-        if (key := (dataset, method, metric)) not in self._columns:
-            self._columns[key] = ScoreSeries.empty(self.plan.datasets[dataset].replicates)
-        return self._columns[key]
+        if (key := (dataset, method, metric)) not in self._series:
+            self._series[key] = ScoreSeries.empty(self.plan.datasets[dataset].replicates)
+        return self._series[key]
 
     def seconds(self, dataset: int, method: int) -> ScoreSeries:
         """The time to tune and fit. A cell that timed out took its limit at least."""
         return self.scores(dataset, method, _SECONDS)
+
+    def pooled_seconds(self, method: int) -> ScoreSeries:
+        """The times of a method on all the datasets that count in the standings."""
+        times = [self.seconds(d, method) for d in self.ranked]
+        values, status = np.hstack([t.values for t in times]), np.hstack([t.status for t in times])
+        return ScoreSeries(values, status)
 
     def fit_seconds(self, dataset: int, method: int) -> ScoreSeries:
         return self.scores(dataset, method, _FIT_SECONDS)
@@ -86,8 +102,8 @@ class Results:
 
     def time_mark(self, datasets: Iterable[int], method: int) -> str:
         """Return the sign for times of which some were taken on another machine."""
-        foreign = any(self.machines_of(d, method) - {self._home} for d in datasets)
-        return FOREIGN_MARK * foreign
+        foreign = any(self.machines_of(d, method) - {self._main_machine} for d in datasets)
+        return FOREIGN_MARK if foreign else ""
 
     @property
     def foreign_note(self) -> str:
@@ -99,9 +115,9 @@ class Results:
 
     def _add(self, cell: Cell, outcome: Outcome) -> None:
         def put(name: str, status: Status, value: float | None = None) -> None:
-            column = self.scores(cell.dataset, cell.method, name)
-            column.status[cell.replicate] = status
-            column.values[cell.replicate] = np.nan if value is None else value
+            series = self.scores(cell.dataset, cell.method, name)
+            series.status[cell.replicate] = status
+            series.values[cell.replicate] = np.nan if value is None else value
 
         if outcome.status != "ok":
             status = Status.FAILED if outcome.status == "error" else Status.TIMED_OUT
@@ -110,7 +126,7 @@ class Results:
             limit = outcome.limit or self.plan.timeout  # a merged plan's is not every cell's
             put(_SECONDS, status, limit if status is Status.TIMED_OUT else None)
             return
-        self._applies[cell.dataset].update(outcome.scores)
+        self._applicable[cell.dataset].update(outcome.scores)
         for name, value in outcome.scores.items():
             if value is None or math.isinf(value):
                 put(name, Status.FAILED if value is None else Status.INFINITE)
@@ -120,10 +136,10 @@ class Results:
         put(_SECONDS, Status.OK, (outcome.fit_seconds or 0) + (outcome.tune_seconds or 0))
 
     def metrics(self, dataset: int) -> list[MetricCase]:
-        return [metric for metric in self.plan.metrics if metric.name in self._applies[dataset]]
+        return [metric for metric in self.plan.metrics if metric.name in self._applicable[dataset]]
 
-    def headline(self, dataset: int) -> list[MetricCase]:
-        """The metrics that the study chose, or else the few that tell most."""
+    def main_metrics(self, dataset: int) -> list[MetricCase]:
+        """The metrics that the study chose, or else the default ones."""
         metrics = self.metrics(dataset)
         if self.plan.chose_metrics:
             return metrics
@@ -131,9 +147,30 @@ class Results:
         usual = _WITH_TRUTH if has_truth else _WITHOUT_TRUTH
         return [metric for metric in metrics if metric.name in usual]
 
-    def primary(self, dataset: int) -> MetricCase | None:
-        """The metric that ranks the methods: the first headline one that has a direction."""
-        return next((metric for metric in self.headline(dataset) if metric.better), None)
+    def ranking_metric(self, dataset: int) -> MetricCase | None:
+        """The metric that ranks the methods: the first main one that has a direction."""
+        return next((metric for metric in self.main_metrics(dataset) if metric.better), None)
+
+    def comparison(self, dataset: int, metric: MetricCase) -> Comparison:
+        if (key := (dataset, metric.name)) not in self._comparisons:
+            series = {m: self.scores(dataset, m, metric.name) for m in self.methods(dataset)}
+            scale = Scale(metric, self.plan.datasets[dataset])
+            self._comparisons[key] = compare(scale, series, self._eligible(series))
+        return self._comparisons[key]
+
+    @cached_property
+    def ranked(self) -> dict[int, Comparison]:
+        """The comparison by the ranking metric, for each dataset that has one."""
+        return {d: self.comparison(d, m) for d in self.datasets if (m := self.ranking_metric(d))}
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        methods = self._eligible(range(len(self.plan.methods)))
+        return compute_standings(list(self.ranked.values()), methods)
+
+    def _eligible(self, methods: Iterable[int]) -> list[int]:
+        """Return those that may be ranked: not oracles, and none in an untuned study."""
+        return [m for m in methods if self.plan.settings.tune and not self.plan.methods[m].oracle]
 
     def families(self) -> dict[str, list[int]]:
         """Return the datasets that differ only in p, in order of p, under their shared label."""
@@ -145,17 +182,18 @@ class Results:
 
     def estimate(self, dataset: int, method: int) -> Matrix | None:
         packed = self._estimates.get((dataset, method))
-        return unpack_matrix(packed) if packed else None
+        return unpack_matrices(packed)[0] if packed else None
 
     def own_graph(self, dataset: int, method: int) -> Matrix | None:
         packed = self._estimates.get((dataset, method))
-        return unpack_own_graph(packed) if packed else None
+        matrices = unpack_matrices(packed) if packed else []
+        return matrices[1] if len(matrices) > 1 else None
 
     def truth(self, dataset: int) -> Matrix | None:
-        return unpack_matrix(self._truths[dataset]) if dataset in self._truths else None
+        return unpack_matrices(self._truths[dataset])[0] if dataset in self._truths else None
 
 
-def _number_for_colours(methods: list[MethodCase]) -> list[int]:
+def _colour_indices(methods: list[MethodCase]) -> list[int]:
     """Number the methods. One that is asked for several counts of edges keeps one number."""
     numbers: dict[str, int] = {}
     kinds = (to_json([case.name, case.params | {EDGES: None}]) for case in methods)

@@ -1,4 +1,4 @@
-"""What a difference in a metric amounts to."""
+"""Which differences in a metric are rounding, which are negligible, and how large others are."""
 
 from dataclasses import dataclass
 
@@ -7,35 +7,40 @@ import numpy as np
 from bench_core.linalg import Matrix
 from bench_core.studies.plan import DatasetCase, MetricCase
 
-# These are logarithms, summed over the variables, so only their differences mean anything.
-_HELD_OUT = ("heldout_nll", "heldout_student")
-_CRITERIA = ("aic", "bic", "ebic")
-_IN_THE_DATAS_UNITS = ("rmse", "operator_loss", "portfolio_risk")
+# The scales on which only differences have a meaning, each with the deviance that one unit equals.
+_DEVIANCE_PER_UNIT = {"log-likelihood": 2, "deviance": 1, "criterion": 1}
 
 
 @dataclass(frozen=True)
 class Scale:
-    """How to weigh a gap behind the best score, for one metric on one dataset."""
+    """The size of a difference from the best score, on the scale that the metric declares."""
 
     metric: MetricCase
     dataset: DatasetCase
 
     @property
     def is_logarithmic(self) -> bool:
-        return self.metric.name in (*_HELD_OUT, *_CRITERIA)
+        return self.metric.scale in _DEVIANCE_PER_UNIT
+
+    @property
+    def _unit_per_variable(self) -> float:
+        """The difference in scores that equals a deviance of 1 per row and variable."""
+        rows = self.dataset.n if self.metric.scale == "criterion" else 1
+        return rows * self.dataset.p / _DEVIANCE_PER_UNIT[str(self.metric.scale)]
 
     def negligible(self, best: float) -> float:
         """Return the largest gap at which a method is still as good as the best."""
-        if self.metric.name in _HELD_OUT:
-            return 0.05 * self.dataset.p
-        if self.metric.name in _CRITERIA:
-            return 2.0
+        if self.metric.negligible is not None:
+            return self.metric.negligible
+        if self.is_logarithmic:
+            return 2.0 if self.metric.scale == "criterion" else 0.05 * self._unit_per_variable
         return 0.01 if self.metric.percent else 0.1 * abs(best)
 
     def rounding(self, best: Matrix) -> Matrix:
         """Return the gap that a solver's tolerance can cause."""
-        floor = 0.0 if self.metric.name in _IN_THE_DATAS_UNITS else 1e-12
-        return np.asarray(1e-6 * (np.abs(best) + self.dataset.p * self.is_logarithmic) + floor)
+        floor = 0.0 if self.metric.scale == "data-units" else 1e-12
+        size = np.abs(best) + self.dataset.p if self.is_logarithmic else np.abs(best)
+        return np.asarray(1e-6 * size + floor)
 
     def beyond_rounding(self, first: Matrix, second: Matrix) -> Matrix:
         """Return the differences, with 0 for those that a solver's tolerance can cause."""
@@ -47,9 +52,8 @@ class Scale:
         """Return the logarithm of the factor by which a method is worse than the best."""
         gap = np.where(gap <= self.rounding(best), 0.0, gap)
         if self.is_logarithmic:
-            rows = self.dataset.n if self.metric.name in _CRITERIA else 1
-            return gap / (rows * self.dataset.p)
+            return gap / self._unit_per_variable
         # A rate is often 0 at its best, so a ratio to it starts from one percentage point.
-        unit = np.abs(best) + 0.01 * self.metric.percent
+        baseline = np.abs(best) + (0.01 if self.metric.percent else 0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(gap == 0, 0.0, np.log1p(gap / unit))
+            return np.where(gap == 0, 0.0, np.log1p(gap / baseline))

@@ -6,22 +6,22 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import Mean, ScoreSeries, Status
 from bench_core.summary.comparison import Gap
+from bench_core.summary.series import Mean, ScoreSeries, Status
 
 MARKS = {"best": "*", "lead": "", "tie": "=", "unclear": "?", "": ""}
 BOLD = ("best", "lead", "tie")
-KEY = (
-    "Mean ± standard error. * ahead of all by more than noise; = as good as the best; ? too noisy "
-    "to tell from the best. [k]: k replicates failed, timed out or scored infinity; a score's mean "
-    "leaves them out."
+LEGEND = (
+    "Mean ± standard error. * best, with all others significantly behind (paired tests, 5%); "
+    "= as good as the best; ? not shown to be either. [k]: k replicates failed, timed out or "
+    "scored infinity; a score's mean leaves them out."
 )
 
 
 class TextCell(NamedTuple):
     text: str
     mark: str = ""  # a key of MARKS
-    hue: int | None = None  # a method's colour
+    colour_index: int | None = None  # of the method that the cell names
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,10 @@ def heading(metric: MetricCase) -> str:
     return f"{metric.name} %" if metric.percent else metric.name
 
 
+def display_factor(metric: MetricCase) -> int:
+    return 100 if metric.percent else 1
+
+
 def number(value: float | None, *, percent: bool = False) -> str:
     """Write three significant digits, or every digit before the point."""
     if value is None:
@@ -47,7 +51,11 @@ def number(value: float | None, *, percent: bool = False) -> str:
         return str(value)
     if value == round(value) and abs(value) < 1e6:
         return str(round(value))
-    return _with_decimals(value, _decimals(value, 3))
+    return f"{value:.{_decimals(value, 3)}f}" if 1e-4 <= abs(value) < 1e6 else f"{value:.2e}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def assignments(params: Mapping[str, Any]) -> str:
@@ -62,7 +70,9 @@ def mean_text(mean: Mean, *, percent: bool = False) -> str:
 def time_text(seconds: ScoreSeries) -> str:
     """Write the mean time, which is a lower bound if some cells were stopped."""
     mean = seconds.mean
-    text = ">" * bool(seconds.count(Status.TIMED_OUT) and mean.value) + duration(mean.value)
+    text = duration(mean.value)
+    if mean.value and seconds.count(Status.TIMED_OUT):
+        text = f">{text}"
     return f"{text} [{mean.lost}]" if mean.lost else text
 
 
@@ -87,16 +97,11 @@ def _plus_minus(value: float | None, error: float | None, percent: bool) -> str:
         return f"{100 * value:.1f}±{100 * error:.1f}"
     if not 1e-3 <= abs(value) < 1e6:
         return f"{value:.3g}±{error:.1g}"
-    # Enough digits to show the error, within reason.
-    decimals = min(
-        max(_decimals(value, 2), _decimals(error, 2) - (error < 0.1)), _decimals(value, 4)
-    )
+    # Enough decimals to show the error, with 2 to 4 significant digits of the value.
+    for_error = _decimals(error, 2) - 1 if error < 0.1 else _decimals(error, 2)
+    decimals = min(max(_decimals(value, 2), for_error), _decimals(value, 4))
     return f"{value:.{decimals}f}±{error:.{decimals}f}"
 
 
 def _decimals(value: float, digits: int) -> int:
     return max(0, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))))
-
-
-def _with_decimals(value: float, decimals: int) -> str:
-    return f"{value:.{decimals}f}" if 1e-4 <= abs(value) < 1e6 else f"{value:.2e}"

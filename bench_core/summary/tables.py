@@ -6,14 +6,15 @@ from itertools import combinations
 import numpy as np
 
 from bench_core.estimation.matching import graph_weights
-from bench_core.studies.plan import MetricCase
-from bench_core.summary.columns import Mean
-from bench_core.summary.comparison import compare
-from bench_core.summary.results import TROUBLES, Results
+from bench_core.studies.plan import MetricCase, Pair
+from bench_core.summary.results import PROBLEMS, Results
+from bench_core.summary.series import Mean
 from bench_core.summary.table import (
     TextCell,
     TextTable,
     assignments,
+    counted,
+    display_factor,
     duration,
     heading,
     mean_text,
@@ -24,20 +25,19 @@ from bench_core.summary.trends import exponent, fit_times, roc_area, roc_curves
 Edges = set[tuple[int, int]]
 
 
-def method_entry(results: Results, method: int) -> TextCell:
-    return TextCell(results.plan.methods[method].label, hue=results.hues[method])
+def method_cell(results: Results, method: int) -> TextCell:
+    return TextCell(results.method_labels[method], colour_index=results.colour_indices[method])
 
 
 def dataset_title(results: Results, dataset: int) -> str:
     case = results.plan.datasets[dataset]
     done = max(results.counts[dataset, m]["cells"] for m in results.methods(dataset))
-    unit = ("window" if case.split == "time" else "split") if case.held_out else "replicate"
-    return f"{case.label} (n = {case.n:,}, p = {case.p:,}, {done:,} {unit}{'s' * (done != 1)})"
+    noun = ("window" if case.split == "time" else "split") if case.held_out else "replicate"
+    return f"{case.label} (n = {case.n:,}, p = {case.p:,}, {counted(done, noun)})"
 
 
 def ranked_methods(results: Results, dataset: int) -> list[int]:
-    metric = results.primary(dataset)
-    return results.methods(dataset) if metric is None else compare(results, dataset, metric).order
+    return results.ranked[dataset].order if dataset in results.ranked else results.methods(dataset)
 
 
 def featured_methods(results: Results, dataset: int, most: int) -> list[int]:
@@ -51,39 +51,32 @@ def featured_methods(results: Results, dataset: int, most: int) -> list[int]:
 def scores(
     results: Results, dataset: int, metrics: Sequence[MetricCase], name: str, timed: bool = False
 ) -> TextTable:
-    comparisons = [(metric, compare(results, dataset, metric)) for metric in metrics]
-    rows = [
-        [
-            method_entry(results, m),
-            *(
-                TextCell(mean_text(c.columns[m].mean, percent=metric.percent), c.contest.mark(m))
-                for metric, c in comparisons
-            ),
-            *[TextCell(time_text(results.seconds(dataset, m)) + results.time_mark([dataset], m))]
-            * timed,
-        ]
-        for m in ranked_methods(results, dataset)
-    ]
+    rows = []
+    for m in ranked_methods(results, dataset):
+        row = [method_cell(results, m)]
+        for metric in metrics:
+            text = mean_text(results.scores(dataset, m, metric.name).mean, percent=metric.percent)
+            row.append(TextCell(text, results.comparison(dataset, metric).ranking.mark(m)))
+        if timed:
+            seconds = time_text(results.seconds(dataset, m))
+            row.append(TextCell(seconds + results.time_mark([dataset], m)))
+        rows.append(row)
     columns = ["method", *map(heading, metrics)]
-    columns += ["seconds taken" if "seconds" in columns else "seconds"] * timed
+    if timed:
+        columns.append("seconds taken" if "seconds" in columns else "seconds")
     return TextTable(name, dataset_title(results, dataset), columns, rows)
 
 
 def scaling(results: Results, label: str, family: Sequence[int], name: str) -> TextTable:
-    sizes = [results.plan.datasets[d].p for d in family]
+    sizes = {d: results.plan.datasets[d].p for d in family}
     rows = []
     for m in dict.fromkeys(m for d in family for m in results.methods(d)):
         times = fit_times(results, family, m)
         slope = exponent(times)
-        texts = [
-            *(
-                duration(times.get(p)) + results.time_mark([d], m)
-                for p, d in zip(sizes, family, strict=True)
-            ),
-            "–" if slope is None else f"{slope:.1f}",
-        ]
-        rows.append([method_entry(results, m), *map(TextCell, texts)])
-    columns = ["method", *(f"p={p}" for p in sizes), "exponent"]
+        texts = [duration(times.get(p)) + results.time_mark([d], m) for d, p in sizes.items()]
+        texts.append("–" if slope is None else f"{slope:.1f}")
+        rows.append([method_cell(results, m), *map(TextCell, texts)])
+    columns = ["method", *(f"p={p}" for p in sizes.values()), "exponent"]
     caption = "Median seconds for one fit. The exponent is fitted to the three largest sizes shown."
     return TextTable(name, f"Fit time on {label}", columns, rows, caption)
 
@@ -106,7 +99,7 @@ def published(results: Results) -> Iterator[TextTable]:
             for metric in metrics:
                 theirs = source.values[plan.datasets[d].label].get(metric.name)
                 ours = mean_text(results.scores(d, m, metric.name).mean, percent=metric.percent)
-                quote = "–" if theirs is None else f"{theirs * 100**metric.percent:g}"
+                quote = "–" if theirs is None else f"{theirs * display_factor(metric):g}"
                 row.append(TextCell(f"{ours} ({quote})"))
             rows.append(row)
         title = f"{source.method}: ours (published)"
@@ -114,12 +107,12 @@ def published(results: Results) -> Iterator[TextTable]:
 
 
 def path_summary(results: Results, dataset: int, name: str) -> TextTable | None:
-    metric, rows = results.primary(dataset), []
+    metric, rows = results.ranking_metric(dataset), []
     for m in results.methods(dataset):
         if not (paths := results.paths.get((dataset, m))):
             continue
         areas = [roc_area(curve) for curve in roc_curves(paths)]
-        row = [method_entry(results, m), TextCell(mean_text(Mean.of(np.array(areas))))]
+        row = [method_cell(results, m), TextCell(mean_text(Mean.of(np.array(areas))))]
         if metric is not None:
             pick = max if metric.better == "higher" else min
             along = ([step["scores"].get(metric.name) for step in path] for path in paths)
@@ -127,8 +120,8 @@ def path_summary(results: Results, dataset: int, name: str) -> TextTable | None:
             row.append(TextCell(mean_text(Mean.of(np.array(best)), percent=metric.percent)))
         rows.append(row)
     columns = ["method", "ROC area", *([f"best {heading(metric)} (oracle)"] if metric else [])]
-    caption = "The best point of a path is picked with the truth, so no tuning can count on it."
-    title = f"Along the whole path on {results.plan.datasets[dataset].label}"
+    caption = "The best point of a path is picked with the truth, so tuning may not reach it."
+    title = f"Along the whole path on {results.dataset_labels[dataset]}"
     return TextTable(name, title, columns, rows, caption) if rows else None
 
 
@@ -148,7 +141,7 @@ def matched_graphs(results: Results, dataset: int) -> dict[int, dict[int, Edges]
 def shared_edges(results: Results, dataset: int, name: str) -> TextTable | None:
     rows = [
         [
-            *(method_entry(results, m) for m in (a, b)),
+            *(method_cell(results, m) for m in (a, b)),
             TextCell(f"{len(graph[a])}/{len(graph[b])}"),
             TextCell(str(len(graph[a] & graph[b]))),
         ]
@@ -156,45 +149,39 @@ def shared_edges(results: Results, dataset: int, name: str) -> TextTable | None:
         for a, b in combinations(graph, 2)
     ]
     columns = ["first", "second", "edges", "shared"]
-    title = f"Edges in common on {results.plan.datasets[dataset].label}"
+    title = f"Edges in common on {results.dataset_labels[dataset]}"
     return TextTable(name, title, columns, rows, text_columns=2) if rows else None
 
 
 def choices(results: Results, dataset: int, methods: Sequence[int]) -> str:
     """Say what tuning chose in the first replicate."""
     return "; ".join(
-        f"{results.plan.methods[m].label}: {assignments(chosen)}"
+        f"{results.method_labels[m]}: {assignments(chosen)}"
         for m in methods
         if (chosen := results.selected.get((dataset, m)))
     )
 
 
-def troubles(results: Results) -> TextTable:
+def problems(results: Results) -> TextTable:
     rows = []
     for m in range(len(results.plan.methods)):
         counts = [counts for pair, counts in results.counts.items() if pair[1] == m]
-        totals = (sum(c[what] for c in counts) for what in ("cells", *TROUBLES))
-        rows.append([method_entry(results, m), *(TextCell(f"{total:,}") for total in totals)])
+        totals = (sum(c[what] for c in counts) for what in ("cells", *PROBLEMS))
+        rows.append([method_cell(results, m), *(TextCell(f"{total:,}") for total in totals)])
     caption = "Indefinite: the estimate is not positive definite. That includes singular ones."
-    return TextTable(
-        "troubles", "Fits that went wrong", ["method", "cells", *TROUBLES], rows, caption
-    )
+    columns = ["method", "cells", *PROBLEMS]
+    return TextTable("troubles", "Fits that went wrong", columns, rows, caption)
 
 
 def messages(results: Results, most: int = 3) -> TextTable:
     """List the commonest messages of each dataset and method, failures first."""
 
-    def failures(pair: tuple[int, int]) -> int:
+    def failures(pair: Pair) -> int:
         return results.counts[pair]["failed"] + results.counts[pair]["timed out"]
 
-    rows = [
-        [
-            TextCell(results.plan.datasets[d].label),
-            method_entry(results, m),
-            TextCell(text),
-            TextCell(str(n)),
-        ]
-        for d, m in sorted(results.messages, key=lambda pair: not failures(pair))
-        for text, n in results.messages[d, m].most_common(most)
-    ]
+    rows = []
+    for d, m in sorted(results.messages, key=lambda pair: not failures(pair)):
+        labels = TextCell(results.dataset_labels[d]), method_cell(results, m)
+        for text, count in results.messages[d, m].most_common(most):
+            rows.append([*labels, TextCell(text), TextCell(str(count))])
     return TextTable("messages", "Messages", ["dataset", "method", "message", "cells"], rows, "", 3)

@@ -1,111 +1,95 @@
 """The tables and sentences that say which method is best."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-from bench_core.studies.plan import MetricCase
-from bench_core.summary.comparison import Comparison, compare
+from bench_core.summary.comparison import Comparison, Ranking
 from bench_core.summary.results import Results
-from bench_core.summary.standings import Standing, ranked_datasets
 from bench_core.summary.table import TextCell, TextTable, gap_text, heading, mean_text, time_text
-from bench_core.summary.tables import method_entry
-
-MOST_NAMED = 3
+from bench_core.summary.tables import method_cell
+from bench_core.wording import shorten_list
 
 
 def gaps(results: Results, dataset: int, name: str) -> TextTable | None:
-    if (metric := results.primary(dataset)) is None:
+    if (comparison := results.ranked.get(dataset)) is None:
         return None
-    contest = compare(results, dataset, metric).contest
-    if contest.best is None or not contest.gaps:
+    ranking, metric = comparison.ranking, comparison.scale.metric
+    if ranking.best is None or not ranking.gaps:
         return None
     rows = [
-        [method_entry(results, m), TextCell(gap_text(gap, metric), contest.mark(m))]
-        for m, gap in contest.gaps.items()
+        [method_cell(results, m), TextCell(gap_text(gap, metric), ranking.mark(m))]
+        for m, gap in ranking.gaps.items()
     ]
-    title = f"Behind {results.plan.methods[contest.best].label} on {metric.name}"
+    title = f"Behind {results.method_labels[ranking.best]} on {metric.name}"
     return TextTable(name, title, ["method", "difference (interval)"], rows)
 
 
 def winners(
-    results: Results, chosen: Sequence[tuple[int, MetricCase]], name: str, title: str
+    results: Results, comparisons: Iterable[Comparison], name: str, title: str
 ) -> TextTable:
     rows = []
-    for dataset, metric in chosen:
-        comparison = compare(results, dataset, metric)
-        contest = comparison.contest
-        rows.append(
-            [
-                TextCell(results.plan.datasets[dataset].label),
-                TextCell(heading(metric)),
-                TextCell("–") if contest.best is None else method_entry(results, contest.best),
-                TextCell(". ".join([verdict(results, comparison), *caveats(results, comparison)])),
-                TextCell(
-                    "–" if (m := contest.rival) is None else gap_text(contest.gaps[m], metric)
-                ),
-            ]
+    for comparison in comparisons:
+        ranking, metric = comparison.ranking, comparison.scale.metric
+        best = TextCell("–") if ranking.best is None else method_cell(results, ranking.best)
+        text = ". ".join([verdict(results, ranking), *caveats(results, comparison)])
+        lead = (
+            "–" if ranking.runner_up is None else gap_text(ranking.gaps[ranking.runner_up], metric)
         )
+        dataset = TextCell(comparison.scale.dataset.label)
+        rows.append([dataset, TextCell(heading(metric)), best, TextCell(text), TextCell(lead)])
     columns = ["dataset", "metric", "best mean", "verdict", "lead over the first named (interval)"]
     return TextTable(name, title, columns, rows, text_columns=4)
 
 
-def verdict(results: Results, comparison: Comparison) -> str:
-    contest = comparison.contest
-    if contest.best is None:
-        return "no contender has a finite score in every replicate"
-    if contest.rival is None:
-        return "the only contender"
-    if contest.gaps[contest.rival].margin is None:
-        return f"no winner, as one replicate can't part it from {_named(results, [contest.rival])}"
-    clauses = [
-        f"{words} {_named(results, methods)}"
-        for words, methods in [
-            ("tied with", contest.having("tie")),
-            ("too noisy to tell from", contest.having("unclear")),
-        ]
-        if methods
-    ]
-    return "; ".join(clauses) or f"ahead of {_named(results, [contest.rival])} by more than noise"
+def verdict(results: Results, ranking: Ranking) -> str:
+    if ranking.best is None:
+        return "no method that can be ranked has a finite score in every replicate"
+    if ranking.runner_up is None:
+        return "the only method that can be ranked"
+    gap, label = ranking.gaps[ranking.runner_up], results.method_labels[ranking.runner_up]
+    if gap.margin is None:
+        return f"no winner, as one replicate allows no test against {label}"
+    clauses = []
+    if tied := ranking.having("tie"):
+        clauses.append(f"tied with {_named(results, tied)}")
+    if unclear := ranking.having("unclear"):
+        clauses.append(f"not significantly better than {_named(results, unclear)}")
+    if clauses:
+        return "; ".join(clauses)
+    if gap.mean > gap.margin:
+        return f"significantly better than {label} (paired test, 5%)"
+    return f"ahead of {label}, which is significantly worse than a third method (paired test, 5%)"
 
 
 def caveats(results: Results, comparison: Comparison) -> list[str]:
     """Name each method that would be best, and why it is left out."""
     return [
-        f"{results.plan.methods[m].label} does better where it has a score, but is left out: "
-        f"{comparison.columns[m].losses()}"
-        for m in comparison.passed_over
+        f"{results.method_labels[m]} does better where it has a score, but is left out: "
+        f"{comparison.series[m].describe_lost()}"
+        for m in comparison.better_but_incomplete
     ]
 
 
-def standings(results: Results, found: list[Standing]) -> TextTable | None:
-    rows = [
-        [
-            method_entry(results, s.method),
-            TextCell(mean_text(s.efficiency, percent=True), s.mark),
-            *map(TextCell, (f"{s.rank:.2f}", str(s.wins), str(s.ties))),
-            TextCell(time_text(s.seconds) + results.time_mark(results.datasets, s.method)),
-        ]
-        for s in found
-    ]
-    names = dict.fromkeys(metric.name for metric in ranked_datasets(results).values())
+def standings(results: Results) -> TextTable | None:
+    rows = []
+    for s in results.standings:
+        efficiency = TextCell(mean_text(s.efficiency, percent=True), s.mark)
+        seconds = time_text(results.pooled_seconds(s.method))
+        seconds += results.time_mark(results.datasets, s.method)
+        texts = f"{s.rank:.2f}", str(s.wins), str(s.ties), seconds
+        rows.append([method_cell(results, s.method), efficiency, *map(TextCell, texts)])
+    names = dict.fromkeys(each.scale.metric.name for each in results.ranked.values())
     caption = (
         f"Efficiency is how near a method comes to the best {' or '.join(names)} of each "
-        "replicate, and 0 where it fails. Wins count the datasets where it is ahead by more than "
-        "noise, and ties those where it is as good as the best, or best by less than noise. "
-        "Seconds are for one sample."
+        "replicate, and 0 where it fails. Wins count the datasets where all others are "
+        "significantly behind it, and ties those where it is as good as the best, or is best but "
+        "not significantly. Seconds are for one sample."
     )
-    listed = {s.method for s in found}
+    listed = {s.method for s in results.standings}
     if absent := [m for m, c in enumerate(results.plan.methods) if not (c.oracle or m in listed)]:
         caption += f" Left out, for lack of a result on some dataset: {_named(results, absent)}."
     columns = ["method", "efficiency %", "mean rank", "wins", "ties", "seconds"]
     return TextTable("standings", "Over all datasets", columns, rows, caption) if rows else None
 
 
-def _named(results: Results, methods: Sequence[int]) -> str:
-    return some_of([results.plan.methods[m].label for m in methods])
-
-
-def some_of(names: Sequence[str]) -> str:
-    labels = list(dict.fromkeys(names))
-    if len(labels) > MOST_NAMED + 1:
-        return f"{', '.join(labels[:MOST_NAMED])} and {len(labels) - MOST_NAMED} more"
-    return ", ".join(labels)
+def _named(results: Results, methods: Iterable[int]) -> str:
+    return shorten_list(results.method_labels[m] for m in methods)

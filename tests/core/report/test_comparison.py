@@ -8,11 +8,10 @@ from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies.plan import Cell
 from bench_core.summary import tables, verdicts
-from bench_core.summary.comparison import compare, judge
+from bench_core.summary.comparison import rank_paired
 from bench_core.summary.intervals import Replicates
 from bench_core.summary.results import Results
 from bench_core.summary.scales import Scale
-from bench_core.summary.standings import leaderboard
 from bench_core.summary.table import mean_text, time_text
 from bench_core.summary.trends import exponent, roc_area, roc_curves
 
@@ -40,12 +39,12 @@ def results_of(folder, *datasets, metric="entropy_loss", plan=None):
 
 
 def marks(results):
-    contest = compare(results, 0, results.plan.metrics[0]).contest
-    return [contest.mark(m) for m in results.methods(0)]
+    ranking = results.comparison(0, results.plan.metrics[0]).ranking
+    return [ranking.mark(m) for m in results.methods(0)]
 
 
-def headline(results):
-    table = verdicts.winners(results, [(0, results.plan.metrics[0])], "", "")
+def verdict_text(results):
+    table = verdicts.winners(results, [results.ranked[0]], "", "")
     return table.rows[0][3].text
 
 
@@ -82,8 +81,8 @@ def test_higher_can_be_better(tmp_path):
 
 def test_one_replicate_claims_nothing(tmp_path):
     results = results_of(tmp_path, [[1], [2]], [[1], [2]])
-    assert headline(results).startswith("no winner, as one replicate")
-    assert [(s.wins, s.mark) for s in leaderboard(results)] == [(0, ""), (0, "")]
+    assert verdict_text(results).startswith("no winner, as one replicate")
+    assert [(s.wins, s.mark) for s in results.standings] == [(0, ""), (0, "")]
 
 
 def test_an_untuned_study_has_no_winner(tmp_path):
@@ -91,13 +90,13 @@ def test_an_untuned_study_has_no_winner(tmp_path):
     plan.settings = plan.settings.model_copy(update={"tune": False})
     results = results_of(tmp_path, *[[[1, 1, 1], [2, 2, 2]]] * 2, plan=plan)
     assert marks(results) == ["", ""]
-    assert leaderboard(results) == []
+    assert results.standings == []
 
 
 def test_the_best_mean_is_named_though_it_is_left_out_for_its_failures(tmp_path):
     results = results_of(tmp_path, [[5, 5, 5], [6, 6, 6], [1, FAILED, TIMED_OUT]])
-    assert "ledoit-wolf does better where it has a score" in headline(results)
-    assert headline(results).endswith("left out: 1 failed, 1 timed out")
+    assert "ledoit-wolf does better where it has a score" in verdict_text(results)
+    assert verdict_text(results).endswith("left out: 1 failed, 1 timed out")
     assert tables.ranked_methods(results, 0) == [2, 0, 1]
 
 
@@ -108,7 +107,7 @@ def test_the_mean_is_of_the_finite_values_beside_the_count_of_the_others(tmp_pat
 
 def test_a_cell_that_timed_out_counts_as_slow(tmp_path):
     results = results_of(tmp_path, *[[[1, TIMED_OUT, 1], [2, 2, 2]]] * 2)
-    shown = {s.method: time_text(s.seconds) for s in leaderboard(results)}
+    shown = {s.method: time_text(results.pooled_seconds(s.method)) for s in results.standings}
     assert shown == {0: ">20.7 [2]", 1: "2"}  # (1 + 60 + 1) / 3
 
 
@@ -124,15 +123,15 @@ def test_a_metric_named_seconds_keeps_its_values(tmp_path):
 def test_the_interval_of_two_methods_is_the_paired_t_interval(scale):
     a, b = losses = np.random.default_rng(0).normal(size=(2, 12)) + np.array([[9], [5]])
     expected = stats.ttest_rel(a, b).confidence_interval()
-    gap = judge([0, 1], losses, Replicates(12), scale).gaps[0]
+    gap = rank_paired([0, 1], losses, Replicates(12), scale).gaps[0]
     assert (gap.mean - gap.margin, gap.mean + gap.margin) == pytest.approx(tuple(expected))
-    overlapping = judge([0, 1], losses, Replicates(12, overlap=0.25), scale).gaps[0]
+    overlapping = rank_paired([0, 1], losses, Replicates(12, overlap=0.25), scale).gaps[0]
     assert overlapping.margin == pytest.approx(gap.margin * np.sqrt(1 + 12 * 0.25))
 
 
 def share_behind(tables, replicates, scale):
-    contests = [judge(list(range(len(t))), t, replicates, scale) for t in tables]
-    return np.mean([len(contest.having("behind")) for contest in contests]) / len(tables[0])
+    rankings = [rank_paired(list(range(len(t))), t, replicates, scale) for t in tables]
+    return np.mean([len(ranking.having("behind")) for ranking in rankings]) / len(tables[0])
 
 
 @pytest.mark.parametrize(("methods", "studies"), [(5, 800), (25, 200)])
@@ -158,7 +157,7 @@ def test_standings(tmp_path):
     second = [[np.inf, 4, 4], [5, 5, 5], [5, 5, 5], [0, 0, 0]]
     found = [
         (s.method, s.efficiency.value, s.rank, s.wins, s.ties)
-        for s in leaderboard(results_of(tmp_path, first, second))
+        for s in results_of(tmp_path, first, second).standings
     ]
     assert np.ravel(found) == pytest.approx(
         np.ravel(
@@ -172,9 +171,9 @@ def test_standings(tmp_path):
     )
 
 
-def test_a_rout_outweighs_noise_on_tied_datasets(tmp_path):
-    tied, routed = [[5, 6, 7], [5.01, 6.01, 7.01]], [[9, 10, 11], [2, 2.1, 2.2]]
-    first, second = leaderboard(results_of(tmp_path, tied, tied, routed))
+def test_a_large_difference_outweighs_noise_on_tied_datasets(tmp_path):
+    tied, far_apart = [[5, 6, 7], [5.01, 6.01, 7.01]], [[9, 10, 11], [2, 2.1, 2.2]]
+    first, second = results_of(tmp_path, tied, tied, far_apart).standings
     assert (first.method, first.mark, second.mark) == (1, "best", "")
     assert first.rank > second.rank
     assert second.efficiency.error > 0
@@ -184,3 +183,27 @@ def test_exponent_and_roc_area():
     assert exponent({10: 1.0, 100: 1.0, 200: 8.0, 400: 64.0}) == pytest.approx(3)
     (curve,) = roc_curves([[{"scores": {"fp_rate": 0.5, "fn_rate": 0.0}}]])
     assert roc_area(curve) == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize(
+    ("scores", "expected"),
+    [
+        ([[1, 11, 21], [1.5, 11.6, 21.5]], "significantly better than diagonal (paired test, 5%)"),
+        ([[1, 2, 3], [2, 1, 4]], "not significantly better than diagonal"),
+        ([[10, 20, 30], [10.1, 19.9, 30.1]], "tied with diagonal"),
+    ],
+)
+def test_the_verdict_says_what_was_tested(tmp_path, scores, expected):
+    assert verdict_text(results_of(tmp_path, scores)) == expected
+
+
+@pytest.mark.parametrize(("negligible", "expected"), [(None, "tie"), (0.5, "tie"), (0, "unclear")])
+def test_a_metric_sets_its_negligible_difference(tmp_path, negligible, expected):
+    plan = plan_of()
+    plan.metrics[0].negligible = negligible
+    assert marks(results_of(tmp_path, [[10, 20, 30], [10.1, 19.9, 30.1]], plan=plan))[1] == expected
+
+
+@pytest.mark.parametrize(("metric", "expected"), [("rmse", "best"), ("entropy_loss", "tie")])
+def test_tiny_scores_differ_only_in_the_datas_units(tmp_path, metric, expected):
+    assert marks(results_of(tmp_path, [[1e-14] * 3, [5e-14] * 3], metric=metric))[0] == expected

@@ -67,13 +67,13 @@ def test_it_opens_with_the_best_method_and_its_paired_interval(run):
     losses = frame.pivot(index="replicate", columns="method", values="entropy_loss")
     losses = losses.drop(columns="oracle-support")
     _, _, best, verdict, lead = table_rows(page, "best")[0]
-    rival = min((m for m in losses if m in verdict), key=verdict.index)
-    # With two rivals, sharing a one-sided 5% between them gives the usual interval.
-    interval = stats.ttest_rel(losses[rival], losses[best]).confidence_interval()
+    runner_up = min((m for m in losses if m in verdict), key=verdict.index)
+    # With two other methods, sharing a one-sided 5% between them gives the usual interval.
+    interval = stats.ttest_rel(losses[runner_up], losses[best]).confidence_interval()
     assert re.search("<h2>(.*?)<", page)[1] == "Which method is best"
     assert best == losses.mean().idxmin()
-    assert_shows(lead, (losses[rival] - losses[best]).mean(), *interval)
-    assert verdict.startswith("ahead") == (interval.low > 0)
+    assert_shows(lead, (losses[runner_up] - losses[best]).mean(), *interval)
+    assert verdict.startswith("significantly better") == (interval.low > 0)
 
 
 def test_published_values_stand_beside_ours(run):

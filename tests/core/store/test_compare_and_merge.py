@@ -108,7 +108,7 @@ def test_noise_is_not_a_change():
     nudge = "json_extract(scores, '$.entropy_loss') * (1 + 0.1 * (replicate % 3 - 0.9))"
     query("noisy", f"UPDATE cells SET scores = json_set(scores, '$.entropy_loss', {nudge})")
     result = bench("compare", "good", "noisy")
-    assert (result.status, "0 worse, 0 better, and 4 moved" in result.text) == (0, True)
+    assert (result.status, "0 worse, 0 better, and 4 changed" in result.text) == (0, True)
 
 
 def test_time_counts_only_when_asked_and_only_on_one_machine():
@@ -211,7 +211,7 @@ def test_a_record_of_format_1_is_loaded_compared_and_merged_with_a_new_one():
     write(Path("study.toml"), "\n".join([*lines, "replicates = 2"]))
     assert bench("run", "study.toml", "-j", 1, "--out", "new").status == 0
     assert len(bench_core.load("old")) == 12
-    assert "Paired 4 cells: 0 worse, 0 better, and 0 moved" in bench("compare", "old", "new").text
+    assert "Paired 4 cells: 0 worse, 0 better, and 0 changed" in bench("compare", "old", "new").text
     assert bench("merge", "old", "new", "--out", "all").status == 0
     assert bench_core.load("all").method.value_counts().to_dict() == {
         "sample": 8,
@@ -225,7 +225,7 @@ def test_a_single_replicate_is_not_passed_off_as_noise():
     text = bench("compare", "good", "bad").text
     assert "Changes in a single replicate" in text
     assert "mine hubs:p=8 entropy_loss worse" in text
-    assert "0 moved by no more than noise" in text
+    assert "0 changed, but not significantly" in text
 
 
 def test_a_metric_that_applies_nowhere_cannot_guard():
@@ -248,7 +248,7 @@ def test_a_merge_keeps_each_cells_own_limit_and_ranks_by_a_metric_that_all_have(
     with Record.for_reading(Path("all")) as record:
         results = Results(record)
     assert results.seconds(0, 0).values[0] == 2.5
-    assert results.headline(0)[0] == Stored.read(Path("good")).plan.metrics[0]
+    assert results.main_metrics(0)[0] == Stored.read(Path("good")).plan.metrics[0]
 
 
 def test_two_metrics_of_one_name_are_neither_merged_nor_compared():
@@ -258,3 +258,11 @@ def test_two_metrics_of_one_name_are_neither_merged_nor_compared():
         assert (result.status, "entropy_loss means something else" in result.text) == (2, True)
     chosen = bench("compare", "good", "bad", "--metric", "rmse")
     assert (chosen.status, "entropy_loss" in chosen.text) == (1, False)
+
+
+def test_a_record_that_declares_no_scale_pairs_with_one_that_does():
+    query("good", "UPDATE runs SET plan = json_set(plan, '$.metrics[0].scale', null)")
+    assert Stored.read(Path("good")).plan.metrics[0].scale is None
+    assert bench("compare", "good", "others").status == 0
+    assert bench("merge", "good", "others", "--out", "both").status == 0
+    assert Stored.read(Path("both")).plan.metrics[0].scale == "ratio"

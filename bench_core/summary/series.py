@@ -22,7 +22,10 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Mean:
-    """The mean and standard error of some values, beside the count of the lost replicates."""
+    """The mean and standard error of some values, and how many replicates are lost.
+
+    A replicate is lost if it failed, timed out or scored infinity.
+    """
 
     value: float | None
     error: float | None
@@ -60,7 +63,7 @@ class ScoreSeries:
     def count(self, status: Status) -> int:
         return int(np.count_nonzero(self.status == status))
 
-    def losses(self) -> str:
-        """Say what became of the lost replicates."""
+    def describe_lost(self) -> str:
+        """Say how many replicates failed, timed out and were infinite."""
         counts = ((self.count(status), status) for status in Status if status > Status.OK)
         return ", ".join(f"{count} {status!s}" for count, status in counts if count)
