@@ -1,54 +1,39 @@
-"""The public interface of covbench: write a plugin, tune an estimator, run a study."""
+"""The public interface of covbench: fit a table, run a study, tune an estimator, write a plugin."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bench_core import linalg
-    from bench_core.api import load, run
-    from bench_core.data.checks import check_numbers
-    from bench_core.errors import InputError, OptionError, UnavailableError
-    from bench_core.estimation.base import CovarianceEstimator
-    from bench_core.estimation.cross_validation import CovarianceCV
-    from bench_core.estimation.folds import Folds
-    from bench_core.estimation.grids import Span
-    from bench_core.estimation.tolerant import TolerantCovariance
-    from bench_core.options import ReadOptions
-    from bench_core.parameters import checks_arguments
-    from bench_core.plugins.contract import Dataset, Method, Metric, Sample
-    from bench_core.plugins.hooks import hookimpl
-    from bench_core.plugins.r_bridge import RFunction
-    from bench_core.wording import shorten_list
-
-__all__ = [
-    "CovarianceCV",
-    "CovarianceEstimator",
-    "Dataset",
-    "Folds",
-    "InputError",
-    "Method",
-    "Metric",
-    "OptionError",
-    "RFunction",
-    "ReadOptions",
-    "Sample",
-    "Span",
-    "TolerantCovariance",
-    "UnavailableError",
-    "check_numbers",
-    "checks_arguments",
-    "hookimpl",
-    "linalg",
-    "load",
-    "run",
-    "shorten_list",
-]
+    from bench_core import linalg as linalg
+    from bench_core.api.fit_result import FitResult as FitResult
+    from bench_core.api.fitting import fit as fit
+    from bench_core.api.studies import load as load
+    from bench_core.api.studies import run as run
+    from bench_core.data.checks import check_numbers as check_numbers
+    from bench_core.errors import InputError as InputError
+    from bench_core.errors import OptionError as OptionError
+    from bench_core.errors import UnavailableError as UnavailableError
+    from bench_core.estimation.base import CovarianceEstimator as CovarianceEstimator
+    from bench_core.estimation.cross_validation import CovarianceCV as CovarianceCV
+    from bench_core.estimation.folds import Folds as Folds
+    from bench_core.estimation.grids import Span as Span
+    from bench_core.estimation.tolerant import TolerantCovariance as TolerantCovariance
+    from bench_core.options import ReadOptions as ReadOptions
+    from bench_core.parameters import checks_arguments as checks_arguments
+    from bench_core.plugins.contract import Dataset as Dataset
+    from bench_core.plugins.contract import Method as Method
+    from bench_core.plugins.contract import Metric as Metric
+    from bench_core.plugins.contract import Sample as Sample
+    from bench_core.plugins.hooks import hookimpl as hookimpl
+    from bench_core.plugins.r_bridge import RFunction as RFunction
+    from bench_core.wording import shorten_list as shorten_list
 
 # Names load on first use, so that `bench --help` doesn't wait for the numerical stack.
 _MODULES = {
     "CovarianceCV": "estimation.cross_validation",
     "CovarianceEstimator": "estimation.base",
     "Dataset": "plugins.contract",
+    "FitResult": "api.fit_result",
     "Folds": "estimation.folds",
     "InputError": "errors",
     "Method": "plugins.contract",
@@ -62,11 +47,13 @@ _MODULES = {
     "UnavailableError": "errors",
     "check_numbers": "data.checks",
     "checks_arguments": "parameters",
+    "fit": "api.fitting",
     "hookimpl": "plugins.hooks",
-    "load": "api",
-    "run": "api",
+    "load": "api.studies",
+    "run": "api.studies",
     "shorten_list": "wording",
 }
+__all__ = sorted([*_MODULES, "linalg"])
 
 
 def __getattr__(name: str) -> Any:

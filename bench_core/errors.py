@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class UnavailableError(InputError):
-    """A dataset is valid but can't be had here, as when a download fails."""
+    """A dataset is valid but is not available here, as when a download fails."""
 
 
 class OptionError(InputError):
@@ -21,6 +21,13 @@ class OptionError(InputError):
 
 class MemoryLimitError(InputError):
     """The work needs more memory than is available."""
+
+
+def describe(error: BaseException) -> str:
+    """Put an error that a plugin's code raised into one sentence."""
+    if isinstance(error, SystemExit):
+        return f"It called exit({error.code!r})."
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

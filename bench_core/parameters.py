@@ -84,8 +84,8 @@ class Parameters:
         try:
             checked = self._adapters[name].validate_python((plain,))[0]
         except ValidationError as error:
-            wishes = dict.fromkeys(e["msg"].removeprefix("Input ") for e in error.errors())
-            reason = ", or ".join(wishes)
+            requirements = dict.fromkeys(e["msg"].removeprefix("Input ") for e in error.errors())
+            reason = ", or ".join(requirements)
         else:
             if not isinstance(plain, bool) or type(checked) not in (int, float):
                 return checked
@@ -93,16 +93,27 @@ class Parameters:
         raise InputError(f"{owner}: {name}={plain!r} is not valid: it {reason}.")
 
 
-_remembered = lru_cache(maxsize=256)(Parameters)
+_cached = lru_cache(maxsize=256)(Parameters)
 
 
 def parameters_of(target: Callable[..., Any], skip: int = 0) -> Parameters:
     hashable = isinstance(target, Hashable)  # a callable dataclass is not
-    return _remembered(target, skip) if hashable else Parameters(target, skip)
+    return _cached(target, skip) if hashable else Parameters(target, skip)
 
 
 def checks_arguments(function: Callable[P, Result]) -> Callable[P, Result]:
-    """Make a function check a direct call against its annotations, as a study's values are."""
+    """Make a function check a direct call against its annotations, as a study's values are.
+
+    Parameters
+    ----------
+    function : callable
+        A function with annotated parameters.
+
+    Returns
+    -------
+    callable
+        The function, which first converts its arguments or raises `InputError`.
+    """
     signature = inspect.signature(function)
 
     @wraps(function)

@@ -1,5 +1,8 @@
-"""Pieces of sentences that several kinds of message share."""
+"""Shortening and wrapping the text of messages."""
 
+import re
+import shutil
+import textwrap
 from collections.abc import Iterable
 from itertools import islice
 
@@ -35,3 +38,21 @@ def shorten_list(
     shown = [str(item) for item in islice(remaining, most)]
     hidden = sum(1 for _ in remaining) if count is None else count - len(shown)
     return separator.join(shown) + (f" and {hidden:,} more" if hidden > 0 else "")
+
+
+def width() -> int:
+    return max(40, min(shutil.get_terminal_size().columns, 120))
+
+
+def printable(text: str) -> str:
+    """Blank the control codes, so that a user's text can't steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def wrap(text: str, indent: int = 0, columns: int | None = None) -> str:
+    """Break a paragraph into lines, by default of the terminal's width."""
+    wrapper = textwrap.TextWrapper(
+        columns or width(), break_long_words=False, break_on_hyphens=False
+    )
+    wrapper.initial_indent = wrapper.subsequent_indent = " " * indent
+    return wrapper.fill(printable(text))

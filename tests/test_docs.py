@@ -70,7 +70,7 @@ def test_the_plugin_references_examples_run(here, monkeypatch):
 
 def test_the_worked_example_runs_and_prints_what_it_quotes(real_data, here, monkeypatch):
     monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-    monkeypatch.setattr("bench_core.report.fit_files.fit_page", lambda fit: "")
+    monkeypatch.setattr("bench_core.report.fit_page.fit_page", lambda fit: "")
     exec(*blocks("docs/example.md", "python"), {})
     run, *fits = (shlex.split(c.replace("\\\n", ""))[1:] for c in blocks("docs/example.md", "sh"))
     assert bench(*run, "--replicates", 1).status == 0

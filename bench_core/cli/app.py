@@ -7,6 +7,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from bench_core.cli.flags import with_flags_of
+from bench_core.options import ReadOptions
+
 app = typer.Typer(
     help="Compare estimators of sparse covariance matrices, or fit one to your own table.",
     no_args_is_help=True,
@@ -21,7 +24,6 @@ Kind = StrEnum("Kind", ["method", "dataset", "metric"])
 Listing = StrEnum("Listing", ["methods", "datasets", "metrics", "studies"])
 Missing = StrEnum("Missing", ["refuse", "drop", "mean", "em"])
 Split = StrEnum("Split", ["random", "time"])
-Decimal = StrEnum("Decimal", ["point", "comma"])
 
 
 def _option(*flags: str, metavar: str | None = None, help: str) -> Any:
@@ -158,7 +160,7 @@ def compare(
     ] = None,
     time: Annotated[bool, _option("--time", help="Let a slower method count as worse.")] = False,
 ) -> None:
-    """Show what got better or worse by more than noise, from one run to another.
+    """Show what got better or worse significantly, from one run to another.
 
     Cells are paired by method, sample and replicate. Neither folder is changed.
 
@@ -185,6 +187,7 @@ def merge(
 
 
 @app.command()
+@with_flags_of(ReadOptions)
 def fit(
     file: Annotated[
         Path, Argument(metavar="FILE", help="CSV, TSV, text, gzip, xlsx, npy or Parquet.")
@@ -195,52 +198,8 @@ def fit(
     out: Annotated[
         Path | None, _option(metavar="DIR", help="Where the fit goes. Default: results/NAME-fit.")
     ] = None,
-    columns: Annotated[
-        list[str] | None, _option(metavar="A,B", help="Use only these variables.")
-    ] = None,
-    exclude: Annotated[
-        list[str] | None, _option(metavar="A,B", help="Leave out these variables.")
-    ] = None,
-    transpose: Annotated[bool, _option("--transpose", help="Variables are in rows.")] = False,
-    log: Annotated[bool, _option("--log", help="Take natural logarithms first.")] = False,
-    missing: Annotated[
-        Missing, Option(help="Missing values: stop, drop their rows, fill in means, or model them.")
-    ] = Missing.refuse,
-    missing_codes: Annotated[
-        list[str] | None,
-        _option(metavar="A,B", help="Values that mean missing, such as -99 or age:99."),
-    ] = None,
-    difference: Annotated[
-        bool, _option("--difference", help="Fit the changes from row to row; with --log, returns.")
-    ] = False,
-    matrix: Annotated[
-        bool, _option("--matrix", help="The file is a covariance or correlation matrix.")
-    ] = False,
-    n_samples: Annotated[
-        int | None, _option(metavar="N", help="With --matrix, the number of rows behind it.")
-    ] = None,
-    sheet: Annotated[str | None, _option(metavar="NAME", help="A workbook's sheet.")] = None,
-    header: Annotated[
-        bool | None, _option("--header/--no-header", help="Whether the first row holds names.")
-    ] = None,
-    skip: Annotated[int | None, _option(metavar="N", help="Lines above the table.")] = None,
-    last_line: Annotated[
-        int | None, _option(metavar="N", help="The line on which the table ends.")
-    ] = None,
-    header_rows: Annotated[
-        int | None, _option(metavar="N", help="How many rows hold names.")
-    ] = None,
-    delimiter: Annotated[
-        str | None,
-        _option(metavar="CHAR", help="A character, or comma, semicolon, tab, space or pipe."),
-    ] = None,
-    decimal: Annotated[Decimal | None, _option(help="The decimal mark.")] = None,
-    encoding: Annotated[str | None, _option(metavar="NAME", help="Such as cp1252.")] = None,
     split: Annotated[
         Split | None, _option(help="Use time if the rows are in time order. Default: random.")
-    ] = None,
-    group_by: Annotated[
-        str | None, _option(metavar="COLUMN", help="Keep the rows of one subject together.")
     ] = None,
     scoring: ScoringOption = None,
     seed: Seed = None,
@@ -249,6 +208,7 @@ def fit(
         _option("-j", "--jobs", metavar="N", help="Workers for tuning. Default: all, if p > 100."),
     ] = None,
     plugin: Plugins = None,
+    **options: Any,
 ) -> None:
     """Estimate the covariance of your own table.
 
@@ -260,19 +220,8 @@ def fit(
     """
     from bench_core.cli.fit_command import fit_file
 
-    reading = {
-        **{"columns": columns or [], "exclude": exclude or [], "transpose": transpose, "log": log},
-        **{"missing": missing.value, "sheet": sheet, "header": header, "skip": skip},
-        **{"delimiter": delimiter, "decimal": decimal and decimal.value, "encoding": encoding},
-        **{"missing_codes": missing_codes or [], "difference": difference},
-        **{"matrix": matrix, "n_samples": n_samples},
-        **{"last_line": last_line, "header_rows": header_rows},
-        **({"group_by": group_by} if group_by else {}),
-    }
-    settings = {"scoring": scoring and scoring.value, "seed": seed}
-    raise typer.Exit(
-        fit_file(file, reading, split and split.value, method, settings, plugin or [], out, jobs)
-    )
+    order, loss = split and split.value, scoring and scoring.value
+    raise typer.Exit(fit_file(file, method, order, loss, seed, jobs, plugin or [], out, options))
 
 
 @app.command("list")

@@ -1,11 +1,12 @@
 """Writing to the terminal. Users' text is never taken for markup or for control codes."""
 
-import re
-import shutil
 import sys
-import textwrap
 from enum import IntEnum
 from typing import TextIO
+
+from bench_core.wording import printable as printable
+from bench_core.wording import width as width
+from bench_core.wording import wrap
 
 
 class ExitStatus(IntEnum):
@@ -15,18 +16,8 @@ class ExitStatus(IntEnum):
     INTERRUPTED = 130
 
 
-def width() -> int:
-    return max(40, min(shutil.get_terminal_size().columns, 120))
-
-
-def printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-
-
 def say(text: str = "", *, indent: int = 0, to: TextIO | None = None) -> None:
     """Print a paragraph. An error that goes to a file stays on one line, to be searchable."""
     stream = to or sys.stdout
-    columns = width() if stream is sys.stdout or stream.isatty() else sys.maxsize
-    wrapper = textwrap.TextWrapper(columns, break_long_words=False, break_on_hyphens=False)
-    wrapper.initial_indent = wrapper.subsequent_indent = " " * indent
-    print(wrapper.fill(printable(text)), file=stream, flush=True)
+    columns = None if stream is sys.stdout or stream.isatty() else sys.maxsize
+    print(wrap(text, indent, columns), file=stream, flush=True)

@@ -1,7 +1,7 @@
 """Undoing a scaling that was learnt from all rows.
 
-If every column of a table has the same mean, or the same deviation, it was made so. The training
-rows then give the held-out ones away: their mean is minus that of the others, and where they vary
+If every column of a table has the same mean, or the same deviation, it was scaled. The training
+rows then reveal the held-out ones: their mean is minus that of the others, and where they vary
 little, the others vary much. Imposing the same statistic on the training rows alone gives what the
 unscaled table would have.
 """
@@ -20,11 +20,11 @@ Statistic = Callable[[Matrix], Matrix]
 TOLERANCE = 0.03
 
 
-def _middle_half(X: Matrix) -> Matrix:
+def _interquartile_range(X: Matrix) -> Matrix:
     return np.asarray(np.subtract(*np.nanpercentile(X, [75, 25], axis=0)))
 
 
-def _span(X: Matrix) -> Matrix:
+def _range(X: Matrix) -> Matrix:
     return np.asarray(np.nanmax(X, axis=0) - np.nanmin(X, axis=0))
 
 
@@ -32,7 +32,7 @@ def _root_mean_square(X: Matrix) -> Matrix:
     return np.asarray(np.sqrt(np.nanmean(X**2, axis=0)))
 
 
-def _largest(X: Matrix) -> Matrix:
+def _max_abs(X: Matrix) -> Matrix:
     return np.asarray(np.nanmax(np.abs(X), axis=0))
 
 
@@ -41,7 +41,7 @@ def _by_column(statistic: Callable[..., Matrix]) -> Statistic:
 
 
 _mean, _median = _by_column(np.nanmean), _by_column(np.nanmedian)
-_lowest, _deviation = _by_column(np.nanmin), _by_column(np.nanstd)
+_minimum, _deviation = _by_column(np.nanmin), _by_column(np.nanstd)
 
 
 def find_scaling(X: Matrix) -> Callable[[Rows], Matrix]:
@@ -57,9 +57,11 @@ def find_scaling(X: Matrix) -> Callable[[Rows], Matrix]:
                 return statistic, float(f"{values.mean():.3g}")
         return None
 
-    centre = shared([_mean, *[_median, _lowest] * is_continuous])
-    sizes = [_root_mean_square, *[_largest] * is_continuous] if centre is None else []
-    spread = shared([_deviation, *[_span, _middle_half] * is_continuous, *sizes])
+    centre = shared([_mean, _median, _minimum] if is_continuous else [_mean])
+    spreads = [_deviation, _range, _interquartile_range] if is_continuous else [_deviation]
+    if centre is None:
+        spreads += [_root_mean_square, _max_abs] if is_continuous else [_root_mean_square]
+    spread = shared(spreads)
 
     def scaled(train: Rows) -> Matrix:
         rows = X if centre is None else X - centre[0](X[train])

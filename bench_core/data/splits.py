@@ -14,6 +14,7 @@ from bench_core.errors import InputError, unknown
 from bench_core.estimation.row_groups import Rows, find_group_ids
 from bench_core.estimation.validation import constant_columns
 from bench_core.linalg import Matrix
+from bench_core.parameters import parameters_of
 from bench_core.plugins.contract import Sample
 
 DEFAULT_HOLDOUT = 0.2
@@ -30,6 +31,9 @@ class SplitOptions:
     holdout: float | None = None
 
 
+SPLITTING = parameters_of(SplitOptions)
+
+
 @dataclass(frozen=True)
 class ReplicateData:
     """What one replicate gives to every method."""
@@ -44,6 +48,7 @@ class Splitter:
     """A real table, and the way in which each replicate splits it."""
 
     def __init__(self, sample: Sample, options: SplitOptions) -> None:
+        self.options = options
         self.sample, self.labels = _take_labels(sample, options.group_by)
         self.in_time = options.split == "time" or (not options.split and sample.in_time_order)
         self.rows = len(sample.X)
@@ -51,12 +56,13 @@ class Splitter:
         self.is_subsample = self.n + self.held_out < self.rows
 
     @cached_property
-    def units(self) -> Rows:
+    def group_ids(self) -> Rows:
+        """For each row, the number of the set of rows that a split keeps together."""
         return find_group_ids(self.sample.X, self.labels)
 
     @property
-    def count_units(self) -> int:
-        return int(self.units.max()) + 1
+    def count_groups(self) -> int:
+        return int(self.group_ids.max()) + 1
 
     @property
     def count_windows(self) -> int:
@@ -64,8 +70,8 @@ class Splitter:
 
     @property
     def is_plain(self) -> bool:
-        """Whether a split only deals out the rows at random, one by one and as they are."""
-        if self.in_time or self.is_subsample or self.count_units < self.rows:
+        """Whether a split only assigns single rows at random, and changes no value."""
+        if self.in_time or self.is_subsample or self.count_groups < self.rows:
             return False
         return self._prepared(np.arange(self.n)) is self.sample.X
 
@@ -80,45 +86,47 @@ class Splitter:
         varies = ~constant_columns(X[train])
         if varies.sum() < 2:
             raise InputError("Fewer than two columns vary in this split's training rows.")
-        named = self.sample.row_names or [f"row {row + 1}" for row in range(self.rows)]
+        row_names = self.sample.row_names or [f"row {row + 1}" for row in range(self.rows)]
         sample = replace(
             self.sample,
             X=X[train],
             heldout=None if test is None else X[test],
             in_time_order=self.in_time,
-            row_names=[named[row] for row in train.tolist()],
+            row_names=[row_names[row] for row in train.tolist()],
             labels={},
             relearn=None,
         )
-        subjects = None if self.labels is None else self.units[train]
-        unseen = [] if test is None else [named[row] for row in test.tolist()]
+        subjects = None if self.labels is None else self.group_ids[train]
+        heldout_names = [] if test is None else [row_names[row] for row in test.tolist()]
         if varies.all():
-            return ReplicateData(sample, subjects, None, unseen)
+            return ReplicateData(sample, subjects, None, heldout_names)
         return ReplicateData(
-            _with_columns(sample, varies), subjects, np.flatnonzero(varies), unseen
+            _with_columns(sample, varies), subjects, np.flatnonzero(varies), heldout_names
         )
 
     def _draw(self, seed: int, seed_key: str, replicate: int) -> tuple[Rows, Rows]:
-        """Successive replicates hold out different units, until these are shuffled again."""
-        count = self.count_units
+        """Successive replicates hold out different groups, until these are shuffled again."""
+        count = self.count_groups
         if count < 2:
             raise InputError("All rows are in one group, so none can be held out.")
         held = max(1, count * self.held_out // self.rows)
-        shuffle, turn = divmod(replicate, count // held)
+        shuffle, fold = divmod(replicate, count // held)
         order = generator(seed, seed_key, shuffle, Stream.SPLIT).permutation(count)
-        place = (np.argsort(order)[self.units] - turn * held) % count
-        rest = np.flatnonzero(place >= held)
+        position = (np.argsort(order)[self.group_ids] - fold * held) % count
+        rest = np.flatnonzero(position >= held)
         if self.is_subsample:
             priority = generator(seed, seed_key, replicate, Stream.TRAINING).permutation(count)
-            rest = np.sort(rest[np.argsort(priority[self.units[rest]], kind="stable")[: self.n]])
-        return rest, np.flatnonzero(place < held)
+            rest = np.sort(
+                rest[np.argsort(priority[self.group_ids[rest]], kind="stable")[: self.n]]
+            )
+        return rest, np.flatnonzero(position < held)
 
     def _window(self, replicate: int) -> tuple[Rows, Rows]:
-        """Return a window, and the rows after it but for those of a unit that it has seen."""
+        """Return a window, and the rows after it but for those of a group that it has seen."""
         windows = self.count_windows
         start = self.rows - (windows - window_order(windows)[replicate]) * self.held_out
         train, test = np.arange(start - self.n, start), np.arange(start, start + self.held_out)
-        test = test[~np.isin(self.units[test], self.units[train])]
+        test = test[~np.isin(self.group_ids[test], self.group_ids[train])]
         if not len(test):
             raise InputError(
                 "Every row after the window belongs to a group in it, so split=time has nothing "

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bench_core.errors import InputError
 from bench_core.estimation.validation import (
-    IndefiniteWarning,
+    IndefiniteEstimateWarning,
     check_finite,
     check_no_dates,
     check_observed,
@@ -41,6 +41,44 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
     and sets `covariance_` and `location_`. For tuning it may define `grid(X)` and
     `path(X, candidates)`, which mean what they mean in `Method`. For `covariance_` it may set a
     `linalg.StructuredCovariance` or a SciPy sparse matrix, which `estimate_` then holds.
+
+    Parameters
+    ----------
+    store_precision : bool, default=True
+        Inherited from scikit-learn, and without effect: `precision_` is computed on each access.
+    assume_centered : bool, default=False
+        Take the mean to be zero. A subclass defines its own parameters in place of these two.
+
+    Attributes
+    ----------
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimate as an array.
+    estimate_ : ndarray or StructuredCovariance of shape (n_features, n_features)
+        The estimate in the form in which it is held.
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of the estimate.
+    location_ : ndarray of shape (n_features,)
+        The estimated mean.
+
+    See Also
+    --------
+    CovarianceCV : Tunes such an estimator.
+    Method : Registers it for `bench run` and `bench fit`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import CovarianceEstimator
+    >>> class Variances(CovarianceEstimator):
+    ...     def __init__(self, floor: float = 0.0):
+    ...         self.floor = floor
+    ...     def fit(self, X, y=None):
+    ...         X = self.check_input(X)
+    ...         self.location_ = X.mean(axis=0)
+    ...         self.covariance_ = np.diag(np.maximum(X.var(axis=0), self.floor))
+    ...         return self
+    >>> Variances(floor=2.0).fit([[0, 0], [2, 4]]).precision_.diagonal().round(2).tolist()
+    [0.5, 0.25]
     """
 
     location_: Matrix
@@ -59,12 +97,12 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         return self
 
     def __sklearn_clone__(self) -> Self:
-        twin: Self = super().__sklearn_clone__()
-        twin._given = self._given
-        return twin
+        copy: Self = super().__sklearn_clone__()
+        copy._given = self._given
+        return copy
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Give a parameter that is younger than the pickle its default."""
+        """Give its default to a parameter that was added after the pickle was made."""
         super().__setstate__(state)
         for owner in type(self).__mro__:
             if issubclass(owner, CovarianceEstimator) and "__init__" in vars(owner):
@@ -124,7 +162,7 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
         return tags
 
     def _warn_if_indefinite(self) -> None:
-        """A matrix that is only singular is still a covariance, and passes."""
+        """Warn of a negative eigenvalue. A singular matrix is still a covariance."""
         if is_definite(estimate := self.estimate_):
             return
         margin = 1e-8 * np.abs(estimate.diagonal()) + np.finfo(float).tiny
@@ -133,7 +171,7 @@ class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
                 f"The estimate of {type(self).__name__} is indefinite: it gives some combination "
                 "of the variables a negative variance. Let CovarianceCV tune it by likelihood, or "
                 "use a method that keeps its estimate positive definite.",
-                IndefiniteWarning,
+                IndefiniteEstimateWarning,
                 stacklevel=3,
             )
 

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.matching import SparseIn, graph_of, own_graph
 from bench_core.estimation.paths import walk
-from bench_core.linalg import Matrix, count_edges, gaussian_loss, scatter
+from bench_core.linalg import Matrix, count_edges, ebic_penalty, gaussian_loss, scatter
 
 PATIENCE = 5  # denser graphs without a gain; the densest can fit a singular matrix without bound
 
@@ -33,8 +33,7 @@ def choose_by_ebic(
         if sparse_in == "precision":  # a path yields covariances alone
             own = own_graph(clone(estimator).set_params(**candidate).fit(X), sparse_in)
         k = count_edges(graph_of(step.estimate, own, sparse_in))
-        supports = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
-        ebic = n * gaussian_loss(step.estimate, sample) + k * math.log(n) + supports
+        ebic = n * gaussian_loss(step.estimate, sample) + ebic_penalty(k, n, p)
         counts.add(k)
         if ebic < lowest - 1e-9 * abs(ebic):
             best, lowest, since_best = candidate, ebic, {k}

@@ -1,6 +1,5 @@
 """One cross-validation for every method."""
 
-from numbers import Integral
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -10,7 +9,6 @@ from sklearn.base import clone
 
 from bench_core.errors import InputError
 from bench_core.estimation.base import CovarianceEstimator, held_estimate
-from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.missing import Completer, Missing
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Tuner
@@ -25,30 +23,66 @@ class CovarianceCV(CovarianceEstimator):
 
     Parameters
     ----------
-    estimator : any scikit-learn covariance estimator.
-    grid : a dict of lists or `Span`s, or a function of X that returns one. By default, the
-        estimator's own `grid(X)`.
-    cv : a number of shuffled `Folds`, a scikit-learn splitter, or (train, test) index pairs.
-    scoring : "likelihood" for the Gaussian loss f, which rules out estimates that are not
-        positive definite; "student" for Student's t, which one wild row can't sway; or
-        "frobenius" for the squared distance to the held-out covariance.
-    grid_size : the number of values in a `Span`, before any extension. From 40 variables on,
-        a grid of one span ends early once the held-out loss has clearly turned upward. Past 250,
-        or 5,000 / grid_size if that is less, it is scored at every fourth value, and then only
-        around the best.
-    random_state : seeds the shuffle when `cv` is a number.
-    n_jobs : the processes that share the folds; -1 for one a core. The result is the same.
-    missing : "em" or "mean" to allow NaN. Each fold's training rows are completed from themselves,
-        and its held-out rows are scored on their observed cells.
-    verbose : print progress to standard error.
+    estimator : estimator object
+        Any scikit-learn covariance estimator.
+    grid : dict or callable, optional
+        For each parameter a list of values or a `Span`; or a function of X that returns such a
+        dict. By default, the estimator's own `grid(X)`.
+    cv : int, splitter or iterable, default=5
+        A number of shuffled `Folds`, a scikit-learn splitter, or (train, test) index pairs.
+    scoring : {"likelihood", "student", "frobenius"}, default="likelihood"
+        The held-out loss. "likelihood" is the Gaussian loss, which rules out estimates that are
+        not positive definite. "student" uses Student's t, which is robust to outliers.
+        "frobenius" is the squared distance to the held-out covariance.
+    grid_size : int, default=20
+        The number of values in a `Span`, before any extension. From 40 variables on, a grid of
+        one span ends early once the held-out loss has clearly risen. Past 250 variables, or
+        5,000 / grid_size if that is less, every fourth value is scored first, and then only
+        those around the best.
+    random_state : int, RandomState or None, default=0
+        Seeds the shuffle when `cv` is a number.
+    n_jobs : int, optional
+        The number of processes that share the folds; -1 for one on each core. The result does
+        not depend on it.
+    missing : {"em", "mean"}, optional
+        Allow NaN in X. Each fold's training rows are completed from those rows alone, and its
+        held-out rows are scored on their observed cells.
+    verbose : bool, default=False
+        Print progress to standard error.
 
     Attributes
     ----------
-    covariance_, location_, best_estimator_ : the fit on all rows at `best_params_`.
-    best_params_, best_index_, best_score_ : the chosen candidate.
-    cv_results_ : a dict of columns, one row a candidate: `params`, `param_<name>`,
-        `split<i>_test_score`, `mean_test_score`, `std_test_score`, `rank_test_score`, `n_failed`
-        and `n_unconverged`. As everywhere in scikit-learn, a score is minus the loss.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimate from all rows, at `best_params_`.
+    location_ : ndarray of shape (n_features,)
+        The estimated mean.
+    best_estimator_ : estimator object
+        The estimator that was fitted to all rows.
+    best_params_ : dict
+        The chosen values.
+    best_index_ : int
+        The chosen candidate's row in `cv_results_`.
+    best_score_ : float
+        Its mean score. As everywhere in scikit-learn, a score is minus the loss.
+    cv_results_ : dict of arrays of shape (n_candidates,)
+        The columns `params`, `param_<name>`, `split<i>_test_score`, `mean_test_score`,
+        `std_test_score`, `rank_test_score`, `n_failed` and `n_unconverged`.
+
+    See Also
+    --------
+    Folds : Folds for rows in time order, or in groups.
+    Span : A range of tuning values that is extended when needed.
+    fit : Read a table, tune a method and summarise the fit in one call.
+
+    Examples
+    --------
+    >>> from bench_core import CovarianceCV
+    >>> from bench_datasets import cytometry
+    >>> from bench_methods import ProximalDistanceCovariance
+    >>> X = cytometry().X[:200, :5]
+    >>> search = CovarianceCV(ProximalDistanceCovariance(), grid={"k": [0, 1, 2]}).fit(X)
+    >>> search.best_params_, search.covariance_.shape
+    ({'k': 2}, (5, 5))
     """
 
     def __init__(
@@ -80,18 +114,23 @@ class CovarianceCV(CovarianceEstimator):
             raise InputError("Cross-validation needs rows of data, not a precomputed covariance.")
         centered = bool(getattr(self.estimator, "assume_centered", False))
         data = self.check_input(X, assume_centered=centered)
-        if isinstance(self.cv, Integral):
-            check_enough_rows(len(data), int(self.cv))
-        splits = Folds.of(self.cv, data, y, groups, random_state=self.random_state)
-        tuner = Tuner(self.estimator, self.grid, self.scoring, int(self.grid_size), self.n_jobs)
-        complete = Completer(self.missing, centered)
-        names, report = getattr(self, "feature_names_in_", None), self._reporter()
+        complete, report = Completer(self.missing, centered), self._reporter()
+        tuner = Tuner(
+            self.estimator,
+            grid=self.grid,
+            cv=self.cv,
+            scoring=self.scoring,
+            grid_size=int(self.grid_size),
+            random_state=self.random_state,
+            n_jobs=self.n_jobs,
+            complete=complete,
+        )
         tuned = tuner.tune(
             data,
-            splits,
-            names,
-            lambda done, total: report(f"{done} of {total} fits"),
-            complete=complete,
+            y,
+            groups,
+            names=getattr(self, "feature_names_in_", None),
+            report=lambda done, total: report(f"{done} of {total} fits"),
         )
         report(f"fitting all rows at {tuned.choice}")
         if np.isnan(data).any():

@@ -22,12 +22,24 @@ class Span:
 
     Parameters
     ----------
-    first : the value that gives the sparsest estimate. Nothing lies before it.
-    last : where the grid ends unless it is extended.
-    limit : the last value that the parameter can take; `last` if None.
-    log : space the values evenly in their logarithm. `first` may still be 0.
-    integer : take whole numbers, without repeats.
-    coarse : take a third as many values, for the less sensitive of two parameters.
+    first : float
+        The value that gives the sparsest estimate. The grid is never extended before it.
+    last : float
+        Where the grid ends unless it is extended.
+    limit : float, optional
+        The last value that the parameter can take. By default, `last`.
+    log : bool, default=False
+        Space the values evenly in their logarithm. `first` may still be 0.
+    integer : bool, default=False
+        Take whole numbers, without repeats.
+    coarse : bool, default=False
+        Take a third as many values, for the less sensitive of two parameters.
+
+    Examples
+    --------
+    >>> from bench_core import Span
+    >>> next(Span(0, 8, limit=45, integer=True).rounds(5))
+    [0, 2, 4, 6, 8]
     """
 
     first: float

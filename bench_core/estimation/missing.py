@@ -13,16 +13,16 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from bench_core.estimation.moments import rows_with_covariance
-from bench_core.linalg import Matrix, row_scores, scatter
+from bench_core.linalg import Matrix, fill_means, row_scores, scatter
 from bench_core.linalg.gaps import Gaps
 
 Missing: TypeAlias = Literal["em", "mean"]
 
 TOLERANCE = 0.003  # on the change of any correlation in one step, in standard errors
-MOST_STEPS = 1000
-TRIAL_STEPS = 10  # at each shrinkage on the way down, which starts from the last
+MAX_ITER = 1000
+TRIAL_ITER = 10  # at each shrinkage on the way down, which starts from the last
 SHRINKAGES = [0.9, 0.7, 0.5, 0.35, 0.2, *np.geomspace(0.1, 1e-7, 13)]
-EVERY = 5  # one row in this many judges the shrinkage
+HOLD_OUT_EVERY = 5  # one row in this many is held out to choose the shrinkage
 
 
 class Completer:
@@ -40,24 +40,23 @@ class Completer:
             return X
         if (key := sha256(np.ascontiguousarray(X).data).digest()) not in self._done:
             self._done[key] = _complete(X, self.missing, self.assume_centered)
-        rows, has_settled = self._done[key]
-        if not has_settled:
+        rows, converged = self._done[key]
+        if not converged:
             message = "EM did not converge: some columns are seldom observed together."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return rows.copy()
 
 
 def _complete(X: Matrix, missing: Missing, assume_centered: bool) -> tuple[Matrix, bool]:
-    gaps = np.isnan(X)
-    location = np.zeros(X.shape[1]) if assume_centered else np.nanmean(X, axis=0)
     if missing == "mean":
-        return np.where(gaps, location, X), True
+        return fill_means(X, assume_centered=assume_centered), True
+    location = np.zeros(X.shape[1]) if assume_centered else np.nanmean(X, axis=0)
     deviation = np.sqrt(np.nanmean((X - location) ** 2, axis=0))
     Z = (X - location) / deviation
     shrinkage, start = _choose_shrinkage(Z, assume_centered)
-    model = _iterate(Z, Gaps(gaps), start, shrinkage, MOST_STEPS)
+    model = _iterate(Z, Gaps(np.isnan(X)), start, shrinkage, MAX_ITER)
     rows = rows_with_covariance(model.expected, model.rows, centered=not assume_centered)
-    return np.asarray((rows + model.mean) * deviation + location), model.has_settled
+    return np.asarray((rows + model.mean) * deviation + location), model.converged
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class _Model:
     expected: Matrix  # the covariance that the complete rows are expected to have
     rows: Matrix  # centred, with conditional means in their gaps
     knows_mean: bool
-    has_settled: bool = False
+    converged: bool = False
 
     def covariance(self, shrinkage: float) -> Matrix:
         return (1 - shrinkage) * self.expected + shrinkage * np.eye(len(self.mean))
@@ -76,12 +75,12 @@ def _iterate(Z: Matrix, gaps: Gaps, model: _Model, shrinkage: float, steps: int)
     for _ in range(steps):
         precision = np.linalg.inv(model.covariance(shrinkage))
         conditioned = gaps.condition(precision, Z - model.mean)
-        shift = conditioned.rows.mean(axis=0) * (not model.knows_mean)
+        shift = 0.0 if model.knows_mean else conditioned.rows.mean(axis=0)
         rows, spread = conditioned.rows - shift, conditioned.spread / len(Z)
         expected = scatter(rows) + (spread + spread.T) / 2
-        has_settled = np.abs(expected - model.expected).max() < TOLERANCE / np.sqrt(len(Z))
-        model = _Model(model.mean + shift, expected, rows, model.knows_mean, has_settled)
-        if has_settled:
+        converged = np.abs(expected - model.expected).max() < TOLERANCE / np.sqrt(len(Z))
+        model = _Model(model.mean + shift, expected, rows, model.knows_mean, converged)
+        if converged:
             break
     return model
 
@@ -89,19 +88,19 @@ def _iterate(Z: Matrix, gaps: Gaps, model: _Model, shrinkage: float, steps: int)
 def _choose_shrinkage(Z: Matrix, knows_mean: bool) -> tuple[float, _Model]:
     """Shrink less and less, while rows that EM has not seen are predicted better.
 
-    Their filled cells can't be the judge: those agree with whatever model filled them.
+    Only their observed cells are scored: filled cells agree with whatever model filled them.
     """
     n, p = Z.shape
-    is_judge = np.arange(n) % EVERY == EVERY // 2
-    seen, gaps = Z[~is_judge], Gaps(np.isnan(Z[~is_judge]))
+    is_held_out = np.arange(n) % HOLD_OUT_EVERY == HOLD_OUT_EVERY // 2
+    seen, gaps = Z[~is_held_out], Gaps(np.isnan(Z[~is_held_out]))
     best = _Model(np.zeros(p), np.eye(p), Z, knows_mean)
-    # With many complete pairs, shrinkage would bias more than a few judges can tell.
+    # With many complete pairs, shrinkage would bias more than a few held-out rows can show.
     most = 2 * p / (n * np.mean(~np.isnan(Z)) ** 2)
-    ladder = [shrinkage for shrinkage in SHRINKAGES if shrinkage <= most] or SHRINKAGES[-1:]
-    chosen, lowest = ladder[0], np.inf
-    for shrinkage in ladder if is_judge.any() else []:
-        model = _iterate(seen, gaps, best, shrinkage, TRIAL_STEPS)
-        scores = row_scores(model.covariance(shrinkage), Z[is_judge] - model.mean, np.ones(p))
+    shrinkages = [shrinkage for shrinkage in SHRINKAGES if shrinkage <= most] or SHRINKAGES[-1:]
+    chosen, lowest = shrinkages[0], np.inf
+    for shrinkage in shrinkages if is_held_out.any() else []:
+        model = _iterate(seen, gaps, best, shrinkage, TRIAL_ITER)
+        scores = row_scores(model.covariance(shrinkage), Z[is_held_out] - model.mean, np.ones(p))
         if scores is None or (loss := scores.student.mean()) >= lowest:
             break
         chosen, lowest, best = shrinkage, loss, model

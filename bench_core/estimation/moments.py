@@ -13,7 +13,7 @@ from bench_core.estimation.validation import (
 from bench_core.linalg import Matrix, eigen, multiply
 
 NEGLIGIBLE = 1e-14  # an eigenvalue's share of the largest, below which it is rounding
-MOST_CELLS = 200_000_000
+MAX_CELLS = 200_000_000
 
 
 def rows_for_matrix(matrix: Matrix, n: int, names: Names = None) -> Matrix:
@@ -24,9 +24,9 @@ def rows_for_matrix(matrix: Matrix, n: int, names: Names = None) -> Matrix:
     """
     covariance = check_precomputed(matrix, names, "Give a covariance or correlation matrix.")
     p = len(covariance)
-    if n < 2 or n * p > MOST_CELLS:
+    if n < 2 or n * p > MAX_CELLS:
         raise InputError(
-            f"n_samples={n:,} is not valid: it should be from 2 to {MOST_CELLS // p:,}. For more, "
+            f"n_samples={n:,} is not valid: it should be from 2 to {MAX_CELLS // p:,}. For more, "
             "pass covariance='precomputed' to an estimator in Python."
         )
     if n <= p:
@@ -39,21 +39,21 @@ def rows_for_matrix(matrix: Matrix, n: int, names: Names = None) -> Matrix:
                 "Check n_samples, and that the matrix is a sample covariance or correlation."
             )
         covariance = possible * scale
-    guide = np.random.default_rng(0).standard_normal((n, p)) * np.sqrt(covariance.diagonal())
-    return rows_with_covariance(covariance, guide)
+    target = np.random.default_rng(0).standard_normal((n, p)) * np.sqrt(covariance.diagonal())
+    return rows_with_covariance(covariance, target)
 
 
-def rows_with_covariance(covariance: Matrix, guide: Matrix, *, centered: bool = True) -> Matrix:
-    """Return the rows nearest to `guide` whose XᵀX / n is `covariance`, with means of 0 if asked.
+def rows_with_covariance(covariance: Matrix, target: Matrix, *, centered: bool = True) -> Matrix:
+    """Return the rows nearest to `target` whose XᵀX / n is `covariance`, with means of 0 if asked.
 
     n rows can't span more than n directions. Past that, only the variances are met exactly.
     """
-    n, deviation = len(guide), np.sqrt(covariance.diagonal())
+    n, deviation = len(target), np.sqrt(covariance.diagonal())
     values, vectors = eigen(covariance / np.outer(deviation, deviation))
-    counts = values > NEGLIGIBLE * values[-1]
-    root = vectors[:, counts] * np.sqrt(values[counts])
-    aim = multiply((guide - centered * guide.mean(axis=0)) / deviation, root)
+    is_kept = values > NEGLIGIBLE * values[-1]
+    root = vectors[:, is_kept] * np.sqrt(values[is_kept])
+    projected = multiply((target - centered * target.mean(axis=0)) / deviation, root)
     # Procrustes' problem. A column of ones takes up its direction, which centres the others.
-    left, _, right = svd(np.c_[np.ones((n, int(centered))), aim], full_matrices=False)
+    left, _, right = svd(np.c_[np.ones((n, int(centered))), projected], full_matrices=False)
     rows = multiply(multiply(left, right[:, int(centered) :]), root.T)
     return np.asarray(rows * (deviation / np.sqrt(np.mean(rows**2, axis=0))))

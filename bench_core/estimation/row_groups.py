@@ -12,8 +12,8 @@ from bench_core.linalg import Matrix, gram
 
 Rows: TypeAlias = NDArray[np.intp]
 
-CHANCE_SHARE = 0.01  # equal rows are copies if chance would give a twin to fewer rows than this
-# A near copy is five times closer to its twin than either is to its third-nearest row. With few
+CHANCE_SHARE = 0.01  # equal rows are copies if chance would repeat fewer rows than this
+# A near copy is five times closer to its original than either is to its third-nearest row. With few
 # columns that happens by chance, and with many rows the distances cost too much.
 NEAR = 0.2
 FEWEST_COLUMNS_FOR_NEAR = 10
@@ -41,7 +41,7 @@ def find_group_ids(X: Matrix, groups: ArrayLike | None = None) -> Rows:
 def exact_copies(X: Matrix) -> Rows:
     """Return for each row the first that it copies, or itself.
 
-    In a table of a few ratings, equal rows are no copies, and keeping them together would hold
+    In a table of a few ratings, equal rows arise by chance, and keeping them together would hold
     out only patterns that the training rows lack.
     """
     packed = np.ascontiguousarray(X + 0.0).view(np.dtype((np.void, 8 * X.shape[1]))).ravel()

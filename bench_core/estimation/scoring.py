@@ -19,7 +19,7 @@ DOMINANT_RATIO = 25
 
 
 @dataclass(frozen=True)
-class Spread:
+class RowDistances:
     """The held-out rows' squared distances for each cell: their sum, and the largest."""
 
     count: int
@@ -28,12 +28,12 @@ class Spread:
     row: int
 
 
-def dominant_row(spreads: Sequence[Spread]) -> int | None:
-    """Return the row that outweighs the others in some held-out parts, if one does."""
-    if not spreads:
+def dominant_row(parts: Sequence[RowDistances]) -> int | None:
+    """Return the row that has most of the held-out loss of some folds, if one does."""
+    if not parts:
         return None
-    top = max(spreads, key=lambda spread: spread.largest)
-    total, count = sum(s.total for s in spreads), sum(s.count for s in spreads)
+    top = max(parts, key=lambda part: part.largest)
+    total, count = sum(s.total for s in parts), sum(s.count for s in parts)
     usual = max(1.0, (total - top.largest) / max(1, count - 1))
     dominates = count > 1 and top.largest > max(DOMINANT_SHARE * total, DOMINANT_RATIO * usual)
     return top.row if dominates else None
@@ -52,23 +52,25 @@ class HeldOut:
         """Score an estimate, given in the data's units. Lower is better."""
         return self.score(estimate, scoring)[0]
 
-    def score(self, estimate: Covariance, scoring: Scoring) -> tuple[float, Spread | None]:
-        """Return the loss, and how it is spread over the rows where one of them could sway it."""
+    def score(self, estimate: Covariance, scoring: Scoring) -> tuple[float, RowDistances | None]:
+        """Return the loss, and the rows' distances if one row could dominate it."""
         if scoring == "frobenius":
-            return self._frobenius(estimate), self._plain_spread
+            return self._frobenius(estimate), self._standardized_distances
         if scoring == "student" or self.has_gaps:
             scores = linalg.row_scores(estimate, self.rows, self.deviation)
             if scores is None:
                 return np.inf, None
             if scoring == "student":
                 return float(scores.student.mean()), None
-            return float(scores.gaussian.mean()), self._spread(scores.distances)
+            return float(scores.gaussian.mean()), self._summarize(scores.distances)
         if (factorized := linalg.factorize(estimate)) is None:
             return np.inf, None
-        apart, condensed = self._condensed
+        separate, condensed = self._condensed
         distances = factorized.distances(condensed)
         log_det = factorized.logdet - 2 * float(np.log(self.deviation).sum())
-        return log_det + float(distances.sum()) / len(self.rows), self._spread(distances, apart)
+        return log_det + float(distances.sum()) / len(self.rows), self._summarize(
+            distances, separate
+        )
 
     def _frobenius(self, estimate: Covariance) -> float:
         if self.has_gaps or isinstance(estimate, linalg.StructuredCovariance):
@@ -78,15 +80,15 @@ class HeldOut:
         difference -= self._covariance
         return linalg.inner(difference, difference)
 
-    def _spread(self, distances: Matrix, rows: Sequence[int] | None = None) -> Spread:
+    def _summarize(self, distances: Matrix, rows: Sequence[int] | None = None) -> RowDistances:
         """`rows` tells whose the first distances are, if the others are condensed."""
         rows = range(len(distances)) if rows is None else rows
         top, p = int(distances[: len(rows)].argmax()), len(self.deviation)
-        return Spread(len(self.rows), distances.sum() / p, distances[top] / p, rows[top])
+        return RowDistances(len(self.rows), distances.sum() / p, distances[top] / p, rows[top])
 
     @cached_property
-    def _plain_spread(self) -> Spread:
-        return self._spread(np.nansum((self.rows / self.deviation) ** 2, axis=1))
+    def _standardized_distances(self) -> RowDistances:
+        return self._summarize(np.nansum((self.rows / self.deviation) ** 2, axis=1))
 
     @cached_property
     def _unscale(self) -> Matrix:
@@ -106,6 +108,6 @@ class HeldOut:
         if n <= 4 * p:
             return range(n), np.ascontiguousarray(self.rows)
         leverage = np.sum(np.linalg.qr(self.rows)[0] ** 2, axis=1)
-        apart = leverage >= min(DOMINANT_SHARE, leverage.max())
-        rest = np.linalg.qr(self.rows[~apart], mode="r")
-        return np.flatnonzero(apart).tolist(), np.vstack([self.rows[apart], rest])
+        separate = leverage >= min(DOMINANT_SHARE, leverage.max())
+        rest = np.linalg.qr(self.rows[~separate], mode="r")
+        return np.flatnonzero(separate).tolist(), np.vstack([self.rows[separate], rest])

@@ -20,15 +20,39 @@ class TolerantCovariance(CovarianceEstimator):
 
     Parameters
     ----------
-    estimator : any scikit-learn covariance estimator. A `CovarianceCV` completes each fold anew.
-    missing : "em" completes the rows to the covariance that EM expects; "mean" fills in means.
-    constant_variance : the variance of a constant column, which covaries with nothing. By
-        default the smallest other variance over the number of rows, so the result stays definite.
+    estimator : estimator object
+        Any scikit-learn covariance estimator. A `CovarianceCV` completes each fold separately.
+    missing : {"em", "mean"}, default="em"
+        "em" completes the rows so that they have the covariance that EM expects. "mean" fills in
+        each column's mean, which shrinks variances and covariances.
+    constant_variance : float, optional
+        The variance given to a constant column, whose covariances are 0. By default the smallest
+        other variance divided by the number of rows, so that the result stays positive definite.
 
     Attributes
     ----------
-    estimator_ : the fit to the columns that vary, or None if none does.
-    constant_ : which columns are constant.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimate.
+    location_ : ndarray of shape (n_features,)
+        The estimated mean.
+    estimator_ : estimator object or None
+        The fit to the columns that vary, or None if none does.
+    constant_ : ndarray of bool, of shape (n_features,)
+        Which columns are constant.
+
+    See Also
+    --------
+    CovarianceCV : Its parameter `missing` allows NaN while tuning.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import TolerantCovariance
+    >>> from sklearn.covariance import OAS
+    >>> X = np.random.default_rng(0).standard_normal((50, 3))
+    >>> X[0, 0], X[:, 2] = np.nan, 1.0
+    >>> TolerantCovariance(OAS()).fit(X).constant_.tolist()
+    [False, False, True]
     """
 
     def __init__(
@@ -51,7 +75,7 @@ class TolerantCovariance(CovarianceEstimator):
         centered = bool(getattr(inner.estimator if is_tuned else inner, "assume_centered", False))
         self.constant_ = constant_columns(data, assume_centered=centered)
         varies = np.flatnonzero(~self.constant_)
-        self.location_ = np.nanmean(data, axis=0) * (not centered)
+        self.location_ = np.zeros(p) if centered else np.nanmean(data, axis=0)
         self.estimator_, block = None, np.empty((0, 0))
         if len(varies):
             rows = data[:, varies]

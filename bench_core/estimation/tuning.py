@@ -4,18 +4,21 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, parallel_config
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
-from bench_core.errors import InputError, unknown
+from bench_core.errors import InputError, check_known
+from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.grids import Candidate, CandidateGrid, Grid, Span, widen
 from bench_core.estimation.paths import own_grid, walk
 from bench_core.estimation.row_groups import Rows
-from bench_core.estimation.scoring import HeldOut, Scoring, Spread, dominant_row
+from bench_core.estimation.scoring import HeldOut, RowDistances, Scoring, dominant_row
 from bench_core.estimation.validation import Names, check_varies
 from bench_core.linalg import Matrix
 
@@ -23,29 +26,29 @@ Report = Callable[[int, int], None]
 Splits = Sequence[tuple[Rows, Rows]]
 
 # A curve may rise and fall again, so small problems, where it costs little, get their whole grid.
-FEWEST_COLUMNS_TO_STOP = 40
+MIN_COLUMNS_TO_STOP = 40
 # Past this, a span of 20 values is searched from coarse to fine. A finer one is so sooner, since
 # its neighbours differ less.
-MOST_COLUMNS_FOR_EVERY_VALUE = 250
+MAX_COLUMNS_FOR_EVERY_VALUE = 250
 STRIDE = 4
-RISE = 0.1  # a curve has turned once it has given back this share of its fall
-# The first few edges move a loss by noise alone. Until it has moved this far for each variable,
-# a rise is no turn.
-FLAT = 0.02
+MIN_RELATIVE_RISE = 0.1  # the search stops once the loss has risen by this share of its fall
+# The first few edges change a loss by noise alone. A rise doesn't count until the loss has
+# changed by this much for each variable.
+MIN_LOSS_RANGE = 0.02
 
 
 class TuningWarning(UserWarning):
-    """Cross-validation finished, but its choice deserves a look."""
+    """Cross-validation finished, but its choice should be checked."""
 
 
 @dataclass(frozen=True)
-class Trial:
+class FoldScore:
     """One candidate on one fold."""
 
     loss: float
     error: Exception | None = None
     converged: bool = True
-    spread: Spread | None = None
+    distances: RowDistances | None = None
 
 
 @dataclass(frozen=True)
@@ -60,11 +63,11 @@ class Fold:
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TuningResult:
     """The candidates that every fold has scored, with one list of trials for each fold."""
 
     candidates: list[Candidate]
-    trials: list[list[Trial]]
+    trials: list[list[FoldScore]]
 
     @property
     def losses(self) -> Matrix:
@@ -90,13 +93,13 @@ class Tuned:
         scores, by_candidate = -self.losses, list(zip(*self.trials, strict=True))
         mean = scores.mean(axis=1)
         with np.errstate(invalid="ignore"):
-            spread = scores.std(axis=1)
+            deviation = scores.std(axis=1)
         return {
             "params": self.candidates,
             **{f"param_{name}": [c[name] for c in self.candidates] for name in self.candidates[0]},
             **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
             "mean_test_score": mean,
-            "std_test_score": spread,
+            "std_test_score": deviation,
             "rank_test_score": 1 + np.searchsorted(np.sort(-mean), -mean),
             "n_failed": np.array([sum(t.error is not None for t in ts) for ts in by_candidate]),
             "n_unconverged": np.array([sum(not t.converged for t in ts) for ts in by_candidate]),
@@ -105,45 +108,45 @@ class Tuned:
 
 @dataclass(frozen=True)
 class Tuner:
-    """How to tune an estimator. The parameters are those of `CovarianceCV`."""
+    """Cross-validation of an estimator's grid. The parameters are those of `CovarianceCV`."""
 
     estimator: Any
     grid: Any = None
+    cv: Any = 5
     scoring: Scoring = "likelihood"
     grid_size: int = 20
+    random_state: Any = 0
     n_jobs: int | None = None
+    complete: Callable[[Matrix], Matrix] = np.asarray  # fills gaps, from the rows that it is given
 
     def tune(
         self,
         X: Matrix,
-        splits: Splits,
-        names: Names = None,
-        report: Report = lambda *_: None,
+        y: Any = None,
+        groups: ArrayLike | None = None,
         *,
-        complete: Callable[[Matrix], Matrix] = lambda rows: rows,
+        names: Names = None,
         row_names: Names = None,
-    ) -> Tuned:
-        """Score the grid, going on along a span while its last value is the best.
-
-        `complete` fills the gaps of some rows of X, from those rows alone.
-        """
+        report: Report = lambda done, total: None,
+    ) -> TuningResult:
+        """Score the grid on the folds, extending a span while its last value is the best."""
         has_gaps = np.isnan(X).any()
         folds = [
-            Fold(X, train, test, complete(X[train]) if has_gaps else None)
-            for train, test in self._usable(X, splits, names)
+            Fold(X, train, test, self.complete(X[train]) if has_gaps else None)
+            for train, test in self._splits(X, y, groups, names)
         ]
-        grid = self._grid(complete(X), folds)
+        grid = self._grid(self.complete(X), folds)
         search = CandidateGrid(grid, self.grid_size)
         is_one_span = [type(axis) for axis in grid.values()] == [Span]
-        may_stop = is_one_span and X.shape[1] >= FEWEST_COLUMNS_TO_STOP
-        is_costly = X.shape[1] * max(1, self.grid_size / 20) > MOST_COLUMNS_FOR_EVERY_VALUE
+        may_stop = is_one_span and X.shape[1] >= MIN_COLUMNS_TO_STOP
+        is_costly = X.shape[1] * max(1, self.grid_size / 20) > MAX_COLUMNS_FOR_EVERY_VALUE
         stride = STRIDE if may_stop and is_costly else 1
         patience = max(3, self.grid_size // 7) if may_stop else 0
         tuned = self._sweep(folds, search, stride, patience if stride == 1 else 2, report)
         while stride > 1:
             stride //= 2
             tuned = self._refine(folds, tuned, search.candidates, stride, report)
-        _report_trouble(tuned)
+        _report_failures(tuned)
         _report_dominant_row(tuned, row_names)
         for name in search.at_edge(tuned.choice):
             message = f"{name}={tuned.choice[name]:g} is at the edge of its grid."
@@ -152,19 +155,19 @@ class Tuner:
 
     def _sweep(
         self, folds: list[Fold], search: CandidateGrid, stride: int, patience: int, report: Report
-    ) -> Tuned:
+    ) -> TuningResult:
         """Score every `stride`-th candidate, until the mean curve has turned or the grid ends."""
         first, *rest = search.candidates
         candidates = [first, *rest[::-stride][::-1]]
-        trials: list[list[Trial]] = [[] for _ in folds]
+        trials: list[list[FoldScore]] = [[] for _ in folds]
         ahead: list[Candidate] = []
         while True:
             self._advance(folds, candidates, trials, patience, report, ahead)
             scored = min(len(candidates), *map(len, trials))
-            tuned = Tuned(candidates[:scored], [fold[:scored] for fold in trials])
+            tuned = TuningResult(candidates[:scored], [fold[:scored] for fold in trials])
             if scored < len(candidates):
                 # One fold's curve has turned. The mean must have too, or that fold goes on.
-                has_moved = tuned.span > FLAT * folds[0].X.shape[1]
+                has_moved = tuned.span > MIN_LOSS_RANGE * folds[0].X.shape[1]
                 if patience and tuned.best + patience < scored and has_moved:
                     return tuned
             elif more := search.extend(tuned.choice):
@@ -176,8 +179,13 @@ class Tuner:
                 return tuned
 
     def _refine(
-        self, folds: list[Fold], tuned: Tuned, grid: list[Candidate], step: int, report: Report
-    ) -> Tuned:
+        self,
+        folds: list[Fold],
+        tuned: TuningResult,
+        grid: list[Candidate],
+        step: int,
+        report: Report,
+    ) -> TuningResult:
         """Also score `step` places before the best and, unless that is better, as far after it."""
         best = grid.index(tuned.choice)
         for at in (best - step, best + step):
@@ -185,7 +193,7 @@ class Tuner:
                 candidates, trials = [*tuned.candidates, grid[at]], list(map(list, tuned.trials))
                 self._advance(folds, candidates, trials, 0, report)
                 order = np.argsort([grid.index(candidate) for candidate in candidates])
-                tuned = Tuned(
+                tuned = TuningResult(
                     [candidates[i] for i in order], [[f[i] for i in order] for f in trials]
                 )
             if tuned.choice != grid[best]:
@@ -196,7 +204,7 @@ class Tuner:
         self,
         folds: list[Fold],
         candidates: list[Candidate],
-        trials: list[list[Trial]],
+        trials: list[list[FoldScore]],
         patience: int,
         report: Report,
         ahead: Sequence[Candidate] = (),
@@ -219,7 +227,7 @@ class Tuner:
             return
         with parallel_config("loky", inner_max_num_threads=1):
             results = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(
-                delayed(self._walk_elsewhere)(*task) for task in tasks
+                delayed(self._walk_in_worker)(*task) for task in tasks
             )
             for fold, (walked, caught) in zip(lagging, results, strict=True):
                 trials[fold] = walked
@@ -231,7 +239,7 @@ class Tuner:
         self,
         fold: Fold,
         candidates: list[Candidate],
-        trials: list[Trial],
+        trials: list[FoldScore],
         patience: int,
         ahead: Sequence[Candidate],
         tick: Callable[[], None] = lambda: None,
@@ -245,13 +253,13 @@ class Tuner:
         held_out = HeldOut(rows, fold.X[fold.test], assume_centered=self._is_centered)
         earliest_stop = len(trials) + patience
         for step in walk(self.estimator, rows, [*candidates[len(trials) :], *ahead]):
-            loss, spread = np.inf, None
+            loss, distances = np.inf, None
             if step.estimate is not None:
-                loss, spread = held_out.score(step.estimate, self.scoring)
-            spread = spread and replace(spread, row=int(fold.test[spread.row]))
-            trials.append(Trial(loss, step.error, step.converged, spread))
+                loss, distances = held_out.score(step.estimate, self.scoring)
+            distances = distances and replace(distances, row=int(fold.test[distances.row]))
+            trials.append(FoldScore(loss, step.error, step.converged, distances))
             tick()
-            if patience and len(trials) >= earliest_stop and _has_turned(trials, patience):
+            if patience and len(trials) >= earliest_stop and _has_risen(trials, patience):
                 break
             if len(trials) >= len(candidates) and loss >= min(
                 t.loss for t in trials[:-1] or trials
@@ -260,7 +268,7 @@ class Tuner:
         if not np.array_equal(rows, fold.training_rows()):
             raise ValueError("The method changed its input. Work on a copy of X.")
 
-    def _walk_elsewhere(self, *task: Any) -> tuple[list[Trial], list[Any]]:
+    def _walk_in_worker(self, *task: Any) -> tuple[list[FoldScore], list[Any]]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             self._walk(*task)
@@ -282,14 +290,15 @@ class Tuner:
                 "grid={'alpha': [0.1, 0.2]}, or fit the estimator itself."
             )
         if isinstance(self.estimator, BaseEstimator):
-            known = self.estimator.get_params()
-            for name in grid.keys() - known.keys():
-                raise InputError(unknown("grid parameter", name, known))
+            check_known("grid parameter", grid, self.estimator.get_params())
         return grid
 
-    def _usable(self, X: Matrix, splits: Splits, names: Names) -> Splits:
+    def _splits(self, X: Matrix, y: Any, groups: ArrayLike | None, names: Names) -> Splits:
+        """Return the folds that can be fitted, and warn of each of the others."""
+        if isinstance(self.cv, Integral):
+            check_enough_rows(len(X), int(self.cv))
         usable, reason = [], "there are no folds."
-        for train, test in splits:
+        for train, test in Folds.of(self.cv, X, y, groups, random_state=self.random_state):
             try:
                 check_varies(X[train], names, assume_centered=self._is_centered)
             except InputError as error:
@@ -303,29 +312,29 @@ class Tuner:
         return usable
 
 
-def _has_turned(trials: list[Trial], patience: int) -> bool:
+def _has_risen(trials: list[FoldScore], patience: int) -> bool:
     """Whether the loss has risen steadily. An infinite one says nothing of what follows."""
     losses = np.array([trial.loss for trial in trials])
     latest = losses[-patience - 1 :]
     if len(latest) <= patience or not np.isfinite(latest).all() or (np.diff(latest) <= 0).any():
         return False
     first = losses[np.isfinite(losses)][0]
-    return bool(latest[-1] - losses.min() > RISE * (first - losses.min()))
+    return bool(latest[-1] - losses.min() > MIN_RELATIVE_RISE * (first - losses.min()))
 
 
-def _report_dominant_row(tuned: Tuned, row_names: Names) -> None:
-    spreads = [spread for fold in tuned.trials if (spread := fold[tuned.best].spread)]
-    if (row := dominant_row(spreads)) is not None:
+def _report_dominant_row(tuned: TuningResult, row_names: Names) -> None:
+    parts = [distances for fold in tuned.trials if (distances := fold[tuned.best].distances)]
+    if (row := dominant_row(parts)) is not None:
         name = f"row {row}, counting from 0" if row_names is None else row_names[row]
         warnings.warn(
-            f"One row ({name}) dominates the held-out score, and so sways the tuning. Check it, "
+            f"One row ({name}) dominates the held-out score, and so decides the tuning. Check it, "
             "or use student scoring.",
             TuningWarning,
             stacklevel=4,
         )
 
 
-def _report_trouble(tuned: Tuned) -> None:
+def _report_failures(tuned: TuningResult) -> None:
     table = tuned.table()
     errors = [trial.error for fold in tuned.trials for trial in fold if trial.error is not None]
     if table["n_failed"].all():

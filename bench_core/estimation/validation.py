@@ -25,6 +25,10 @@ class IndefiniteWarning(UserWarning):
     """A matrix gives some combination of the variables a negative variance."""
 
 
+class IndefiniteEstimateWarning(IndefiniteWarning):
+    """That matrix is an estimator's result, and not its input."""
+
+
 def column_name(index: int | np.integer[Any], names: Names) -> str:
     return f"column {index} (counting from 0)" if names is None else f"column {names[int(index)]!r}"
 
@@ -34,13 +38,17 @@ def check_no_dates(X: Any) -> None:
     for name, kind in zip(getattr(X, "columns", ()), getattr(X, "dtypes", ()), strict=False):
         if re.match("date|time(?!delta)|period", str(kind), re.IGNORECASE):
             raise InputError(
-                f"The column {name!r} holds dates or times, which are no variable. Leave it out."
+                f"The column {name!r} holds dates or times, which aren't numbers. Leave it out."
             )
 
 
 def check_observed(X: Matrix, names: Names = None) -> None:
-    for column in np.flatnonzero(np.isnan(X).all(axis=0)):
-        raise InputError(f"The {column_name(column, names)} has no values. Leave it out.")
+    _refuse_columns(np.isnan(X).all(axis=0), names, "has no values. Leave it out.")
+
+
+def _refuse_columns(is_bad: NDArray[np.bool_], names: Names, problem: str) -> None:
+    if is_bad.any():
+        raise InputError(f"The {column_name(is_bad.argmax(), names)} {problem}")
 
 
 def check_finite(X: Matrix, names: Names = None, *, allow_gaps: bool = False) -> None:
@@ -77,23 +85,20 @@ def check_varies(
 ) -> None:
     """Refuse a column without variance, or one whose variance can't be represented."""
     spread, magnitude = _extent(X, assume_centered)
-    for column in np.flatnonzero(constant_columns(X, assume_centered=assume_centered)):
-        raise InputError(
-            f"The {column_name(column, names)} is constant, so it has no variance. {remedy}"
-        )
-    for column in np.flatnonzero((magnitude > 1e150) | (spread < 1e-150)):
-        raise InputError(
-            f"The {column_name(column, names)} is too large or too small to square. Rescale it."
-        )
+    is_constant = constant_columns(X, assume_centered=assume_centered)
+    _refuse_columns(is_constant, names, f"is constant, so it has no variance. {remedy}")
+    is_extreme = (magnitude > 1e150) | (spread < 1e-150)
+    _refuse_columns(is_extreme, names, "is too large or too small to square. Rescale it.")
 
 
 def check_precomputed(
     matrix: Matrix, names: Names = None, remedy: str = PRECOMPUTED_REMEDY
 ) -> Matrix:
-    """Return a precomputed covariance matrix, exactly symmetric and with small faults mended."""
+    """Return a precomputed covariance matrix, exactly symmetric and with small faults repaired."""
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"A precomputed matrix must be square, not {matrix.shape}. {remedy}")
-    for column in np.flatnonzero(matrix.diagonal() <= 0):
+    column = matrix.diagonal().argmin()
+    if matrix[column, column] <= 0:
         raise InputError(
             f"The precomputed variance of {column_name(column, names)} is "
             f"{matrix[column, column]:g}, but must be positive. {remedy}"
@@ -107,14 +112,14 @@ def check_precomputed(
         return symmetric
     # A negative eigenvalue shows how large the errors are. Made 0, it would claim a dependence.
     values, vectors = eigen(correlation)
-    mended = with_eigenvalues(vectors, np.abs(values))
-    change = np.abs(mended - correlation).max()
+    repaired = with_eigenvalues(vectors, np.abs(values))
+    change = np.abs(repaired - correlation).max()
     fault = (
         "The precomputed matrix is not positive semidefinite: as a correlation matrix it has the "
         f"eigenvalue {values[0]:.3g}."
     )
     if change > LARGEST_REPAIR:
-        raise InputError(f"{fault} {_contradiction(correlation, vectors[:, 0], names)}")
+        raise InputError(f"{fault} {_describe_contradiction(correlation, vectors[:, 0], names)}")
     if values[0] < -1e-6 * len(matrix):
         warnings.warn(
             f"{fault} Rounding or pairwise deletion can do that. It was repaired, which moved no "
@@ -122,7 +127,7 @@ def check_precomputed(
             IndefiniteWarning,
             stacklevel=2,
         )
-    return np.asarray(mended * scale)
+    return np.asarray(repaired * scale)
 
 
 def with_eigenvalues(vectors: Matrix, values: Matrix) -> Matrix:
@@ -131,7 +136,7 @@ def with_eigenvalues(vectors: Matrix, values: Matrix) -> Matrix:
     return gram(root / np.linalg.norm(root, axis=1, keepdims=True).clip(1e-150))
 
 
-def _contradiction(correlation: Matrix, direction: Matrix, names: Names) -> str:
+def _describe_contradiction(correlation: Matrix, direction: Matrix, names: Names) -> str:
     """Say which entries keep a matrix from being a covariance."""
     i, j = np.unravel_index(np.abs(correlation).argmax(), correlation.shape)
     if abs(correlation[i, j]) > 1 + 1e-6:

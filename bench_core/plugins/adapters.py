@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
-from bench_core.errors import InputError, unknown
+from bench_core.errors import InputError, check_known
 from bench_core.estimation.base import given_parameters, held_estimate
 from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, Grid
@@ -99,11 +99,9 @@ class ConfiguredMethod:
         if not isinstance(grid, Mapping):
             raise InputError(f"The grid of {self.method.name} must be a dict, not {grid!r}.")
         parameters = method_parameters(self.method)
-        for name in grid:
-            if name.partition("__")[0] not in parameters.names and not parameters.takes_any:
-                raise InputError(
-                    unknown(f"{self.method.name} grid parameter", name, parameters.names)
-                )
+        if not parameters.takes_any:
+            outer_names = (name.partition("__")[0] for name in grid)
+            check_known(f"{self.method.name} grid parameter", outer_names, parameters.names)
         return {
             name: axis
             for name, axis in (dict(grid) | self.listed).items()
@@ -172,8 +170,9 @@ def load_sample(dataset: Dataset, params: Mapping[str, Any], rng: np.random.Gene
             raise InputError(f"heldout needs rows of {p} columns, not the shape {heldout.shape}.")
         check_finite(heldout, names, allow_gaps=allow_gaps)
     labels = {str(name): list(column) for name, column in sample.labels.items()}
-    for name in (name for name, column in labels.items() if len(column) != len(X)):
-        raise InputError(f"The labels {name!r} need one entry for each of the {len(X)} rows.")
+    for name, column in labels.items():
+        if len(column) != len(X):
+            raise InputError(f"The labels {name!r} need one entry for each of the {len(X)} rows.")
     if sample.row_names is not None and len(sample.row_names) != len(X):
         raise InputError(f"row_names needs one entry for each of the {len(X)} rows.")
     columns: dict[str, Any] = {"names": names, "groups": groups, "notes": list(sample.notes)}

@@ -1,6 +1,7 @@
 """The files that `bench fit` writes."""
 
 import csv
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,33 +9,55 @@ from typing import Any
 
 import numpy as np
 
+from bench_core.errors import InputError
 from bench_core.files import as_spreadsheet_text, replacing
 from bench_core.linalg import Matrix, StructuredCovariance
-from bench_core.report.fit_page import fit_page
 from bench_core.store.export import FIT_OUTPUTS
-from bench_core.summary.single_fit import WIDEST_WRITTEN_OUT, SingleFit
+from bench_core.store.record import RECORD_NAME
+from bench_core.summary.single_fit import MAX_COLUMNS_AS_TEXT, SingleFit
 
-NARROWEST_COMPACT = 1000
+MIN_COLUMNS_FOR_NPZ = 1000
 
 
 def write_fit(fit: SingleFit, folder: Path) -> list[str]:
     """Write all outputs as drafts first, so that a failure leaves none of them changed."""
+    check_folder(folder, fit.source.file)
     writers: dict[str, Callable[[Path], object]] = {}
-    if len(fit.names) <= WIDEST_WRITTEN_OUT:
+    if len(fit.names) <= MAX_COLUMNS_AS_TEXT:
         writers["covariance.csv"] = lambda to: _write_matrix(to, np.asarray(fit.estimate), fit)
         writers["correlation.csv"] = lambda to: _write_matrix(to, fit.correlation(), fit)
-    if len(fit.names) >= NARROWEST_COMPACT:
+    if len(fit.names) >= MIN_COLUMNS_FOR_NPZ:
         writers["covariance.npz"] = lambda to: _write_compact(to, fit)
     writers["edges.csv"] = lambda to: _write_edges(to, fit)
-    writers["report.html"] = lambda to: to.write_text(fit_page(fit), encoding="utf-8")
+    writers["report.html"] = lambda to: _write_page(to, fit)
     had_fit = all((folder / name).exists() for name in FIT_OUTPUTS[-2:])
     with ExitStack() as stack:
         for name, write in writers.items():
             write(stack.enter_context(replacing(folder / name)))
-    # An earlier fit's files would pass for this one's. Without one, they are the user's own.
+    # An earlier fit's files would be mistaken for this one's. Without one, they are the user's own.
     for name in set(FIT_OUTPUTS) - writers.keys() if had_fit else ():
         (folder / name).unlink(missing_ok=True)
     return list(writers)
+
+
+def check_folder(folder: Path, input_file: Path | None) -> None:
+    """Refuse a folder that can't take the outputs, or in which they would destroy something."""
+    for target in (folder / name for name in FIT_OUTPUTS):
+        if input_file and target.exists() and input_file.exists() and target.samefile(input_file):
+            raise InputError(f"{target} would overwrite the input. Choose another --out.")
+    if (folder / RECORD_NAME).exists():
+        raise InputError(f"{folder} holds the results of bench run. Choose another --out.")
+    nearest = next(place for place in (folder, *folder.resolve().parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{folder} is not a folder. Choose another --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not writable. Choose another --out.")
+
+
+def _write_page(file: Path, fit: SingleFit) -> None:
+    from bench_core.report.fit_page import fit_page  # plotting is slow to import
+
+    file.write_text(fit_page(fit), encoding="utf-8")
 
 
 def _write_compact(file: Path, fit: SingleFit) -> None:
@@ -46,14 +69,9 @@ def _write_compact(file: Path, fit: SingleFit) -> None:
 
 
 def _write_edges(file: Path, fit: SingleFit) -> None:
-    header = ["variable_1", "variable_2", fit.weight_name, "covariance"]
-    texts = {name: as_spreadsheet_text(name) for name in fit.names}
-    edges: Iterable[Sequence[Any]] = fit.edges(None if fit.lists_edges else 0)
-    if fit.has_own_weights:
-        header = [*header[:2], "correlation", "covariance", fit.weight_name]
-        size = dict(zip(fit.names, fit.deviations.tolist(), strict=True))
-        edges = ((a, b, c / (size[a] * size[b]), c, weight) for a, b, weight, c in edges)
-    _write_rows(file, [header], ([texts[a], texts[b], *rest] for a, b, *rest in edges))
+    names = np.array([as_spreadsheet_text(name) for name in fit.names], dtype=object)
+    table = fit.edge_table(names)
+    _write_rows(file, [list(table)], zip(*table.values(), strict=True))
 
 
 def _write_matrix(file: Path, matrix: Matrix, fit: SingleFit) -> None:

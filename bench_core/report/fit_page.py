@@ -7,66 +7,94 @@ from bench_core.report.formats import render_page
 from bench_core.report.matrix_figures import MOST_NAMED, draw_graph, heatmaps, outline_groups
 from bench_core.report.page import Section
 from bench_core.report.style import SIGN_COLOURS, WIDTH, canvas, look, theme
-from bench_core.summary.grouping import mean_within
-from bench_core.summary.single_fit import SingleFit, describe_size
+from bench_core.summary.fit_summary import describe_fit
+from bench_core.summary.grouping import Grouping, mean_within
+from bench_core.summary.single_fit import SingleFit
 from bench_core.summary.table import TextCell, TextTable, number
+from bench_core.wording import shorten_list
 
 MOST_DRAWN_EDGES = 60
 MOST_LISTED_EDGES = 25
+MOST_EDGES_IN_NOTEBOOK = 10
+MOST_SHOWN = 2500  # variables in a figure
 MOST_GROUPS = 12
 MOST_LISTED_MEMBERS = 40
 
 
 def fit_page(fit: SingleFit) -> str:
-    section = Section("The estimate")
+    section, grouping = Section("The estimate"), _group_variables(fit)
     weight, pairs = fit.weight_name.replace("_", " "), "pairs" if fit.is_dense else "edges"
     with theme():
-        section.draw(_heatmap(fit), "heatmap", _heatmap_caption(fit))
+        section.draw(_heatmap(fit, grouping), "heatmap", _heatmap_caption(fit, grouping))
         caption = (
             f"The strongest {pairs}, up to {MOST_DRAWN_EDGES} among {MOST_NAMED} variables. Red is "
             f"a positive {weight}, dashed blue a negative one, and width is strength."
         )
-        section.draw(_graph(fit), "graph", caption)
+        section.draw(_graph(fit, grouping), "graph", caption)
         caption = "Mean held-out loss, with the standard error of its difference from the best."
         section.draw(_curve(fit), "cross-validation", caption)
     groups, edges = Section("Groups of related variables"), Section(f"The strongest {pairs}")
-    groups.show(_groups(fit))
-    rows = [
-        [TextCell(a), TextCell(b), TextCell(f"{w:.3f}"), TextCell(number(c))]
-        for a, b, w, c in fit.edges(MOST_LISTED_EDGES)
-    ]
-    columns = ["variable", "variable", weight, "covariance"]
-    edges.show(TextTable("edges", "", columns, rows, "All are in edges.csv." * fit.lists_edges, 2))
+    groups.show(_groups(fit, grouping))
+    edges.show(_edges(fit, MOST_LISTED_EDGES))
     sections = [section, *(s for s in (groups, edges) if s.tables)]
-    return render_page("fit.html", fit=fit, size=describe_size(fit.run.sample), sections=sections)
+    return render_page("fit.html", fit=fit, lines=describe_fit(fit), sections=sections)
 
 
-def _heatmap(fit: SingleFit) -> Figure:
-    order = fit.grouping.order
+def notebook_view(fit: SingleFit) -> str:
+    """Return the summary and the strongest edges as a fragment of HTML."""
+    table = _edges(fit, MOST_EDGES_IN_NOTEBOOK)
+    return render_page("fit_notebook.html", fit=fit, lines=describe_fit(fit), table=table)
+
+
+def _edges(fit: SingleFit, count: int) -> TextTable:
+    rows = [
+        [fit.names[i], fit.names[j], f"{weight:.3f}", number(float(fit.estimate[i, j]))]
+        for i, j, weight in zip(*fit.edges.first(count), strict=True)
+    ]
+    columns = ["variable", "variable", fit.weight_name.replace("_", " "), "covariance"]
+    caption = "All are in edges.csv." if fit.lists_edges else ""
+    return TextTable("edges", "", columns, [list(map(TextCell, row)) for row in rows], caption, 2)
+
+
+def _group_variables(fit: SingleFit) -> Grouping:
+    """Cluster the variables that figures have room for: first those with the strongest edges."""
+    p = len(fit.names)
+    shown = np.arange(p)
+    if p > MOST_SHOWN:
+        ends = np.column_stack([fit.edges.i, fit.edges.j]).ravel()
+        wanted = np.r_[ends, np.linspace(0, p - 1, MOST_SHOWN)].astype(np.intp)
+        shown = np.sort(wanted[np.sort(np.unique(wanted, return_index=True)[1])[:MOST_SHOWN]])
+    found = Grouping.of(fit.correlation(shown))
+    return Grouping(shown[found.order], [shown[group] for group in found.groups])
+
+
+def _heatmap(fit: SingleFit, grouping: Grouping) -> Figure:
+    order = grouping.order
     weights = np.nan_to_num(fit.correlation(order))
     np.fill_diagonal(weights, 0)
     if len(order) <= MOST_NAMED:
         return heatmaps([("", weights)], [fit.names[v] for v in order])
     figure = heatmaps([("", weights)], None)
-    runs = [np.flatnonzero(np.isin(order, group)) for group in fit.grouping.groups[:MOST_GROUPS]]
+    runs = [np.flatnonzero(np.isin(order, group)) for group in grouping.groups[:MOST_GROUPS]]
     outline_groups(figure.axes[0], [(run.min(), len(run)) for run in runs], len(order))
     return figure
 
 
-def _heatmap_caption(fit: SingleFit) -> str:
+def _heatmap_caption(fit: SingleFit, grouping: Grouping) -> str:
     caption = "Estimated correlations, with related variables side by side. Zeros are white."
-    if len(fit.shown) > MOST_NAMED and fit.grouping.groups:
+    if len(grouping.order) > MOST_NAMED and grouping.groups:
         caption += " The numbers are those of the groups below."
-    if len(fit.shown) < len(fit.names):
-        caption += f" It shows {len(fit.shown):,} variables, those with the strongest edges first."
+    if len(grouping.order) < len(fit.names):
+        caption += (
+            f" It shows {len(grouping.order):,} variables, those with the strongest edges first."
+        )
     return caption
 
 
-def _groups(fit: SingleFit) -> TextTable:
+def _groups(fit: SingleFit, grouping: Grouping) -> TextTable:
     rows = []
-    for position, group in enumerate(fit.grouping.groups[:MOST_GROUPS], 1):
-        names = [fit.names[v] for v in group[:MOST_LISTED_MEMBERS]]
-        listed = ", ".join(names) + ", …" * (len(group) > len(names))
+    for position, group in enumerate(grouping.groups[:MOST_GROUPS], 1):
+        listed = shorten_list((fit.names[v] for v in group), MOST_LISTED_MEMBERS)
         strength = mean_within(fit.correlation(group), np.arange(len(group)))
         texts = f"{position}. {listed}", f"{len(group):,}", f"{strength:.2f}"
         rows.append([TextCell(text) for text in texts])
@@ -74,10 +102,10 @@ def _groups(fit: SingleFit) -> TextTable:
     return TextTable("groups", "", ["group", "variables", "mean |correlation|"], rows, caption)
 
 
-def _graph(fit: SingleFit) -> Figure | None:
+def _graph(fit: SingleFit, grouping: Grouping) -> Figure | None:
     nodes = set(range(len(fit.names))) if len(fit.names) <= MOST_NAMED else set()
     styles = {}
-    for i, j, weight in zip(*(part[:MOST_DRAWN_EDGES].tolist() for part in fit.links), strict=True):
+    for i, j, weight in zip(*(part[:MOST_DRAWN_EDGES].tolist() for part in fit.edges), strict=True):
         if len(nodes.union((i, j))) > MOST_NAMED:
             break
         nodes.update((i, j))
@@ -86,17 +114,16 @@ def _graph(fit: SingleFit) -> Figure | None:
     if not nodes:
         return None
     figure = canvas(WIDTH - 0.6)
-    in_order = {v: fit.names[v] for v in fit.grouping.order.tolist() if v in nodes}
+    in_order = {v: fit.names[v] for v in grouping.order.tolist() if v in nodes}
     draw_graph(figure.subplots(), in_order, styles)
     return figure
 
 
 def _curve(fit: SingleFit) -> Figure | None:
-    if fit.run.tuned is None:
+    if (table := fit.cv_results) is None:
         return None
-    table = fit.run.tuned.table()
     # With several tuned parameters, follow the first while the others stay at their best.
-    name, *others = selected = fit.run.outcome.selected
+    name, *others = selected = fit.selected
     losses = -np.array([column for key, column in table.items() if key.startswith("split")]).T
     best = losses[table["params"].index(selected)]
     kept = [
@@ -119,6 +146,6 @@ def _curve(fit: SingleFit) -> Figure | None:
         ticks, [f"{v:.3g}" if isinstance(v := values[t], float) else str(v) for t in ticks]
     )
     axes.set(
-        xlabel=f"{name} (the dotted line is the choice)", ylabel=f"{fit.run.settings.scoring} loss"
+        xlabel=f"{name} (the dotted line is the choice)", ylabel=f"{fit.settings.scoring} loss"
     )
     return figure

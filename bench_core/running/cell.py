@@ -1,260 +1,130 @@
-"""One cell, from the sample to the scores. This runs in a worker."""
+"""One cell of a study: fit a method, and score its estimate. This runs in a worker."""
 
 import math
-import random
 import traceback
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
-from bench_core.data.splits import ReplicateData
-from bench_core.errors import InputError
-from bench_core.estimation.criterion import choose_by_ebic
-from bench_core.estimation.folds import Folds, check_enough_rows
-from bench_core.estimation.grids import Candidate, CandidateGrid
-from bench_core.estimation.matching import graph_of, match_edges, own_graph
-from bench_core.estimation.missing import Completer
+from bench_core.errors import describe
+from bench_core.estimation.grids import CandidateGrid
 from bench_core.estimation.paths import walk
 from bench_core.estimation.scoring import HeldOut, dominant_row
-from bench_core.estimation.tuning import Tuned, Tuner
-from bench_core.estimation.validation import IndefiniteWarning, check_estimate
-from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, is_definite
+from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges
 from bench_core.parameters import parameters_of
-from bench_core.plugins import clock
-from bench_core.plugins.adapters import ConfiguredMethod, folds_argument, seed_argument
-from bench_core.plugins.contract import Method, Metric, Sample
+from bench_core.plugins.contract import Metric
+from bench_core.running.fitting import Fit, FitTask, read_only, recorded_warnings
 from bench_core.store.outcome import Outcome, pack_matrix
-from bench_core.studies.method_cases import own_params
-from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
-from bench_core.studies.study import Settings
 
 LARGEST_KEPT_MATRIX = 300
 
 
-class CellRun:
-    """Tunes, fits and scores one method on one sample, noting what goes wrong on the way."""
+def run_cell(task: FitTask, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
+    """Return a cell's outcome. `p` counts the table's columns, even those that a split lacks."""
+    fit = task.run()
+    outcome = Outcome(
+        "ok",
+        selected=fit.selected,
+        tune_seconds=fit.tune_seconds,
+        fit_seconds=fit.fit_seconds,
+        converged=fit.converged,
+        definite=fit.definite,
+    )
+    for message in fit.warnings:
+        outcome.say(message)
+    with _noting_warnings(outcome):
+        graph = task.graph(fit.estimate, fit.own_graph)
+        outcome.scores = _score(task, fit.estimate, graph, metrics, outcome)
+        if any("heldout" in parameters_of(metric.score).names for metric in metrics):
+            _note_dominant_row(task, fit.estimate, outcome)
+        if task.settings.paths:
+            outcome.path = list(_score_path(task, fit, metrics, outcome))
+    if keep_matrices and p <= LARGEST_KEPT_MATRIX:
+        matrices = (np.asarray(m) for m in (fit.estimate, fit.own_graph) if m is not None)
+        outcome.estimate = pack_matrix(*(_full_width(task, m, p) for m in matrices))
+        if task.sample.truth is not None:
+            outcome.truth = pack_matrix(np.asarray(task.sample.truth))
+    return outcome
 
-    def __init__(
-        self,
-        method: Method,
-        case: MethodCase,
-        part: ReplicateData,
-        settings: Settings,
-        seeds: tuple[int, int],
-        jobs: int = 1,
-    ) -> None:
-        self.case, self.part, self.sample, self.settings = case, part, part.sample, settings
-        self.seeds, self.jobs = seeds, jobs
-        fold_seed, self.method_seed = seeds
-        self.folds = Folds(settings.folds, self.sample.in_time_order, part.subjects, fold_seed)
-        arguments = _arguments(method, case, self.sample, self.method_seed)
-        arguments |= folds_argument(method, self.folds, arguments)
-        self.estimator = ConfiguredMethod(method, arguments, case.listed)
-        self.outcome = Outcome("ok")
-        if part.columns is not None:
-            self.outcome.say(
-                "Columns that are empty or constant in the training rows were left out."
-            )
-        self.tuned: Tuned | None = None
-        self.fitted: Any = None  # the method's own estimator
-        self.own_graph: Covariance | None = None  # where the estimate doesn't tell the edges
 
-    def fit(self, report: Callable[[int, int], None] = lambda done, total: None) -> Covariance:
-        """Tune and fit, and return the estimate."""
-        # For methods that draw from the global generators.
-        random.seed(self.method_seed)
-        np.random.seed(self.method_seed)  # noqa: NPY002
-        with self._guarded_input() as X, self._noting_warnings(), _stopwatch() as elapsed:
-            self.outcome.selected = self._tune(X, report)
-        self.outcome.tune_seconds = elapsed[0] if self.outcome.selected else 0.0
-        final = clone(self.estimator).set_params(**self.outcome.selected)
-        with self._guarded_input() as X, self._noting_warnings() as caught, _stopwatch() as elapsed:
-            final.fit(X)
-        self.outcome.fit_seconds = elapsed[0]
-        self.outcome.converged = not any(issubclass(w.category, ConvergenceWarning) for w in caught)
-        if not self.outcome.converged and "did not converge" not in self.outcome.message:
-            self.outcome.say("The fit did not converge.")
-        estimate = _frozen(check_estimate(final.covariance_, X.shape[1]))
-        self.fitted = final.best_estimator_
-        self.own_graph = self._own_graph(final)
-        self.outcome.definite = is_definite(estimate)
-        return estimate
+def _score(
+    task: FitTask,
+    estimate: Covariance,
+    graph: Covariance,
+    metrics: Sequence[Metric],
+    outcome: Outcome,
+) -> dict[str, float | None]:
+    """Return each metric's value: None if it failed, and no entry if it doesn't apply."""
+    inputs = {
+        "estimate": estimate,
+        "graph": graph,
+        "truth": task.sample.truth,
+        "X": task.completed_rows,
+        "heldout": task.sample.heldout,
+    }
+    scores: dict[str, float | None] = {}
+    for metric in metrics:
+        asked = {n: inputs[n] for n in parameters_of(metric.score).names if n in inputs}
+        if not metric.raw:
+            asked = {name: _as_array(name, value) for name, value in asked.items()}
+        if any(value is None for value in asked.values()):
+            continue
+        try:
+            with _noting_warnings(outcome):
+                value = metric.score(**asked)
+            if value is not None:
+                scores[metric.name] = float(value)
+                if math.isnan(float(value)):
+                    raise ValueError("it returned NaN")
+        except (Exception, SystemExit) as error:
+            scores[metric.name] = None
+            outcome.say(f"The metric {metric.name} failed: {describe(error)}")
+            outcome.details += traceback.format_exc()
+    return scores
 
-    def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
-        estimate = self.fit()
-        graph = graph_of(estimate, self.own_graph, self.case.sparse_in)
-        self.outcome.scores = self._score(estimate, graph, metrics)
-        if any(name.startswith("heldout") for name in self.outcome.scores):
-            self._note_dominant_row(estimate)
-        if self.settings.paths:
-            self.outcome.path = list(self._score_path(metrics))
-        if keep_matrices and p <= LARGEST_KEPT_MATRIX:
-            matrices = (np.asarray(m) for m in (estimate, self.own_graph) if m is not None)
-            self.outcome.estimate = pack_matrix(*(self._full_width(m, p) for m in matrices))
-            if self.sample.truth is not None:
-                self.outcome.truth = pack_matrix(np.asarray(self.sample.truth))
-        return self.outcome
 
-    def _note_dominant_row(self, estimate: Covariance) -> None:
-        if self.sample.heldout is None:
-            return
-        spread = HeldOut(self.scored_rows, self.sample.heldout).score(estimate, "likelihood")[1]
-        if spread and dominant_row([spread]) is not None:
-            names = self.part.heldout_names
-            which = names[spread.row] if names else f"held-out row {spread.row + 1}"
-            self.outcome.say(
-                f"One row ({which}) dominates the held-out scores, except heldout_student."
-            )
-
-    @cached_property
-    def scored_rows(self) -> Matrix:
-        """The training rows as the metrics get them, which is the same for every method."""
-        with self._noting_warnings():
-            rows = _completer(self.sample, False)(self.sample.X)
-        rows.flags.writeable = False
-        return rows
-
-    def _complete(self, rows: Matrix) -> Matrix:
-        with clock.stopped():
-            return _completer(self.sample, self.estimator.assume_centered)(rows)
-
-    def _full_width(self, matrix: Matrix, p: int) -> Matrix:
-        if (kept := self.part.columns) is None:
-            return matrix
-        full = np.zeros((p, p))
-        full[np.ix_(kept, kept)] = matrix
-        return full
-
-    def _tune(self, X: Matrix, report: Callable[[int, int], None]) -> Candidate:
-        grid, size = self.estimator.grid(X), self.settings.grid_size
-        if (target := self.case.target_edges) is not None:
-            return match_edges(
-                self.estimator, X, CandidateGrid(grid, size), target, self.case.sparse_in
-            )
-        if not grid or not self.settings.tune:
-            return CandidateGrid(grid, size).middle
-        if self.sample.n_samples is not None:
-            choice = choose_by_ebic(
-                self.estimator, X, CandidateGrid(grid, size), self.case.sparse_in
-            )
-            how = "the extended BIC" if choice else "cross-validation on generated rows"
-            self.outcome.say(f"A matrix has no rows to hold out, so it was tuned by {how}.")
-            if choice:
-                return choice
-        check_enough_rows(len(X), self.settings.folds)
-        if self.sample.missing:
-            X = self.sample.X.copy()  # with its gaps, which each fold fills from its own rows
-        splits = list(self.folds.split(X))
-        tuner = Tuner(self.estimator, None, self.settings.scoring, size, self.jobs)
-        self.tuned = tuner.tune(
-            X,
-            splits,
-            self.sample.names,
-            report,
-            complete=self._complete,
-            row_names=self.sample.row_names,
-        )
-        return self.tuned.choice
-
-    def _score(
-        self, estimate: Covariance, graph: Covariance, metrics: Sequence[Metric]
-    ) -> dict[str, float | None]:
-        """Return each metric's value: None if it failed, and no entry if it doesn't apply."""
-        sample = self.sample
-        inputs = {
-            "estimate": estimate,
-            "graph": graph,
-            "truth": sample.truth,
-            "X": self.scored_rows,
-            "heldout": sample.heldout,
-        }
-        scores: dict[str, float | None] = {}
-        for metric in metrics:
-            asked = {n: inputs[n] for n in parameters_of(metric.score).names if n in inputs}
-            if not metric.raw:
-                asked = {name: _plain(name, value) for name, value in asked.items()}
-            if any(value is None for value in asked.values()):
+def _score_path(
+    task: FitTask, fit: Fit, metrics: Sequence[Metric], outcome: Outcome
+) -> Iterator[dict[str, Any]]:
+    with task.guarded_rows() as X:
+        candidates = CandidateGrid(task.estimator.grid(X), task.settings.grid_size).exhaust()
+        steps = walk(task.estimator, X, candidates) if candidates != [{}] else []
+        for candidate, step in zip(candidates, steps, strict=False):
+            if step.estimate is None:
+                outcome.say("Some fits along the path failed, and are left out of it.")
                 continue
-            try:
-                with self._noting_warnings():
-                    value = metric.score(**asked)
-                if value is not None:
-                    scores[metric.name] = float(value)
-                    if math.isnan(float(value)):
-                        raise ValueError("it returned NaN")
-            except (Exception, SystemExit) as error:
-                scores[metric.name] = None
-                self.outcome.say(f"The metric {metric.name} failed: {describe(error)}")
-                self.outcome.details += traceback.format_exc()
-        return scores
-
-    def _own_graph(self, fitted: ConfiguredMethod) -> Covariance | None:
-        graph = own_graph(fitted, self.case.sparse_in)
-        if graph is not None and len(graph) != self.sample.X.shape[1]:
-            raise ValueError(f"The estimator's graph has the shape {graph.shape}, not p × p.")
-        return None if graph is None else _frozen(graph)
-
-    def _score_path(self, metrics: Sequence[Metric]) -> Iterator[dict[str, Any]]:
-        with self._guarded_input() as X:
-            candidates = CandidateGrid(self.estimator.grid(X), self.settings.grid_size).exhaust()
-            steps = walk(self.estimator, X, candidates) if candidates != [{}] else []
-            for candidate, step in zip(candidates, steps, strict=False):
-                if step.estimate is None:
-                    self.outcome.say("Some fits along the path failed, and are left out of it.")
-                    continue
-                if not step.converged:
-                    self.outcome.say("Some fits along the path did not converge.")
-                estimate = _frozen(step.estimate)
-                own = None
-                if self.own_graph is not None:  # a path yields covariances alone
-                    own = self._own_graph(clone(self.estimator).set_params(**candidate).fit(X))
-                graph = graph_of(estimate, own, self.case.sparse_in)
-                scores = self._score(estimate, graph, metrics)
-                yield {"params": candidate, "edges": count_edges(graph), "scores": scores}
-
-    @contextmanager
-    def _guarded_input(self) -> Iterator[Matrix]:
-        with self._noting_warnings():
-            rows = self._complete(self.sample.X)
-        X = rows.copy()
-        yield X
-        if not np.array_equal(X, rows):
-            raise ValueError("The method changed its input. Work on a copy of X.")
-
-    @contextmanager
-    def _noting_warnings(self) -> Iterator[list[warnings.WarningMessage]]:
-        with warnings.catch_warnings(record=True) as caught, np.errstate():
-            warnings.simplefilter("always")
-            for category in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
-                warnings.simplefilter("ignore", category)
-            warnings.filterwarnings("ignore", "The estimate", IndefiniteWarning)  # see `definite`
-            yield caught
-        for warning in caught:
-            self.outcome.say(str(warning.message))
+            if not step.converged:
+                outcome.say("Some fits along the path did not converge.")
+            estimate, own = read_only(step.estimate), None
+            if fit.own_graph is not None:  # a path yields covariances alone
+                own = task.own_graph_of(clone(task.estimator).set_params(**candidate).fit(X))
+            graph = task.graph(estimate, own)
+            scores = _score(task, estimate, graph, metrics, outcome)
+            yield {"params": candidate, "edges": count_edges(graph), "scores": scores}
 
 
-@lru_cache(maxsize=2)
-def _completer(sample: Sample, assume_centered: bool) -> Completer:
-    """Return the one that all methods share while a worker stays with a sample."""
-    return Completer(sample.missing, assume_centered)
+def _note_dominant_row(task: FitTask, estimate: Covariance, outcome: Outcome) -> None:
+    if task.sample.heldout is None:
+        return
+    distances = HeldOut(task.completed_rows, task.sample.heldout).score(estimate, "likelihood")[1]
+    if distances and dominant_row([distances]) is not None:
+        names = task.data.heldout_names
+        which = names[distances.row] if names else f"held-out row {distances.row + 1}"
+        outcome.say(f"One row ({which}) dominates the held-out scores, except heldout_student.")
 
 
-def _frozen(matrix: Covariance) -> Covariance:
-    """Return a copy that neither the method nor a metric can change."""
-    if isinstance(matrix, StructuredCovariance):
-        return matrix  # it holds copies of its parts
-    frozen = matrix.copy()
-    frozen.flags.writeable = False
-    return frozen
+def _full_width(task: FitTask, matrix: Matrix, p: int) -> Matrix:
+    if (kept := task.data.columns) is None:
+        return matrix
+    full = np.zeros((p, p))
+    full[np.ix_(kept, kept)] = matrix
+    return full
 
 
-def _plain(name: str, value: Any) -> Any:
+def _as_array(name: str, value: Any) -> Any:
     """Return a metric's input as an array without gaps, or None if nothing is left of it."""
     if name == "heldout" and value is not None and np.isnan(value).any():
         complete = value[~np.isnan(value).any(axis=1)]
@@ -262,25 +132,14 @@ def _plain(name: str, value: Any) -> Any:
     return value.toarray() if isinstance(value, StructuredCovariance) else value
 
 
-def describe(error: BaseException) -> str:
-    if isinstance(error, SystemExit):
-        return f"It called exit({error.code!r})."
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-
-
-def _arguments(method: Method, case: MethodCase, sample: Sample, seed: int) -> dict[str, Any]:
-    """Return the fixed parameters, with stand-ins replaced. Only oracles get at the truth."""
-    params = own_params(case)
-    if case.oracle and sample.truth is not None:
-        params |= {name: count_edges(sample.truth) for name in params if params[name] == ORACLE}
-        params |= {name: derive(np.asarray(sample.truth)) for name, derive in method.oracle.items()}
-    for name in (name for name, value in case.params.items() if value == GROUPS):
-        params[name] = 1.0 - np.equal.outer(*[np.array(sample.groups, dtype=object)] * 2)
-    return seed_argument(method, seed) | params
-
-
 @contextmanager
-def _stopwatch() -> Iterator[list[float]]:
-    elapsed, started = [0.0], clock.now()
-    yield elapsed
-    elapsed[0] = clock.now() - started
+def _noting_warnings(outcome: Outcome) -> Iterator[None]:
+    with recorded_warnings() as caught:
+        yield
+    for warning in caught:
+        outcome.say(str(warning.message))
+
+
+class CellRun(FitTask):
+    def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
+        return run_cell(self, metrics, keep_matrices, p)

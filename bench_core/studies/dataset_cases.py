@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bench_core.data.checks import check_numbers
+from bench_core.data.checks.table import Finding
+from bench_core.data.loading import FILE_DATASET, LoadedData, load_and_check
 from bench_core.data.seeds import Stream, generator
-from bench_core.data.splits import SplitOptions, Splitter
+from bench_core.data.splits import SPLITTING, SplitOptions, Splitter
 from bench_core.digests import digest, digest_files
-from bench_core.errors import InputError, UnavailableError, unknown
+from bench_core.errors import InputError, MemoryLimitError, OptionError, UnavailableError, unknown
 from bench_core.linalg import StructuredCovariance, count_edges
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.adapters import UNSEEDED, load_sample
@@ -23,11 +24,10 @@ from bench_core.plugins.contract import Sample
 from bench_core.plugins.registry import Registry
 from bench_core.plugins.sources import FileBundle
 from bench_core.studies import limits, sweeps
-from bench_core.studies.entries import FILE_DATASET, DatasetEntry, looks_like_path
+from bench_core.studies.entries import DatasetEntry, looks_like_path
 from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import DatasetCase, to_json
 
-SPLITTING = parameters_of(SplitOptions)
 HOLDOUT = "holdout"
 AS_PARAMETERS = (
     "In bench run, write a file's option as a parameter: -d FILE:missing=drop, FILE:header=false."
@@ -120,7 +120,7 @@ class DatasetResolver:
             try:
                 yield self._probe(entry, arguments, shared, label, family)
             except InputError as error:
-                raise type(error)(_blame(entry, label, str(error))) from error
+                raise type(error)(_message(entry, label, error)) from error
             except Exception as error:
                 raise InputError(f"{label} failed: {type(error).__name__}: {error}") from error
 
@@ -132,6 +132,7 @@ class DatasetResolver:
         label: str,
         family: str,
     ) -> tuple[DatasetCase, DatasetPayload]:
+        """Draw the first replicate, and describe the case from it."""
         defaults = self._parameters(entry.name).defaults
         n, p = ((defaults | arguments).get(size) for size in "np")
         if isinstance(n, int) or isinstance(p, int):
@@ -140,9 +141,9 @@ class DatasetResolver:
         distinct = {k: v for k, v in arguments.items() if k not in defaults or v != defaults[k]}
         files = {k: v for k, v in arguments.items() if isinstance(v, Path)}
         seed_key = to_json([entry.name, {k: v for k, v in distinct.items() if k not in files}])
-        sample, is_table = self._draw(entry.name, arguments, seed_key)
-        options = split_options(sample, arguments, shared)
-        found = check_case(entry.name, sample, options)
+        with threadpool_limits(1), redirect_stdout(sys.stderr):
+            loaded, findings, is_table = self._load(entry.name, arguments, shared, seed_key)
+        sample, options = loaded.sample, loaded.options
         # Single precision hides the last digits of a draw, in which machines differ.
         content = _digest(sample, np.float64 if is_table else np.float32)
         if is_table:
@@ -156,23 +157,22 @@ class DatasetResolver:
         sizes: dict[str, Any] = {"n": len(sample.X), "held_out": 0}
         replicates = 1 if is_table else self.replicates
         samples, plain_table = digest_sample(sample), content
-        if options is not None:
-            splitter = Splitter(sample, options)
-            sample, sizes = splitter.sample, _sizes(splitter, options)
+        if (splitter := loaded.splitter) is not None:
+            sample, sizes = splitter.sample, _sizes(splitter)
             if splitter.held_out:
                 most = splitter.count_windows if splitter.in_time else self.replicates
                 replicates = min(self.replicates, most)
             first = splitter.part(self.seed, seed_key, 0).sample
-            samples = digest(samples, digest_sample(first), splitter.units.data)
+            samples = digest(samples, digest_sample(first), splitter.group_ids.data)
             plain_table = content if splitter.is_plain else ""
-            content += digest(splitter.units.data)
-            distinct |= _unusual(splitter, options)
+            content += digest(splitter.group_ids.data)
+            distinct |= _nondefault_split(splitter)
         names = list(sample.names or [])
         missing = [name for name in entry.show if name not in names]
         if missing and not self.notes and len(missing) == len(entry.show):
             raise InputError(unknown("variable to show", missing[0], names[:200]))
-        notes = [*sample.notes, *found]
-        if entry.name == FILE_DATASET and any(" --" in note for note in found):
+        notes = [*sample.notes, *map(str, findings)]
+        if any(finding.advice for finding in findings):
             notes.append(AS_PARAMETERS)
         notes += [f"There is no variable {name!r} to show." for name in missing]
         if sizes.get("split") == "time" and sizes["held_out"] and replicates < self.replicates:
@@ -198,22 +198,26 @@ class DatasetResolver:
         )
         return case, payload
 
-    def _draw(self, name: str, arguments: dict[str, Any], seed_key: str) -> tuple[Sample, bool]:
-        """Return the first replicate's sample, and whether every replicate would give the same."""
-
-        def draw(replicate: int) -> tuple[Sample, bool]:
-            rng = generator(self.seed, seed_key, replicate, Stream.SAMPLE)
-            untouched = rng.bit_generator.state
-            with threadpool_limits(1), redirect_stdout(sys.stderr):
-                sample = load_sample(self.registry.datasets[name], arguments, rng)
-            return sample, rng.bit_generator.state != untouched
-
-        sample, drew = draw(0)
+    def _load(
+        self, name: str, arguments: dict[str, Any], shared: dict[str, Any], seed_key: str
+    ) -> tuple[LoadedData, list[Finding], bool]:
+        """Load the first replicate, and tell whether every replicate would load the same."""
+        dataset = self.registry.datasets[name]
+        rng, same_rng, other_rng = (
+            generator(self.seed, seed_key, replicate, Stream.SAMPLE) for replicate in (0, 0, 1)
+        )
+        loaded, findings = load_and_check(dataset, arguments, shared, rng)
         if name == FILE_DATASET:  # it may be large, or a pipe that can be read only once
-            return sample, True
-        if not np.array_equal(sample.X, draw(0)[0].X, equal_nan=True):
+            return loaded, findings, True
+
+        def repeats(rng: np.random.Generator) -> bool:
+            again = load_sample(dataset, arguments, rng)
+            return np.array_equal(loaded.sample.X, again.X, equal_nan=True)
+
+        has_drawn = rng.bit_generator.state != same_rng.bit_generator.state
+        if not repeats(same_rng):
             raise InputError(UNSEEDED)
-        return sample, not drew and np.array_equal(sample.X, draw(1)[0].X, equal_nan=True)
+        return loaded, findings, not has_drawn and repeats(other_rng)
 
 
 def _digest(sample: Sample, precision: type[np.floating[Any]]) -> str:
@@ -223,23 +227,6 @@ def _digest(sample: Sample, precision: type[np.floating[Any]]) -> str:
     arrays = (sample.X, truth, sample.heldout)
     parts = (b"" if a is None else a.astype(precision, copy=False).data for a in arrays)
     return digest(*parts, to_json([sample.X.shape, sample.groups]))
-
-
-def split_options(
-    sample: Sample, arguments: Mapping[str, Any], shared: Mapping[str, Any]
-) -> SplitOptions | None:
-    """Return how to split a real table, or None for a sample that needs no splitting."""
-    if sample.n_samples is not None:
-        for name in (name for name, value in shared.items() if value):
-            raise InputError(f"{name} needs the rows themselves, and this is their matrix.")
-        return None
-    if sample.truth is not None or sample.heldout is not None:
-        for name in shared:
-            raise InputError(f"{name} applies only to real data.")
-        return None
-    # A loader may take group_by itself, to read that column as labels.
-    read = arguments.get("group_by") if arguments.get("group_by") in [*sample.labels] else None
-    return SplitOptions(**{"group_by": read, **shared})
 
 
 def with_parameter(
@@ -257,30 +244,25 @@ def with_parameter(
     return [new if takes(old) else old for old, new in zip(entries, changed, strict=True)]
 
 
-def check_case(name: str, sample: Sample, options: SplitOptions | None) -> list[str]:
-    split, group_by = (options.split, options.group_by) if options else (None, None)
-    return check_numbers(sample, split=split, group_by=group_by, is_file=name == FILE_DATASET)
-
-
-def _sizes(splitter: Splitter, options: SplitOptions) -> dict[str, Any]:
+def _sizes(splitter: Splitter) -> dict[str, Any]:
     return {
         "n": splitter.n,
         "held_out": splitter.held_out,
         "split": "time" if splitter.in_time else "random",
-        "group_by": options.group_by,
+        "group_by": splitter.options.group_by,
         "rows": splitter.rows,
-        "units": splitter.count_units,
+        "units": splitter.count_groups,
     }
 
 
-def _unusual(splitter: Splitter, options: SplitOptions) -> dict[str, Any]:
-    """Return what sets a split apart from a random one of all rows, for the case's key."""
-    marks = {
+def _nondefault_split(splitter: Splitter) -> dict[str, Any]:
+    """Return how a split differs from a random one of all rows, for the case's key."""
+    settings = {
         "split": splitter.in_time and "time",
-        "group_by": options.group_by,
+        "group_by": splitter.options.group_by,
         "n": splitter.is_subsample and splitter.n,
     }
-    return {name: value for name, value in marks.items() if value}
+    return {name: value for name, value in settings.items() if value}
 
 
 def _label(entry: DatasetEntry, given: dict[str, Any], swept: dict[str, list[Any]]) -> str:
@@ -290,7 +272,8 @@ def _label(entry: DatasetEntry, given: dict[str, Any], swept: dict[str, list[Any
     return sweeps.shorthand(str(given["path"]), options)
 
 
-def _blame(entry: DatasetEntry, label: str, message: str) -> str:
-    if entry.name != FILE_DATASET or "GB of memory" in message:
-        return f"{label}: {message}"
-    return f"{message} {AS_PARAMETERS}" if " --" in message else message
+def _message(entry: DatasetEntry, label: str, error: InputError) -> str:
+    """Say which dataset an error concerns. The reader's errors name their file already."""
+    if entry.name != FILE_DATASET or isinstance(error, MemoryLimitError):
+        return f"{label}: {error}"
+    return f"{error} {AS_PARAMETERS}" if isinstance(error, OptionError) else str(error)

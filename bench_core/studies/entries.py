@@ -9,7 +9,6 @@ from pydantic import BaseModel, ConfigDict, model_validator
 from bench_core.errors import InputError
 
 EVERY_METHOD = "*"
-FILE_DATASET = "file"
 _WORDS = {"true": True, "false": False, "none": None}
 
 

@@ -16,7 +16,7 @@ _DATASETS_OF_0_1_0 = ("62d3438cf7286624f3ed", "60f93ba12001eaa0b717")
 def digest_sample(sample: Sample) -> str:
     truth = sample.truth
     if truth is not None and not isinstance(truth, np.ndarray):
-        truth = truth.diagonal()  # too large to spell out, and the rows vouch for the rest
+        truth = truth.diagonal()  # the whole is too large, and the rows depend on the rest
     arrays = (sample.X, truth, sample.heldout)
     settings = [
         sample.X.shape,
@@ -30,7 +30,7 @@ def digest_sample(sample: Sample) -> str:
 
 def _rounded(array: Any) -> bytes:
     size = np.nanmax(np.abs(array), axis=0, initial=np.finfo(float).tiny)
-    # Both the scale and the values are cut short, and no gap can pass for a value.
+    # The scale and the values are rounded, and a gap gets a number that no value has.
     whole = np.nan_to_num(np.rint(array / size * 10**DECIMALS), nan=10 ** (DECIMALS + 1))
     return bytes(whole.astype(np.int32).tobytes() + np.float32(size).tobytes())
 

@@ -7,7 +7,7 @@ from bench_core.system import available_memory
 
 MAX_CELLS = 1_000_000
 INTERPRETER_BYTES = 200e6
-MATRICES_PER_CELL = 20  # the hungriest built-in fit, with the truth and the scores' copies
+MATRICES_PER_CELL = 20  # the largest built-in fit, with the truth and the scores' copies
 COPIES_OF_ROWS = 8
 
 

@@ -32,7 +32,9 @@ def name_each(entries: list[Entry], registry: Registry) -> Iterator[Entry]:
 
 def own_params(case: MethodCase) -> dict[str, Any]:
     """Return the parameters that are meant for the method itself."""
-    ours = [EDGES] * (case.target_edges is not None) + [TUNE, *case.listed] * bool(case.listed)
+    ours = [TUNE, *case.listed] if case.listed else []
+    if case.target_edges is not None:
+        ours.append(EDGES)
     return {name: value for name, value in case.params.items() if name not in ours}
 
 
@@ -46,12 +48,12 @@ def _axes(entry: Entry, parameters: Parameters) -> tuple[Axes, Axes]:
     if TUNE not in swept or TUNE in parameters.names:
         return swept, {}
     names = [str(name).replace("-", "_") for name in swept[TUNE]]
-    for name in (name for name in names if name not in swept or name == TUNE):
+    if unlisted := [name for name in names if name not in swept or name == TUNE]:
         if parameters.takes_any:  # it is the method's own
             return swept, {}
         raise InputError(
-            f"{entry.name}: {TUNE} names a parameter whose values are listed, and {name!r} is "
-            f"none. Write {entry.name}:alpha=0.1,0.2:{TUNE}=alpha."
+            f"{entry.name}: {TUNE} names a parameter whose values are listed, and {unlisted[0]!r} "
+            f"is none. Write {entry.name}:alpha=0.1,0.2:{TUNE}=alpha."
         )
     listed = {
         name: [parameters.check(entry.name, {name: value})[name] for value in swept[name]]
@@ -72,22 +74,22 @@ def resolve(entry: Entry, registry: Registry) -> Iterator[MethodCase]:
         if target is not None and (type(target) is not int or target < 0):
             raise InputError(f"{entry.name}: {EDGES}={target!r} should be a whole number from 0.")
         own = {key: value for key, value in given.items() if key != EDGES or target is None}
-        # A stand-in is checked as what it will become.
-        stand_ins: dict[str, Any] = {k: 1 for k, v in own.items() if v == ORACLE}
-        stand_ins |= {k: np.zeros((1, 1)) for k, v in own.items() if v == GROUPS}
-        for key in stand_ins:
+        # A placeholder is checked as what it will become.
+        placeholders: dict[str, Any] = {k: 1 for k, v in own.items() if v == ORACLE}
+        placeholders |= {k: np.zeros((1, 1)) for k, v in own.items() if v == GROUPS}
+        for key in placeholders:
             if own[key] == ORACLE and parameters.takes_fraction(key):
                 raise InputError(
                     f"{entry.name}: {ORACLE} is the true number of edges, which doesn't suit {key}."
                 )
-        checked = parameters.check(entry.name, own | stand_ins, also=[EDGES, TUNE])
+        checked = parameters.check(entry.name, own | placeholders, also=[EDGES, TUNE])
         oracle = bool(method.oracle) or ORACLE in own.values()
         label = sweeps.label(entry, entry.name, given if entry.label else given | tuning, swept)
         yield MethodCase(
             name=entry.name,
             params=tuning
             | given
-            | {key: value for key, value in checked.items() if key not in stand_ins},
+            | {key: value for key, value in checked.items() if key not in placeholders},
             label=f"{label} (oracle)" if oracle and ORACLE not in label.lower() else label,
             fingerprint=registry.methods.origins[entry.name].fingerprint,
             oracle=oracle,

@@ -118,7 +118,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
         return str(problem["ctx"]["error"])
     if problem["type"] == "too_short":
         return f"{key} is empty, but needs at least one entry."
-    wish = problem["msg"].removeprefix("Input ")
+    requirement = problem["msg"].removeprefix("Input ")
     if problem["type"] == "model_type":
-        wish = "should be a name in quotes, or a table"
-    return f"{key} = {problem['input']!r} is not valid: it {wish}."
+        requirement = "should be a name in quotes, or a table"
+    return f"{key} = {problem['input']!r} is not valid: it {requirement}."

@@ -1,56 +1,106 @@
-"""What one method found in one table."""
+"""What one method found in one table, as data that doesn't change."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.stats import sem
+from numpy.typing import NDArray
 
-from bench_core.estimation.matching import graph_of
+from bench_core.estimation.grids import Candidate
 from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges
 from bench_core.plugins.contract import Sample
-from bench_core.running.cell import CellRun
-from bench_core.running.prediction import BASELINE, Prediction
-from bench_core.summary.grouping import Grouping
-from bench_core.summary.intervals import critical_value
-from bench_core.summary.table import assignments
+from bench_core.running.fitting import Fit, FitTask
+from bench_core.running.prediction import Prediction
+from bench_core.studies.plan import MethodCase
+from bench_core.studies.study import Settings
 
-MOST_SHOWN = 2500  # variables in a figure
-WIDEST_WRITTEN_OUT = 3000  # a wider matrix would take gigabytes as text
-CLEARLY = 0.05  # a difference in held-out loss, for each variable
-ADVICE = "Try -m auto, which blends sparse and dense estimates."
+MAX_COLUMNS_AS_TEXT = 3000  # a wider matrix would take gigabytes in a CSV file
 
 
 @dataclass(frozen=True)
-class SingleFit:
-    source: str
-    run: CellRun
-    estimate: Covariance
-    prediction: Prediction | None = None
+class Source:
+    """The table that was read."""
 
-    @cached_property
-    def names(self) -> list[str]:
-        return list(self.run.sample.names or [])
+    file: Path | None
+    name: str
+    size: str
+    variables: tuple[str, ...]
+    notes: tuple[str, ...]  # what reading it skipped or changed
+    cautions: tuple[str, ...]  # what the checks on its numbers found
+
+    @classmethod
+    def of(cls, table: Any, sample: Sample, cautions: list[str]) -> Self:
+        n, p = sample.X.shape
+        size = f"{n:,} rows and {p:,} columns"
+        if sample.n_samples is not None:
+            size = f"a matrix of {p:,} variables and {sample.n_samples:,} observations"
+        file = table if isinstance(table, Path) else None
+        name = "the DataFrame" if hasattr(table, "columns") else "the array"
+        variables, notes = tuple(sample.names or ()), tuple(sample.notes)
+        return cls(file, file.name if file else name, size, variables, notes, tuple(cautions))
+
+
+class EdgeList(NamedTuple):
+    """The positions of each edge's two variables, and its weight."""
+
+    i: Rows
+    j: Rows
+    weights: Matrix
+
+    def first(self, count: int) -> "EdgeList":
+        return EdgeList(self.i[:count], self.j[:count], self.weights[:count])
+
+
+@dataclass(frozen=True, eq=False)
+class SingleFit:
+    source: Source
+    case: MethodCase
+    settings: Settings
+    estimate: Covariance
+    graph: Covariance  # its nonzero pairs are the edges
+    has_own_weights: bool  # the edges are those of a part of the estimate, such as a residual
+    disowns_graph: bool  # the estimator says, by `graph_ = None`, that it has no graph
+    selected: Candidate
+    cv_results: dict[str, Any] | None
+    ridge: float
+    definite: bool
+    explanation: tuple[str, ...]
+    warnings: tuple[str, ...]
+    prediction: Prediction | None
+
+    @classmethod
+    def of(cls, source: Source, task: FitTask, fit: Fit, prediction: Prediction | None) -> Self:
+        return cls(
+            source=source,
+            case=task.case,
+            settings=task.settings,
+            estimate=fit.estimate,
+            graph=task.graph(fit.estimate, fit.own_graph),
+            has_own_weights=fit.own_graph is not None and task.case.sparse_in == "covariance",
+            disowns_graph=getattr(fit.estimator, "graph_", True) is None,
+            selected=fit.selected,
+            cv_results=None if fit.tuned is None else fit.tuned.table(),
+            ridge=getattr(fit.estimator, "ridge_", 0.0),
+            definite=fit.definite,
+            explanation=_explanation(fit.estimator),
+            warnings=fit.warnings,
+            prediction=prediction,
+        )
 
     @property
-    def has_own_weights(self) -> bool:
-        """Whether the edges are those of a part of the estimate, such as a residual."""
-        return self.run.own_graph is not None and self.run.case.sparse_in == "covariance"
+    def names(self) -> tuple[str, ...]:
+        return self.source.variables
 
     @property
     def weight_name(self) -> str:
         if self.has_own_weights:
             return "graph_weight"
-        return "partial_correlation" if self.run.case.sparse_in == "precision" else "correlation"
-
-    @cached_property
-    def graph(self) -> Covariance:
-        """A matrix whose nonzero pairs are the edges."""
-        return graph_of(self.estimate, self.run.own_graph, self.run.case.sparse_in)
+        return "partial_correlation" if self.case.sparse_in == "precision" else "correlation"
 
     @cached_property
     def is_dense(self) -> bool:
@@ -58,12 +108,12 @@ class SingleFit:
 
     @property
     def lists_edges(self) -> bool:
-        """Whether edges.csv has rows. An estimator says by `graph_ = None` that it has no graph."""
-        return not self.is_dense or getattr(self.run.fitted, "graph_", True) is not None
+        """Whether edges.csv has rows."""
+        return not (self.is_dense and self.disowns_graph)
 
     @cached_property
     def deviations(self) -> Matrix:
-        """NaN for a variable whose estimated variance is not positive."""
+        """The standard deviations; NaN for a variable whose estimated variance is not positive."""
         variances = self.estimate.diagonal()
         return np.sqrt(np.where(variances > 0, variances, np.nan))
 
@@ -79,113 +129,37 @@ class SingleFit:
         return correlation
 
     @cached_property
-    def links(self) -> tuple[Rows, Rows, Matrix]:
-        """Both ends and the weight of each edge, strongest first."""
+    def edges(self) -> EdgeList:
+        """The edges, strongest first."""
         graph = self.graph
-        if self.is_dense and len(self.names) > WIDEST_WRITTEN_OUT:
+        if self.is_dense and len(self.names) > MAX_COLUMNS_AS_TEXT:
             i = j = np.empty(0, dtype=np.intp)
         elif isinstance(graph, StructuredCovariance):
             i, j = graph.support()
         else:
             i, j = np.nonzero(np.triu(graph, 1))
-        size = np.sqrt(np.abs(graph.diagonal()))
-        size[size == 0] = 1  # a graph may come as weights, with an empty diagonal
-        weights = graph[i, j] / (size[i] * size[j])
+        scale = np.sqrt(np.abs(graph.diagonal()))
+        scale[scale == 0] = 1  # a graph may come as weights, with an empty diagonal
+        weights = graph[i, j] / (scale[i] * scale[j])
         order = np.argsort(-np.abs(weights), kind="stable")
-        return i[order], j[order], weights[order]
+        return EdgeList(i[order], j[order], weights[order])
 
-    def edges(self, most: int | None = None) -> Iterator[tuple[str, str, float, float]]:
-        """Yield both names, the weight and the covariance of each edge, strongest first."""
-        i, j, weights = self.links[0][:most], self.links[1][:most], self.links[2][:most]
-        numbers = weights.tolist(), self.estimate[i, j].tolist()
-        for a, b, weight, covariance in zip(i.tolist(), j.tolist(), *numbers, strict=True):
-            yield self.names[a], self.names[b], weight, covariance
-
-    @cached_property
-    def shown(self) -> Rows:
-        """The variables that figures have room for: those with the strongest edges come first."""
-        p = len(self.names)
-        if p <= MOST_SHOWN:
-            return np.arange(p)
-        ends = np.column_stack(self.links[:2]).ravel()
-        spread = np.linspace(0, p - 1, MOST_SHOWN).astype(np.intp)
-        wanted = np.r_[ends, spread].astype(np.intp)
-        return np.sort(wanted[np.sort(np.unique(wanted, return_index=True)[1])[:MOST_SHOWN]])
-
-    @cached_property
-    def grouping(self) -> Grouping:
-        found = Grouping.of(self.correlation(self.shown))
-        return Grouping(self.shown[found.order], [self.shown[group] for group in found.groups])
-
-    def findings(self) -> list[str]:
-        outcome = self.run.outcome
-        warnings = [f"Warning: {outcome.message}"] if outcome.message else []
-        if not outcome.definite:
-            warnings.append("Warning: the estimate is not positive definite.")
-        explained = explanation(self.run.fitted)
-        return [self._how(), *explained, *warnings, *self._held_out(), self._found()]
-
-    def _how(self) -> str:
-        run, how = self.run, f"Fitted {self.run.case.label}"
-        if run.outcome.selected:
-            how += f" with {assignments(run.outcome.selected)}"
-        if run.tuned is not None:
-            how += (
-                f", chosen by {run.settings.folds}-fold cross-validation ({run.settings.scoring})"
-            )
-        if ridge := getattr(run.fitted, "ridge_", 0.0):
-            how += (
-                f". A ridge of {ridge:.2g} was added to the diagonal, which inflates the variances"
-            )
-        return how + "."
-
-    def _found(self) -> str:
-        if self.is_dense:
-            return (
-                "The estimate is dense: no pair is zero, so it has discovered no edges. Its "
-                f"{self.weight_name.replace('_', ' ')}s say how strong each pair is."
-            )
-        count, pairs = count_edges(self.graph), math.comb(len(self.names), 2)
-        graph = " in the precision" if self.run.case.sparse_in == "precision" else ""
-        own = " Their weights are from the method's own graph, not the estimate's correlations."
-        found = f"Found {count:,} edge{'s' * (count != 1)}{graph} among {pairs:,} pairs."
-        return found + own * bool(count and self.has_own_weights)
-
-    def _held_out(self) -> list[str]:
-        if (check := self.prediction) is None or not np.isfinite(check.baseline).all():
-            return []
-        baseline = f"{BASELINE}, a dense baseline"
-        if not np.isfinite(check.own).all():
-            return [f"It can't predict held-out rows, as {baseline}, can. {ADVICE}"]
-        own, other = (np.average(v, weights=check.rows) for v in (check.own, check.baseline))
-        numbers = f"loss {own:.2f} against {other:.2f} for each variable"
-        # Signs, because one wild row would hide a lead that every other block shows.
-        signs = np.sign(check.own - check.baseline) * np.sign(own - other)
-        is_steady = signs.mean() > critical_value(len(signs) - 1, 1) * sem(signs)
-        if abs(own - other) < CLEARLY:
-            return [f"It predicts held-out rows about as well as {baseline} ({numbers})."]
-        if not is_steady:
-            return [f"Its held-out rows are too noisy to tell it from {baseline} ({numbers})."]
-        if own < other:
-            return [f"It predicts held-out rows better than {baseline} ({numbers})."]
-        worse = f"Warning: it predicts held-out rows clearly worse than {baseline} ({numbers})."
-        if self.run.case.name == "auto":
-            return [worse]
-        cause = "" if self.is_dense else " This table doesn't look sparse."
-        return [f"{worse}{cause} {ADVICE}"]
+    def edge_table(self, labels: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """Return the columns of edges.csv, with these labels for the variables."""
+        i, j, weights = self.edges if self.lists_edges else self.edges.first(0)
+        table = {"variable_1": labels[i], "variable_2": labels[j]}
+        covariances = self.estimate[i, j]
+        if not self.has_own_weights:
+            return table | {self.weight_name: weights, "covariance": covariances}
+        correlations = covariances / (self.deviations[i] * self.deviations[j])
+        table |= {"correlation": correlations, "covariance": covariances}
+        return table | {self.weight_name: weights}
 
 
-def explanation(fitted: object) -> list[str]:
+def _explanation(estimator: object) -> tuple[str, ...]:
     """Return an estimator's own account of its fit, if its `explain()` gives sentences."""
     with suppress(Exception):  # another library's explain may be something else altogether
-        sentences = fitted.explain()  # type: ignore[attr-defined]
+        sentences = estimator.explain()  # type: ignore[attr-defined]
         if isinstance(sentences, list) and all(isinstance(s, str) for s in sentences):
-            return sentences
-    return []
-
-
-def describe_size(sample: Sample) -> str:
-    n, p = sample.X.shape
-    if sample.n_samples is not None:
-        return f"a matrix of {p:,} variables and {sample.n_samples:,} observations"
-    return f"{n:,} rows and {p:,} columns"
+            return tuple(sentences)
+    return ()

@@ -145,9 +145,9 @@ def describe_codes(table: CheckedTable, found: list[Outlier]) -> Finding | None:
         is_ordinary = ((np.fmin.reduce(others) < value) & (value < np.fmax.reduce(others))).any()
         scopes = [f"{table.name(column)}:" for column in own] if is_ordinary else [""]
         declared += [f"{scope}{value:.15g}" for scope in scopes]
-    first = table.row(codes[0].row)
+    first, cells = table.row(codes[0].row), sum(code.cells for code in codes)
     return Finding(
-        f"{sum(outlier.cells for outlier in codes):,} cells of {table.columns(_by_column(codes))} hold "
+        f"{cells:,} cells of {table.columns(_by_column(codes))} hold "
         f"{' or '.join(f'{value:.15g}' for value in values)}, far from the other values, as in "
         f"{first}. A code for missing values that is fitted as a number makes false correlations.",
         f"If it is one, give --missing-codes {shlex.quote(','.join(declared))} --missing em.",

@@ -95,7 +95,7 @@ def test_a_failure_while_writing_changes_no_output(frame, here, monkeypatch):
 
     bench("fit", "t.csv", "-m", "diagonal", "--out", "out")
     before = {file.name: file.read_bytes() for file in (here / "out").iterdir()}
-    monkeypatch.setattr("bench_core.report.fit_files.fit_page", full_disk)
+    monkeypatch.setattr("bench_core.report.fit_page.fit_page", full_disk)
     result = bench("fit", "t.csv", "-m", "sample", "--out", "out")
     assert (result.status, "No space left" in result.text) == (2, True)
     assert sorted(before) == OUTPUTS

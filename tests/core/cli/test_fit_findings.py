@@ -26,7 +26,7 @@ def grouped_rows(groups=4, size=10, n=120):
 
 @pytest.fixture
 def no_page(here, monkeypatch):
-    monkeypatch.setattr("bench_core.report.fit_files.fit_page", lambda fit: "")
+    monkeypatch.setattr("bench_core.report.fit_page.fit_page", lambda fit: "")
 
 
 def test_a_dense_table_is_said_not_to_look_sparse_with_the_true_held_out_loss(no_page):
@@ -95,8 +95,8 @@ def test_a_wide_fit_is_written_in_a_compact_file_and_leaves_no_stale_one(
     save(grouped_rows(n=20))
     bench("fit", "t.csv", "-m", method, "--out", "out")
     expected = pd.read_csv("out/covariance.csv", index_col=0)
-    monkeypatch.setattr("bench_core.report.fit_files.WIDEST_WRITTEN_OUT", 30)
-    monkeypatch.setattr("bench_core.report.fit_files.NARROWEST_COMPACT", 30)
+    monkeypatch.setattr("bench_core.report.fit_files.MAX_COLUMNS_AS_TEXT", 30)
+    monkeypatch.setattr("bench_core.report.fit_files.MIN_COLUMNS_FOR_NPZ", 30)
     assert bench("fit", "t.csv", "-m", method, "--out", "out").status == 0
     assert {file.name for file in (here / "out").iterdir()} == {
         "covariance.npz",

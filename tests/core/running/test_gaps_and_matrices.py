@@ -75,6 +75,6 @@ def test_a_row_that_dominates_a_score_is_named():
     names = [f"line {row + 2}" for row in range(60)]
     samples = [Sample(X, in_time_order=True, row_names=names) for X in (wild, WHOLE)]
     frame = run(["soft-threshold"], *samples)
-    assert "One row (line 37) dominates the held-out score, and so sways" in frame.message[0]
+    assert "One row (line 37) dominates the held-out score, and so decides" in frame.message[0]
     assert "One row (line 60) dominates the held-out scores" in frame.message[0]
     assert "dominates" not in str(frame.message[1])

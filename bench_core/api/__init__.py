@@ -1,0 +1,1 @@
+"""The functions that scripts and notebooks call: `run`, `load` and `fit`."""
