@@ -76,11 +76,8 @@ class WorkingData:
         return float(variances.mean()) * min(1.0, rule(n, p))
 
     def with_ridge(self, ridge: float) -> Matrix:
-        if not ridge:
-            return self.matrix
-        ridged = self.matrix.copy()
-        np.fill_diagonal(ridged, ridged.diagonal() + ridge)
-        return ridged
+        """Return the working matrix with `ridge` added to its diagonal."""
+        return Scatter.of(self.matrix).plus(ridge).matrix
 
     def scale_back(self, sigma: Any) -> Any:
         """Return an array in the data's units, or a `StructuredCovariance` for a sparse matrix."""
