@@ -94,7 +94,7 @@ def test_breaking_the_contract_names_the_plugin(here, code, message):
     assert "mine.py" in result.text
 
 
-def test_a_neighbouring_module_counts_as_the_plugins_code_and_travels_with_it(here):
+def test_a_neighbouring_module_counts_as_the_plugins_code_and_is_sent_with_it(here):
     (here / "folder").mkdir()
     file = plugin(here / "folder" / "p.py", "Method('m', f)", before="from neighbour import f")
     write(here / "folder" / "neighbour.py", "def f(X): return 1")

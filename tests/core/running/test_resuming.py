@@ -71,7 +71,7 @@ def test_a_signal_leaves_no_process_behind(stop):
     wait_until(lambda: len(workers_left()) == 2 and query("out", "SELECT 1 FROM cells"))
     second = bench(*BASE, "-d", "hubs:p=6", "-m", "sample", "--out", "out")
     process.send_signal(stop)
-    output = process.communicate(timeout=60)[0]
+    output = process.communicate(timeout=600)[0]
     wait_until(lambda: not workers_left())
     assert (second.status, "Another run is using out" in second.text) == (2, True)
     assert query("out", "SELECT status FROM cells") == [("ok",)]

@@ -121,7 +121,7 @@ def test_a_helper_counts_whatever_its_folder_is_called(here):
     assert len(set(found)) == 3
 
 
-def test_declared_files_count_and_travel(here):
+def test_declared_files_count_and_are_sent_to_workers(here):
     plugin = write_method(here / "a" / "p.py", "m", "return 1", options="files=['tool']")
     assert "tool, which does not exist" in Registry([plugin]).broken[str(plugin)]
     (here / "a" / "tool").mkdir()
