@@ -9,12 +9,12 @@ from typing import Any
 
 from bench_core.data.seeds import draw_seeds
 from bench_core.data.splits import ReplicateData
-from bench_core.errors import InputError
+from bench_core.errors import InputError, describe
 from bench_core.plugins.contract import Metric
 from bench_core.plugins.imports import scoped
 from bench_core.plugins.providers import Provider
 from bench_core.plugins.registry import Catalog, Origin, Registry
-from bench_core.running.cell import CellRun, describe
+from bench_core.running.cell import CellRun
 from bench_core.running.environment import describe_machine
 from bench_core.running.samples import Samples
 from bench_core.store.outcome import Outcome
