@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import Field, dataclass, field, fields
 from inspect import cleandoc
 from numbers import Integral
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
 from annotated_types import Ge
 
@@ -93,7 +93,7 @@ class ReadOptions:
 def _unmet(annotation: Any, value: Any) -> str | None:
     """Say what the annotation asks for, if the value is outside its choices or below its bound."""
     if isinstance(annotation, Ge):
-        is_valid = isinstance(value, Integral) and value >= annotation.ge
+        is_valid = isinstance(value, Integral) and int(value) >= cast(int, annotation.ge)
         return None if is_valid else f"a number, {annotation.ge} or more"
     parts = get_args(annotation)
     if get_origin(annotation) is Literal:
@@ -119,6 +119,6 @@ def _describe(declared: Field[Any]) -> str:
     return f"{heading}\n    {declared.metadata['help']}"
 
 
-ReadOptions.__doc__ = cleandoc(ReadOptions.__doc__ or "").format(
+ReadOptions.__doc__ = (cleandoc(ReadOptions.__doc__ or "") + "\n").format(
     parameters="\n".join(map(_describe, fields(ReadOptions)))
 )

@@ -1,7 +1,6 @@
 """Designs with a known truth, real data, and users' files. Each function returns a `Sample`."""
 
 from bench_datasets.catalogue import real_table
-from bench_datasets.cells import cytometry
 from bench_datasets.countries import migration
 from bench_datasets.designs import (
     autoregressive,
@@ -12,7 +11,8 @@ from bench_datasets.designs import (
     moving_average,
     sparse_precision,
 )
-from bench_datasets.given import read_table
+from bench_datasets.flow_cytometry import cytometry
+from bench_datasets.from_files import read_table
 
 __all__ = [
     "autoregressive",

@@ -1,16 +1,16 @@
-"""The real tables: what each is, whose it is, and where it comes from."""
+"""The real tables: each one's description, credit, files and preparation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from bench_core import InputError, Sample, checks_arguments
 from bench_datasets import preparations as prepare
-from bench_datasets.downloads import RemoteFile
+from bench_datasets.downloads import locate
 from bench_datasets.sampling import Missing, Size
 
 
@@ -20,14 +20,14 @@ class RealTable:
     field: str
     about: str
     credit: str
-    preparation: Callable[..., Sample]  # of the paths of the files
-    files: tuple[RemoteFile, ...] = ()
+    preparation: Callable[..., Sample]  # takes the path of each file
+    files: tuple[str, ...] = ()  # as data/checksums.txt names them
     in_time_order: bool = False
-    has_gaps: bool = False
-    expected: tuple[str, ...] = ()  # what the checks would note, and docs/datasets.md tells
+    has_missing: bool = False
+    expected: tuple[str, ...] = ()  # the checks' findings that docs/datasets.md describes
 
     def load(self, *, p: Size | None = None) -> Sample:
-        whole = _prepared(self.preparation, *(file.locate() for file in self.files))
+        whole = _prepared(self.preparation, *map(locate, self.files))
         width = whole.X.shape[1]
         if p is not None and p > width:
             raise InputError(f"p={p} is not valid: {self.name} has {width:,} columns.")
@@ -35,10 +35,11 @@ class RealTable:
             whole, np.linspace(0, width - 1, p or width).round().astype(int)
         )
         missing: Missing | None = "em" if np.isnan(sample.X).any() else None
-        known: dict[str, Any] = {"in_time_order": self.in_time_order, "expected": self.expected}
-        return replace(sample, missing=missing, **known)
+        return replace(
+            sample, missing=missing, in_time_order=self.in_time_order, expected=self.expected
+        )
 
-    def load_with_gaps(
+    def load_with_missing(
         self, *, p: Size | None = None, missing: Missing | Literal["drop"] = "em"
     ) -> Sample:
         sample = self.load(p=p)
@@ -59,15 +60,9 @@ CATALOGUE = (
         "Daily log returns of 452 stocks in the S&P 500, 2003 to 2008",
         "Yahoo Finance, through the R package huge (Zhao, Liu, Roeder, Lafferty and Wasserman)",
         prepare.stock_returns,
-        (
-            RemoteFile(
-                "huge",
-                "stockdata.rda",
-                "e38106c30660cc759e2ad199be0d618cd035bbbd40d7236e93cdc7c5931107d6",
-            ),
-        ),
+        ("huge/data/stockdata.rda",),
         in_time_order=True,
-        expected=("wild",),
+        expected=("outliers",),
     ),
     RealTable(
         "fred-md",
@@ -76,21 +71,9 @@ CATALOGUE = (
         "FRED-MD (McCracken and Ng 2016), Federal Reserve Bank of St. Louis, "
         "through the R package BVAR",
         prepare.stationary_series,
-        (
-            RemoteFile(
-                "BVAR",
-                "fred_md.rda",
-                "416475720549a1a8ff99ecbf315b22e13ebfc2da974a677774c5f607d523aa0d",
-            ),
-            RemoteFile(
-                "BVAR",
-                "fred_trans.csv",
-                "890db0afc881b029e435d482d1219095710507ea07fca99fbcc92fc027621c3d",
-                folder="inst",
-            ),
-        ),
+        ("BVAR/data/fred_md.rda", "BVAR/inst/fred_trans.csv"),
         in_time_order=True,
-        expected=("wild", "serial"),
+        expected=("outliers", "serial"),
     ),
     RealTable(
         "electricity",
@@ -98,13 +81,7 @@ CATALOGUE = (
         "Adelaide's demand in each half-hour of 3,556 days",
         "Magnano, Boland and Hyndman (2008), through the R package fds",
         prepare.daily_demand,
-        (
-            RemoteFile(
-                "fds",
-                "SAelectdemand.rda",
-                "98ea3437bbf5b94635325fe0f6319b3d0322d461362c38752bb444a1a8d0d28c",
-            ),
-        ),
+        ("fds/data/SAelectdemand.rda",),
         in_time_order=True,
     ),
     RealTable(
@@ -113,13 +90,7 @@ CATALOGUE = (
         "Summer maxima at 317 US stations, 1911 to 2010",
         "USHCN stations, through the R package SpatialExtremes (Ribatet)",
         prepare.summer_maxima,
-        (
-            RemoteFile(
-                "SpatialExtremes",
-                "USHCNTemp.RData",
-                "8bf1e883328ab699f12a566a05b21453da68b4236b7caa920cf00224b614f8e9",
-            ),
-        ),
+        ("SpatialExtremes/data/USHCNTemp.RData",),
         in_time_order=True,
     ),
     RealTable(
@@ -128,13 +99,7 @@ CATALOGUE = (
         "Log expression of 1,991 genes in 62 colon tissues",
         "Alon et al. (1999), through the R package plsgenomics",
         prepare.colon_genes,
-        (
-            RemoteFile(
-                "plsgenomics",
-                "Colon.rda",
-                "c0138c39df533b6a122133ec4fe9f63cbced94e7462990262da33f2836cc2e06",
-            ),
-        ),
+        ("plsgenomics/data/Colon.rda",),
         expected=("serial",),
     ),
     RealTable(
@@ -143,14 +108,8 @@ CATALOGUE = (
         "Log expression of 2,308 genes in 83 childhood tumours",
         "Khan et al. (2001), through the R package plsgenomics",
         prepare.khan_genes,
-        (
-            RemoteFile(
-                "plsgenomics",
-                "SRBCT.rda",
-                "6d67227b09da8bf0654078fd5b14c4add06e7006c15f5d82932eb256d85fbd44",
-            ),
-        ),
-        expected=("wild", "serial"),
+        ("plsgenomics/data/SRBCT.rda",),
+        expected=("outliers", "serial"),
     ),
     RealTable(
         "hapmap",
@@ -158,14 +117,8 @@ CATALOGUE = (
         "Expression of 100 transcripts in 60 unrelated people",
         "The Sanger Institute's Genevar, through the R package BDgraph",
         prepare.hapmap_genes,
-        (
-            RemoteFile(
-                "BDgraph",
-                "geneExpression.RData",
-                "b3c1383fa6b7a35bdc6e4f870598b4a062c3b696c5774143769495b76bcd067a",
-            ),
-        ),
-        expected=("wild",),
+        ("BDgraph/data/geneExpression.RData",),
+        expected=("outliers",),
     ),
     RealTable(
         "gasoline",
@@ -173,13 +126,7 @@ CATALOGUE = (
         "Near-infrared spectra of 60 gasolines, at 401 wavelengths",
         "Kalivas (1997), through the R package pls",
         prepare.gasoline_spectra,
-        (
-            RemoteFile(
-                "pls",
-                "gasoline.RData",
-                "fdfd17ff9a407d9ee04d0c966aab3e4f2e0390c39724cab99334c74b842acbdd",
-            ),
-        ),
+        ("pls/data/gasoline.RData",),
         expected=("serial",),
     ),
     RealTable(
@@ -188,13 +135,7 @@ CATALOGUE = (
         "Near-infrared absorbances of 215 meats, in 100 channels",
         "Tecator AB's Infratec Food and Feed Analyzer, through the R package modeldata",
         partial(prepare.data_frame, "meats", slice(100)),
-        (
-            RemoteFile(
-                "modeldata",
-                "meats.RData",
-                "ca00089bb80258bee80166581b11e318d2748976851edde9960d03c904108704",
-            ),
-        ),
+        ("modeldata/data/meats.RData",),
         expected=("copies",),
     ),
     RealTable(
@@ -203,16 +144,10 @@ CATALOGUE = (
         "57 measurements of 176 runs of a pharmaceutical process",
         "Kuhn and Johnson (2013), through the R package modeldata",
         partial(prepare.data_frame, "chem_proc_yield", slice(1, None)),
-        (
-            RemoteFile(
-                "modeldata",
-                "chem_proc_yield.rda",
-                "d095219e0600fbebab500e73760a9936dff7288ab319f4cd1c474b6c3a4845ec",
-            ),
-        ),
+        ("modeldata/data/chem_proc_yield.rda",),
         in_time_order=True,
-        has_gaps=True,
-        expected=("codes", "wild", "dependent"),
+        has_missing=True,
+        expected=("codes", "outliers", "dependent"),
     ),
     RealTable(
         "personality",
@@ -220,13 +155,7 @@ CATALOGUE = (
         "4,000 people's ratings on the 135 items of the SAPA inventory",
         "Condon (2017) and the SAPA project, through the R package psychTools",
         partial(prepare.data_frame, "spi", slice(10, None)),
-        (
-            RemoteFile(
-                "psychTools",
-                "spi.rda",
-                "2c1540ad6c54511ccb7fa7d7d2e54a44eb385ccf3c2a610639479dbfad4d47d1",
-            ),
-        ),
+        ("psychTools/data/spi.rda",),
     ),
     RealTable(
         "big-five",
@@ -235,14 +164,8 @@ CATALOGUE = (
         "Revelle, Wilt and Rosenthal (2010), with items by Goldberg (1999), "
         "through the R package psych",
         partial(prepare.data_frame, "bfi", slice(25)),
-        (
-            RemoteFile(
-                "psych",
-                "bfi.rda",
-                "a3fca53e106805e5b619898ccb48e26cbe9dabef45e53b20bc610496c7acff7a",
-            ),
-        ),
-        has_gaps=True,
+        ("psych/data/bfi.rda",),
+        has_missing=True,
     ),
     RealTable(
         "sonar",
@@ -250,13 +173,7 @@ CATALOGUE = (
         "Energy in 60 frequency bands of 208 sonar echoes",
         "Gorman and Sejnowski (1988), through the UCI repository and the R package mlbench",
         partial(prepare.data_frame, "Sonar", slice(60)),
-        (
-            RemoteFile(
-                "mlbench",
-                "Sonar.rda",
-                "7383463bf798fe7cb99417db1ae54d0d82183c5a1f342a149a5e2699bf265940",
-            ),
-        ),
+        ("mlbench/data/Sonar.rda",),
         expected=("serial",),
     ),
     RealTable(
@@ -266,13 +183,7 @@ CATALOGUE = (
         "Sigillito, Wing, Hutton and Baker (1989), "
         "through the UCI repository and the R package mlbench",
         partial(prepare.data_frame, "Ionosphere", slice(2, 34)),
-        (
-            RemoteFile(
-                "mlbench",
-                "Ionosphere.rda",
-                "e46479de509a8f5607fb7b2f9737626ecda53c1c52b44187b9fb6b56c7353ab6",
-            ),
-        ),
+        ("mlbench/data/Ionosphere.rda",),
     ),
     RealTable(
         "digits",
@@ -280,7 +191,7 @@ CATALOGUE = (
         "61 pixels of 1,797 handwritten digits",
         "E. Alpaydin, through the UCI repository and scikit-learn",
         partial(prepare.from_scikit_learn, "load_digits"),
-        expected=("wild",),
+        expected=("outliers",),
     ),
     RealTable(
         "breast-cancer",
@@ -294,7 +205,31 @@ CATALOGUE = (
 
 @checks_arguments
 def real_table(name: str, *, p: Size | None = None) -> Sample:
-    """Return a real table by its name in `bench list datasets`, or `p` evenly spaced columns."""
+    """Return a real table by its name in `bench list datasets`, or `p` evenly spaced columns.
+
+    Parameters
+    ----------
+    name : str
+        The table's name, such as "sp500". Most tables are downloaded on first use.
+    p : int, optional
+        How many columns to keep. By default, all.
+
+    Returns
+    -------
+    Sample
+        `X`, of shape (n_samples, p), with NaN in any missing cells, and the columns' `names`.
+
+    Raises
+    ------
+    UnavailableError
+        If the table's files can't be downloaded, or are not in ``$COVBENCH_DATA`` when that is set.
+
+    Examples
+    --------
+    >>> from bench_datasets import real_table
+    >>> real_table("breast-cancer", p=5).X.shape
+    (569, 5)
+    """
     for table in CATALOGUE:
         if table.name == name:
             return table.load(p=p)

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from bench_core import InputError, Sample, checks_arguments
-from bench_datasets.sampling import BUNDLED, Count, Matrix, Size, real_or_simulated
+from bench_core.linalg import Matrix
+from bench_datasets.sampling import BUNDLED, Count, Size, real_or_simulated
 from bench_datasets.wpp2012 import Country, read_wpp2012
 
 PAPER_COUNTRIES = 191
@@ -23,7 +24,37 @@ def migration(
     k: Count | None = None,
     n: Size | None = None,
 ) -> Sample:
-    """Standardised AR(1) residuals of each country's net migration rate."""
+    """Standardised AR(1) residuals of each country's net migration rate.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator, optional
+        The source of randomness, which is used only with `simulated`.
+    revision : {2012, 2024}, default=2024
+        The revision of the UN's World Population Prospects. 2024 is bundled, and 2012 is
+        downloaded on first use.
+    p : int, optional
+        How many of the most populous countries to keep. By default, 187 for 2024 and 191 for 2012.
+    simulated : bool, default=False
+        Whether to draw Gaussian rows from a sparse truth that keeps the table's largest
+        correlations, in place of returning the table.
+    k : int, optional
+        With `simulated`, how many correlations to keep. By default, as many as there are variables.
+    n : int, optional
+        With `simulated`, the number of rows to fit on, and to score on. By default it is 100.
+
+    Returns
+    -------
+    Sample
+        `X`, of shape (7, p) for 2024 and (11, p) for 2012, and the countries' `names`. With
+        `simulated`, `X` has shape (n, p), and there are `heldout` rows and a `truth`.
+
+    Examples
+    --------
+    >>> from bench_datasets import migration
+    >>> migration(p=20).X.shape
+    (7, 20)
+    """
     countries = read_wpp2012() if revision == 2012 else _read_wpp2024()
     countries.sort(key=lambda country: -country.population)
     rates = np.array([country.rates for country in countries]).T
@@ -48,8 +79,10 @@ def standard_residuals(series: Matrix, fitted: Any = slice(None)) -> Matrix:
     """
     before = series[:-1] - series[:-1][fitted].mean(axis=0)
     after = series[1:] - series[1:][fitted].mean(axis=0)
-    spread = np.sum(before[fitted] ** 2, axis=0)
-    slope = np.sum((before * after)[fitted], axis=0) / np.where(spread > 1e-16, spread, np.inf)
+    sum_of_squares = np.sum(before[fitted] ** 2, axis=0)
+    slope = np.sum((before * after)[fitted], axis=0) / np.where(
+        sum_of_squares > 1e-16, sum_of_squares, np.inf
+    )
     residuals = after - slope * before
     deviation = residuals[fitted].std(axis=0)
     standard: Matrix = residuals / np.where(deviation > 1e-8, deviation, np.inf)

@@ -1,118 +1,139 @@
 """The synthetic designs.
 
-A sparse one fills the off-diagonal and then sets a constant diagonal so that the condition number
-is `condition`, or p. `variance_ratio` then spreads the variances, in random order, so that the
-largest is that many times the smallest; `df` makes the rows Student's t with the same covariance;
-`shuffle` puts the columns in random order; and `missing_share` blanks cells of the training rows.
+Each function here makes a true covariance matrix, and `_design` turns it into a dataset that
+draws rows from that matrix. A sparse design fills the off-diagonal and then sets a constant
+diagonal so that the condition number is `condition`, or p.
 """
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import cleandoc, signature
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 from pydantic import Field
 from scipy.linalg import toeplitz
 
 from bench_core import InputError, Sample, checks_arguments, linalg
-from bench_datasets.patterns import band, blocks, complete, random_pairs
-from bench_datasets.sampling import (
-    Condition,
-    Count,
-    DegreesOfFreedom,
-    Drawing,
-    Missing,
-    MissingShare,
-    Size,
-    VarianceRatio,
-)
+from bench_core.linalg import Covariance
+from bench_datasets.patterns import band, blocks, random_pairs, to_covariance
+from bench_datasets.sampling import Count, Sampler, Size
+from bench_datasets.signatures import keywords_of
 
+Condition: TypeAlias = Annotated[float, Field(gt=1, le=1e10)] | None
 Density: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 SparseDesign: TypeAlias = Literal["independent", "moving-average", "cliques", "hubs"]
 
 DENSITY, ORDER, SIZE = 0.02, 1, 5
+_RETURNS = """
+Returns
+-------
+Sample
+    `X` and `heldout`, each of shape (n, p), and their covariance `truth`, of shape (p, p).
+"""
 
 
-@checks_arguments
+def _design(make_truth: Callable[..., Covariance]) -> Callable[..., Sample]:
+    """Make a loader with the parameters, and their descriptions, of `make_truth` and `Sampler`."""
+    sampling = signature(Sampler).parameters
+
+    @keywords_of(Sampler)
+    @wraps(make_truth)
+    def load(rng: Generator, **params: Any) -> Sample:
+        sampler = Sampler(**{name: params.pop(name) for name in sampling if name in params})
+        return sampler.draw(rng, make_truth(rng, **params))
+
+    descriptions = cleandoc(Sampler.__doc__ or "").partition("----------\n")[2]
+    load.__doc__ = "\n".join([cleandoc(make_truth.__doc__ or ""), descriptions, _RETURNS])
+    return checks_arguments(load)
+
+
+@_design
 def independent(
-    rng: np.random.Generator,
-    *,
-    p: Size = 50,
-    n: Size = 100,
-    density: Density = DENSITY,
-    condition: Condition = None,
-    variance_ratio: VarianceRatio = 1.0,
-    df: DegreesOfFreedom = None,
-    shuffle: bool = False,
-    missing_share: MissingShare = 0.0,
-    missing: Missing = "em",
-) -> Sample:
-    """Each pair is ±1 with probability `density`, independently of the others."""
-    truth = complete(random_pairs(rng, p, density), condition)
-    return Drawing(n, df, variance_ratio, shuffle, missing_share, missing).draw(rng, truth)
+    rng: Generator, *, p: Size = 50, density: Density = DENSITY, condition: Condition = None
+) -> Covariance:
+    """Each pair is ±1 with probability `density`, independently of the others.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    density : float, default=0.02
+        The probability of an edge. The draw is conditional on there being at least one.
+    condition : float, optional
+        The condition number, before any `variance_ratio`. By default it is `p`.
+    """
+    return to_covariance(random_pairs(rng, p, density), condition)
 
 
-@checks_arguments
+@_design
 def moving_average(
-    rng: np.random.Generator,
-    *,
-    p: Size = 50,
-    n: Size = 100,
-    order: Count = ORDER,
-    condition: Condition = None,
-    variance_ratio: VarianceRatio = 1.0,
-    df: DegreesOfFreedom = None,
-    shuffle: bool = False,
-    missing_share: MissingShare = 0.0,
-    missing: Missing = "em",
-) -> Sample:
-    """0.4 on the first `order` off-diagonals."""
-    truth = complete(band(p, min(order, p)), condition)
-    return Drawing(n, df, variance_ratio, shuffle, missing_share, missing).draw(rng, truth)
+    rng: Generator, *, p: Size = 50, order: Count = ORDER, condition: Condition = None
+) -> Covariance:
+    """The first `order` off-diagonals are 0.4.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    order : int, default=1
+        The number of nonzero diagonals on each side of the main one.
+    condition : float, optional
+        The condition number, before any `variance_ratio`. By default it is `p`.
+    """
+    return to_covariance(band(p, min(order, p)), condition)
 
 
-@checks_arguments
+@_design
 def cliques(
-    rng: np.random.Generator,
-    *,
-    p: Size = 50,
-    n: Size = 100,
-    size: Size = SIZE,
-    condition: Condition = None,
-    variance_ratio: VarianceRatio = 1.0,
-    df: DegreesOfFreedom = None,
-    shuffle: bool = False,
-    missing_share: MissingShare = 0.0,
-    missing: Missing = "em",
-) -> Sample:
-    """Blocks of `size` variables, with ±1 between all of a block's members."""
-    truth = complete(blocks(rng, p, size, only_first=False), condition)
-    return Drawing(n, df, variance_ratio, shuffle, missing_share, missing).draw(rng, truth)
+    rng: Generator, *, p: Size = 50, size: Size = SIZE, condition: Condition = None
+) -> Covariance:
+    """Each block of `size` variables has ±1 between all of its members.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    size : int, default=5
+        The number of variables in a block. The last block may be smaller.
+    condition : float, optional
+        The condition number, before any `variance_ratio`. By default it is `p`.
+    """
+    return to_covariance(blocks(rng, p, size, only_first=False), condition)
 
 
-@checks_arguments
+@_design
 def hubs(
-    rng: np.random.Generator,
-    *,
-    p: Size = 50,
-    n: Size = 100,
-    size: Size = SIZE,
-    condition: Condition = None,
-    variance_ratio: VarianceRatio = 1.0,
-    df: DegreesOfFreedom = None,
-    shuffle: bool = False,
-    missing_share: MissingShare = 0.0,
-    missing: Missing = "em",
-) -> Sample:
-    """Blocks of `size` variables, in which only the first is linked, ±1, to the rest."""
-    truth = complete(blocks(rng, p, size, only_first=True), condition)
-    return Drawing(n, df, variance_ratio, shuffle, missing_share, missing).draw(rng, truth)
+    rng: Generator, *, p: Size = 50, size: Size = SIZE, condition: Condition = None
+) -> Covariance:
+    """In each block of `size` variables, only the first is linked, ±1, to the rest.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    size : int, default=5
+        The number of variables in a block. The last block may be smaller.
+    condition : float, optional
+        The condition number, before any `variance_ratio`. By default it is `p`.
+    """
+    return to_covariance(blocks(rng, p, size, only_first=True), condition)
 
 
-@checks_arguments
+@_design
 def factor(
-    rng: np.random.Generator,
+    rng: Generator,
     *,
     p: Size = 50,
-    n: Size = 100,
     factors: Count = 3,
     strength: Annotated[float, Field(gt=0, lt=1)] = 0.5,
     residual: SparseDesign | Literal["diagonal"] = "hubs",
@@ -120,79 +141,107 @@ def factor(
     order: Count | None = None,
     size: Size | None = None,
     condition: Condition = None,
-    variance_ratio: VarianceRatio = 1.0,
-    df: DegreesOfFreedom = None,
-    shuffle: bool = False,
-    missing_share: MissingShare = 0.0,
-    missing: Missing = "em",
-) -> Sample:
-    """Common factors, which hold the share `strength` of the variance, plus a sparse design."""
+) -> Covariance:
+    """Common factors, which hold the share `strength` of the variance, plus a sparse design.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    factors : int, default=3
+        The number of factors. Their loadings are Gaussian.
+    strength : float, default=0.5
+        The factors' share of the total variance, between 0 and 1.
+    residual : {'independent', 'moving-average', 'cliques', 'hubs', 'diagonal'}, default='hubs'
+        The design of the covariance that the factors leave unexplained.
+    density : float, optional
+        Passed to the design `residual`, if that is 'independent'.
+    order : int, optional
+        Passed to the design `residual`, if that is 'moving-average'.
+    size : int, optional
+        Passed to the design `residual`, if that is 'cliques' or 'hubs'.
+    condition : float, optional
+        The condition number of the design `residual`. By default it is `p`.
+    """
     sparse = _sparse_design(rng, residual, p, condition, density=density, order=order, size=size)
     loadings = rng.standard_normal((p, factors))
     weight = strength / (1 - strength) * np.trace(sparse) / np.sum(loadings**2)
-    truth = sparse + linalg.gram(loadings, weight)
-    return Drawing(n, df, variance_ratio, shuffle, missing_share, missing).draw(rng, truth)
+    return sparse + linalg.gram(loadings, weight)
 
 
-@checks_arguments
+@_design
 def autoregressive(
-    rng: np.random.Generator,
-    *,
-    p: Size = 50,
-    n: Size = 100,
-    rho: Annotated[float, Field(ge=-0.9999, le=0.9999)] = 0.7,
-    variance_ratio: VarianceRatio = 1.0,
-    df: DegreesOfFreedom = None,
-    shuffle: bool = False,
-    missing_share: MissingShare = 0.0,
-    missing: Missing = "em",
-) -> Sample:
-    """Correlations of `rho` to the power of the distance between two columns."""
+    rng: Generator, *, p: Size = 50, rho: Annotated[float, Field(ge=-0.9999, le=0.9999)] = 0.7
+) -> Covariance:
+    """The correlation of two columns is `rho` to the power of the distance between them.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    rho : float, default=0.7
+        The correlation of neighbouring columns, from -0.9999 to 0.9999.
+    """
     decay = rho ** np.arange(p)
-    truth = toeplitz(np.where(np.abs(decay) < 1e-150, 0, decay))  # subnormal products are slow
-    return Drawing(n, df, variance_ratio, shuffle, missing_share, missing).draw(rng, truth)
+    decay[np.abs(decay) < 1e-150] = 0  # subnormal products are slow
+    return np.asarray(toeplitz(decay))
 
 
-@checks_arguments
+@_design
 def sparse_precision(
-    rng: np.random.Generator,
+    rng: Generator,
     *,
     p: Size = 50,
-    n: Size = 100,
     pattern: SparseDesign = "independent",
     density: Density | None = None,
     order: Count | None = None,
     size: Size | None = None,
     condition: Condition = None,
-    variance_ratio: VarianceRatio = 1.0,
-    df: DegreesOfFreedom = None,
-    shuffle: bool = False,
-    missing_share: MissingShare = 0.0,
-    missing: Missing = "em",
-) -> Sample:
-    """The inverse of a sparse design, so that the zeros are in the precision."""
+) -> Covariance:
+    """The inverse of a sparse design, so that the zeros are in the precision.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    pattern : {'independent', 'moving-average', 'cliques', 'hubs'}, default='independent'
+        The design of the precision matrix.
+    density : float, optional
+        Passed to the design `pattern`, if that is 'independent'.
+    order : int, optional
+        Passed to the design `pattern`, if that is 'moving-average'.
+    size : int, optional
+        Passed to the design `pattern`, if that is 'cliques' or 'hubs'.
+    condition : float, optional
+        The condition number of the design `pattern`. By default it is `p`.
+    """
     precision = _sparse_design(rng, pattern, p, condition, density=density, order=order, size=size)
     inverse = np.linalg.inv(precision)
-    truth = (inverse + inverse.T) / 2
-    return Drawing(n, df, variance_ratio, shuffle, missing_share, missing).draw(rng, truth)
+    return (inverse + inverse.T) / 2
 
 
 def _sparse_design(
-    rng: np.random.Generator, name: str, p: int, condition: float | None, **given: Any
+    rng: Generator, name: str, p: int, condition: float | None, **values: Any
 ) -> linalg.Matrix:
     """Return the truth of the design that another one is built on."""
-    own = {"independent": "density", "moving-average": "order", "cliques": "size", "hubs": "size"}
-    for parameter, value in given.items():
-        if value is not None and parameter != own.get(name):
+    takes = {"independent": "density", "moving-average": "order", "cliques": "size", "hubs": "size"}
+    for parameter, value in values.items():
+        if value is not None and parameter != takes.get(name):
             raise InputError(f"{parameter} is no parameter of {name}.")
     if name == "diagonal":
         if condition:
             raise InputError("condition is no parameter of diagonal.")
         return np.eye(p)
     if name == "independent":
-        upper = random_pairs(rng, p, given["density"] or DENSITY)
+        upper = random_pairs(rng, p, values["density"] or DENSITY)
     elif name == "moving-average":
-        upper = band(p, min(given["order"] or ORDER, p))
+        upper = band(p, min(values["order"] or ORDER, p))
     else:
-        upper = blocks(rng, p, given["size"] or SIZE, only_first=name == "hubs")
-    return np.asarray(complete(upper, condition))
+        upper = blocks(rng, p, values["size"] or SIZE, only_first=name == "hubs")
+    return np.asarray(to_covariance(upper, condition))

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import IO
 
 from bench_core import InputError, UnavailableError
+from bench_datasets.sampling import BUNDLED
 
 BASE_URL = "https://raw.githubusercontent.com/cran/"
-SILENCE = 10.0  # seconds without an answer
-DEADLINE = 120.0  # seconds for a whole file; the largest has under 1 MB
-RETRY_AFTER = 120.0  # so that a study waits for a dead network once, not once for each table
+TIMEOUT_SECONDS = 10.0  # without an answer
+DEADLINE_SECONDS = 120.0  # for a whole file; the largest has under 1 MB
+RETRY_SECONDS = 120.0  # so that a study waits once for a server, not once for each table
 
 COMMITS = {
     "BDgraph": "f637e896db0c096998f9984fba510754f959f817",
@@ -35,6 +36,14 @@ HOW_TO_GET = (
 )
 
 _unreachable_until: dict[str, float] = {}
+
+
+def locate(name: str) -> Path:
+    """Return a verified copy of a file that data/checksums.txt lists as PACKAGE/FOLDER/FILE."""
+    lines = map(str.split, (BUNDLED / "checksums.txt").read_text(encoding="utf-8").splitlines())
+    checksums = {listed: sha256 for sha256, listed in lines}
+    package, folder, file_name = name.split("/")
+    return RemoteFile(package, file_name, checksums[name], folder).locate()
 
 
 @dataclass(frozen=True)
@@ -77,36 +86,38 @@ class RemoteFile:
             raise offline
         answered = False
 
-        def hear(*_: object, **__: object) -> None:
+        def on_response(*_: object, **__: object) -> None:
             nonlocal answered
             answered = True
 
-        def download(url: str, draft: str, _: object) -> None:
-            with Path(draft).open("wb") as file:
-                fetch = pooch.HTTPDownloader(timeout=SILENCE, hooks={"response": hear})
-                fetch(url, _Impatient(file, time.monotonic() + DEADLINE), None)
+        def download(url: str, temporary_path: str, _: object) -> None:
+            with Path(temporary_path).open("wb") as file:
+                fetch = pooch.HTTPDownloader(
+                    timeout=TIMEOUT_SECONDS, hooks={"response": on_response}
+                )
+                fetch(url, _DeadlineWriter(file, time.monotonic() + DEADLINE_SECONDS), None)
 
         try:  # pooch moves a download into the cache only once its checksum is right
             pooch.retrieve(self.url, self.sha256, path.name, path.parent, downloader=download)
         except ValueError as error:
-            fault = f"The download of {self.url} is damaged: wrong checksum."
-            raise UnavailableError(f"{fault} It was not kept. {HOW_TO_GET}") from error
+            problem = f"The download of {self.url} is damaged: wrong checksum."
+            raise UnavailableError(f"{problem} It was not kept. {HOW_TO_GET}") from error
         except OSError as error:
             if (response := getattr(error, "response", None)) is not None:
-                fault = f"The server answered {response.status_code} for {self.url}."
+                problem = f"The server answered {response.status_code} for {self.url}."
             elif error.strerror and not hasattr(error, "request"):
-                fault = f"Can't write to the cache in {path.parents[1]}: {error.strerror}."
+                problem = f"Can't write to the cache in {path.parents[1]}: {error.strerror}."
             elif answered:
-                fault = f"The download of {self.url} was cut off. It was not kept."
+                problem = f"The download of {self.url} was cut off. It was not kept."
             else:
-                _unreachable_until[BASE_URL] = time.monotonic() + RETRY_AFTER
+                _unreachable_until[BASE_URL] = time.monotonic() + RETRY_SECONDS
                 raise offline from error
-            raise UnavailableError(f"{fault} {HOW_TO_GET}") from error
+            raise UnavailableError(f"{problem} {HOW_TO_GET}") from error
 
 
 @dataclass(frozen=True)
-class _Impatient:
-    """A file that ends a download which trickles on past its deadline."""
+class _DeadlineWriter:
+    """A file that raises TimeoutError on a write after the deadline, to end a slow download."""
 
     file: IO[bytes]
     deadline: float

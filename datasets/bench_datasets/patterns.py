@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, eye_array, tril
 
 from bench_core import linalg
 
-LARGEST_DENSE = 2000  # beyond this many variables, a narrow band is never written out
+LARGEST_DENSE = 2000  # beyond this many variables, a narrow band is stored as a sparse matrix
 WIDEST_BAND = 200
 
 
@@ -38,12 +38,12 @@ def band(p: int, order: int) -> Pairs:
 def blocks(rng: np.random.Generator, p: int, size: int, *, only_first: bool) -> Pairs:
     place = np.arange(p) % size
     later_members = np.minimum(size - 1 - place, np.arange(p)[::-1])
-    return _with_random_signs(
-        rng, p, *_following(later_members * ((place == 0) | (not only_first)))
-    )
+    if only_first:
+        later_members[place > 0] = 0
+    return _with_random_signs(rng, p, *_following(later_members))
 
 
-def complete(pairs: Pairs, condition: float | None = None) -> linalg.Covariance:
+def to_covariance(pairs: Pairs, condition: float | None = None) -> linalg.Covariance:
     """Mirror the pairs, and add the constant diagonal that gives the condition
     number: p unless another is asked for."""
     p, i, j, values = pairs
@@ -51,10 +51,8 @@ def complete(pairs: Pairs, condition: float | None = None) -> linalg.Covariance:
     if p > LARGEST_DENSE and (j - i).max() <= WIDEST_BAND:
         upper = coo_array((values, (i, j)), (p, p))
         pattern = upper + upper.T
-        smallest, largest = (
-            _smallest_eigenvalue(bands(pattern)),
-            -_smallest_eigenvalue(-bands(pattern)),
-        )
+        smallest = _smallest_eigenvalue(bands(pattern))
+        largest = -_smallest_eigenvalue(-bands(pattern))
         variance = (largest - condition * smallest) / (condition - 1)
         return linalg.StructuredCovariance(pattern + variance * eye_array(p))
     full = np.zeros((p, p))
@@ -95,7 +93,7 @@ def _with_random_signs(
 
 
 def _draw_with_an_edge(rng: np.random.Generator, pairs: int, density: float) -> NDArray[np.bool_]:
-    """Do what drawing again until there is an edge does, without the wait at a tiny density."""
+    """Draw conditionally on at least one edge. Rejection would be slow at a tiny density."""
     chance_to_be_first = np.exp(np.log1p(-density) * np.arange(pairs))
     first = rng.choice(pairs, p=chance_to_be_first / chance_to_be_first.sum())
     linked = rng.random(pairs) < density

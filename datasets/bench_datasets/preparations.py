@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bench_core import Sample
-from bench_datasets.sampling import Matrix
+from bench_core.linalg import Matrix
 
 FRED_MONTHS = slice(12, 732)  # 1960 to 2019, of a table that starts in January 1959
 
@@ -27,8 +27,8 @@ def stationary_series(path: Path, transformations: Path) -> Sample:
     with transformations.open(encoding="utf-8", newline="") as lines:
         codes = {row["variable"]: row["fred_md"] for row in csv.DictReader(lines)}
     series = _read(path)["fred_md"].items()
-    made = {name: _transformed(_numbers(x), codes[name])[FRED_MONTHS] for name, x in series}
-    return _without_gaps(_from_columns(made))
+    stationary = {name: _transformed(_numbers(x), codes[name])[FRED_MONTHS] for name, x in series}
+    return _complete_columns(_from_columns(stationary))
 
 
 def daily_demand(path: Path) -> Sample:
@@ -39,7 +39,7 @@ def daily_demand(path: Path) -> Sample:
 def summer_maxima(path: Path) -> Sample:
     objects = _read(path)
     states = objects["metadata"]["state"].tolist()
-    return _without_gaps(replace(_from_matrix(objects["maxima.summer"]), groups=states))
+    return _complete_columns(replace(_from_matrix(objects["maxima.summer"]), groups=states))
 
 
 def colon_genes(path: Path) -> Sample:
@@ -75,11 +75,11 @@ def from_scikit_learn(loader: str) -> Sample:
 
 
 def keep_columns(sample: Sample, positions: Any) -> Sample:
-    def some(values: Any) -> Any:
+    def select(values: Any) -> Any:
         return None if values is None else [values[i] for i in positions]
 
     X = sample.X.take(positions, axis=1)
-    return replace(sample, X=X, names=some(sample.names), groups=some(sample.groups))
+    return replace(sample, X=X, names=select(sample.names), groups=select(sample.groups))
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -105,7 +105,7 @@ def _from_columns(columns: Mapping[str, Any]) -> Sample:
     return Sample(X, names=[str(name) for name in columns])
 
 
-def _without_gaps(sample: Sample) -> Sample:
+def _complete_columns(sample: Sample) -> Sample:
     return keep_columns(sample, np.flatnonzero(~np.isnan(sample.X).any(axis=0)))
 
 
@@ -119,7 +119,7 @@ def _distinct(names: Iterable[str]) -> list[str]:
 
 
 def _transformed(series: Matrix, code: str) -> Matrix:
-    """Apply one of McCracken and Ng's transformations, each of which looks only backwards."""
+    """Apply one of McCracken and Ng's transformations, each of which uses only earlier rows."""
     if code.startswith("log"):
         series = np.log(series)
     if code == "pct-ch-diff":

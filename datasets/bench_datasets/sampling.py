@@ -1,4 +1,4 @@
-"""Completing a pattern to a covariance matrix, and drawing rows from it."""
+"""Drawing rows from a covariance matrix."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,29 +12,42 @@ from scipy.linalg import cholesky_banded
 from scipy.sparse import dia_array
 
 from bench_core import InputError, Sample, linalg
-from bench_datasets.patterns import Pairs, bands, complete
+from bench_core.linalg import Matrix
+from bench_datasets.patterns import Pairs, bands, to_covariance
 
-Matrix: TypeAlias = NDArray[np.float64]
 Count: TypeAlias = Annotated[int, Field(ge=1)]
 Size: TypeAlias = Annotated[int, Field(ge=2)]
-Condition: TypeAlias = Annotated[float, Field(gt=1, le=1e10)] | None
-DegreesOfFreedom: TypeAlias = Annotated[float, Field(gt=2)] | None
-VarianceRatio: TypeAlias = Annotated[float, Field(ge=1, le=1e24)]
-MissingShare: TypeAlias = Annotated[float, Field(ge=0, le=0.9)]
 Missing: TypeAlias = Literal["em", "mean"]
 
 BUNDLED = Path(__file__).parent / "data"
 
 
-@dataclass(frozen=True)
-class Drawing:
-    """How rows are drawn from a truth. docs/datasets.md describes each field."""
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """How rows are drawn from a true covariance matrix. Every design takes these parameters.
 
-    n: int
-    df: float | None = None
-    variance_ratio: float = 1.0
+    Parameters
+    ----------
+    n : int, default=100
+        The number of rows to fit on. As many again are drawn to score on.
+    variance_ratio : float, default=1.0
+        The largest variance over the smallest. They are spaced geometrically, in random order.
+    df : float, optional
+        Degrees of freedom, above 2, for Student's t rows with the same covariance. By default
+        the rows are Gaussian.
+    shuffle : bool, default=False
+        Whether to put the columns in random order.
+    missing_share : float, default=0.0
+        The probability, up to 0.9, that a cell of `X` is NaN. Held-out rows are complete.
+    missing : {'em', 'mean'}, default='em'
+        How a study fills in those cells.
+    """
+
+    n: Size = 100
+    variance_ratio: Annotated[float, Field(ge=1, le=1e24)] = 1.0
+    df: Annotated[float, Field(gt=2)] | None = None
     shuffle: bool = False
-    missing_share: float = 0.0
+    missing_share: Annotated[float, Field(ge=0, le=0.9)] = 0.0
     missing: Missing = "em"
 
     def draw(
@@ -51,19 +64,17 @@ class Drawing:
             rows *= np.sqrt((self.df - 2) / rng.chisquare(self.df, size=(2 * n, 1)))
         if self.shuffle:
             order = rng.permutation(p)
-            rows, names = (
-                rows.take(order, axis=1),
-                None if names is None else [names[i] for i in order],
-            )
+            rows = rows.take(order, axis=1)
+            names = None if names is None else [names[i] for i in order]
             if isinstance(truth, linalg.StructuredCovariance):
                 truth = truth.take(order)
             else:
                 truth = truth[np.ix_(order, order)]
-        by_design = () if self.df is None else ("wild",)
-        sample = Sample(rows[:n], truth, heldout=rows[n:], names=names, expected=by_design)
+        expected = () if self.df is None else ("outliers",)
+        sample = Sample(rows[:n], truth, heldout=rows[n:], names=names, expected=expected)
         if not self.missing_share:
             return sample
-        rows[:n][_gaps(rng, n, p, self.missing_share)] = np.nan
+        rows[:n][_missing_mask(rng, n, p, self.missing_share)] = np.nan
         return replace(sample, missing=self.missing)
 
 
@@ -76,12 +87,12 @@ def _correlate(noise: Matrix, truth: linalg.Covariance) -> Matrix:
     )
 
 
-def _gaps(rng: np.random.Generator, n: int, p: int, share: float) -> NDArray[np.bool_]:
-    """Mark cells at random, but for two of each column and one of each row."""
-    chances = rng.random((n, p))
-    missing = chances < share
-    missing[np.argpartition(chances, -2, axis=0)[-2:], np.arange(p)] = False
-    missing[np.arange(n), chances.argmax(axis=1)] = False
+def _missing_mask(rng: np.random.Generator, n: int, p: int, share: float) -> NDArray[np.bool_]:
+    """Mark cells at random, leaving two in each column and one in each row unmarked."""
+    uniform = rng.random((n, p))
+    missing = uniform < share
+    missing[np.argpartition(uniform, -2, axis=0)[-2:], np.arange(p)] = False
+    missing[np.arange(n), uniform.argmax(axis=1)] = False
     return missing
 
 
@@ -95,7 +106,9 @@ def simulate_like(rng: np.random.Generator, real: Sample, k: int | None, n: int 
     correlation = np.asarray(np.corrcoef(real.X, rowvar=False))
     kept = np.argsort(-np.abs(correlation[i, j]), kind="stable")[:k]
     upper = Pairs(p, i[kept], j[kept], correlation[i[kept], j[kept]])
-    return replace(Drawing(n or 100).draw(rng, complete(upper), real.names), groups=real.groups)
+    return replace(
+        Sampler(n=n or 100).draw(rng, to_covariance(upper), real.names), groups=real.groups
+    )
 
 
 def real_or_simulated(

@@ -25,7 +25,7 @@ def test_each_table_has_its_shape_and_names(table, request):
     assert sample.X.shape == SHAPES[table.name]
     assert len(set(sample.names)) == sample.X.shape[1]
     assert np.sum(~np.isfinite(sample.X)) == {"process": 106, "big-five": 508}.get(table.name, 0)
-    assert (sample.missing == "em") == table.has_gaps
+    assert (sample.missing == "em") == table.has_missing
     assert sample.in_time_order == (table.name in [*list(SHAPES)[:4], "process"])
 
 

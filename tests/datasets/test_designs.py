@@ -12,7 +12,7 @@ from bench_datasets import (
     moving_average,
     sparse_precision,
 )
-from bench_datasets.given import matrix, paper_truth
+from bench_datasets.from_files import matrix, paper_truth
 from tests.helpers import covariance, edges
 
 DESIGNS = [independent, moving_average, cliques, hubs]

@@ -59,7 +59,7 @@ def test_a_download_is_cached_and_a_damaged_copy_replaced(server):
 
 
 @pytest.mark.parametrize(
-    ("status", "body", "fault"),
+    ("status", "body", "problem"),
     [
         (200, b"wrong" * 1000, "table.rda is damaged"),
         (200, CONTENT[:2000], "table.rda was cut off"),
@@ -67,9 +67,9 @@ def test_a_download_is_cached_and_a_damaged_copy_replaced(server):
     ],
     ids=["damaged", "cut", "absent"],
 )
-def test_a_bad_download_is_named_and_never_cached(server, tmp_path, status, body, fault):
+def test_a_bad_download_is_named_and_never_cached(server, tmp_path, status, body, problem):
     server.status, server.body = status, body
-    with pytest.raises(UnavailableError, match=fault):
+    with pytest.raises(UnavailableError, match=problem):
         FILE.locate()
     assert cached(tmp_path) == []
     server.status, server.body = 200, CONTENT
@@ -77,7 +77,7 @@ def test_a_bad_download_is_named_and_never_cached(server, tmp_path, status, body
 
 
 def test_a_download_ends_at_its_deadline(server, tmp_path, monkeypatch):
-    monkeypatch.setattr(downloads, "DEADLINE", -1)
+    monkeypatch.setattr(downloads, "DEADLINE_SECONDS", -1)
     with pytest.raises(UnavailableError, match="cut off"):
         FILE.locate()
     assert cached(tmp_path) == []
@@ -99,7 +99,7 @@ def test_with_the_server_stopped_a_study_says_once_what_it_left_out(server):
 
 
 def test_a_silent_server_is_waited_for_once(point_at, monkeypatch):
-    monkeypatch.setattr(downloads, "SILENCE", 0.05)
+    monkeypatch.setattr(downloads, "TIMEOUT_SECONDS", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         point_at(silent.getsockname()[1])
         for _ in range(3):

@@ -1,4 +1,4 @@
-"""Stage 5: what a file holds as data but often isn't.
+"""Stage 5: notes on rows and columns that were kept but may not be data.
 
 These checks need the file's labels or options. `bench_core.check_numbers` has those that don't.
 """
@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from bench_core import InputError
+from bench_core import OptionError
 from bench_core.linalg import Matrix
 from bench_datasets.tables.grid.frame import Frame
 from bench_datasets.tables.layout.indexes import ANNOTATION, are_whole
@@ -16,47 +16,49 @@ from bench_datasets.tables.numbers.conversion import Variable
 from bench_datasets.tables.wording import flag, listed, numbered, quoted
 
 _FIRST_ROWS = 1024
-_ROWS_TO_SUGGEST_ORDER = 8  # with fewer, measurements too often look regular by chance
+_MIN_ROWS_FOR_ORDER = 8  # with fewer, measurements too often look regular by chance
 
 
 def refuse_named_matrix(frame: Frame) -> None:
-    """Tell a matrix by its labels, which works where gaps or --columns would hide its symmetry."""
+    """Recognise a matrix by its labels, since missing cells or --columns can hide its symmetry."""
     labels, *others = frame.columns
     if len(others) > 2 and labels.texts == [column.name for column in others]:
         pairs = zip(others[0].cells.tolist(), (column.cells[0] for column in others), strict=False)
         if all(a == b or a != a or b != b for a, b in pairs):
-            raise InputError(
+            raise OptionError(
                 "its rows have the names of its columns, so it holds a matrix, not observations. "
                 "If it is the covariance or correlation of N rows, give --matrix --n-samples N."
             )
 
 
 def refuse_constants(values: Matrix, variables: list[Variable]) -> None:
-    flat = np.arange(len(variables))
+    constant = np.arange(len(variables))
     for rows in (values[:_FIRST_ROWS], values):  # most vary in their first rows
-        flat = flat[~(np.fmin.reduce(rows[:, flat]) < np.fmax.reduce(rows[:, flat]))]
-    if len(flat):
-        level = np.fmin.reduce(values[:, flat[0]])
+        constant = constant[
+            ~(np.fmin.reduce(rows[:, constant]) < np.fmax.reduce(rows[:, constant]))
+        ]
+    if len(constant):
+        level = np.fmin.reduce(values[:, constant[0]])
         state = "has no values" if np.isnan(level) else f"is constant (always {level:.12g})"
-        names = [variables[position].name for position in flat]
+        names = [variables[position].name for position in constant]
         others = f", and neither has {listed(map(quoted, names[1:]))}" if names[1:] else ""
-        raise InputError(
-            f"{variables[flat[0]].column.place} {state}, so it has no variance{others}. "
+        raise OptionError(
+            f"{variables[constant[0]].column.place} {state}, so it has no variance{others}. "
             f"Give {flag('exclude', ','.join(names))}."
         )
 
 
 def suspect_variables(variables: list[Variable], are_named: bool) -> list[str]:
     first, last = variables[0], variables[-1]
-    doubts = []
+    findings = []
     if not are_named and _may_be_index(first.values):
-        doubts.append((first, "may be an index"))
+        findings.append((first, "may be an index"))
     head = np.array([variable.values[:_FIRST_ROWS] for variable in variables])
     if SUMMARY.fullmatch(last.name) or ends_with_totals(head):
-        doubts.append((last, "seems to sum up the others"))
+        findings.append((last, "seems to sum up the others"))
     return [
-        f"Kept {variable.column.place}, which {doubt}. If so: {flag('exclude', variable.name)}."
-        for variable, doubt in doubts
+        f"Kept {variable.column.place}, which {finding}. If so: {flag('exclude', variable.name)}."
+        for variable, finding in findings
     ]
 
 
@@ -68,10 +70,10 @@ def suspect_summaries(frame: Frame) -> list[str]:
     return []
 
 
-def suspect_annotations(upright: Frame, turned: Frame, variables: list[Variable]) -> list[str]:
+def suspect_annotations(original: Frame, transposed: Frame, variables: list[Variable]) -> list[str]:
     """Name the transposed columns that their name or their place among labels sets apart."""
-    names = {n: upright.columns[n - 1].name for n in turned.row_numbers.tolist()}
-    labels = [n for n, column in enumerate(upright.columns, 1) if column.texts and n not in names]
+    names = {n: original.columns[n - 1].name for n in transposed.row_numbers.tolist()}
+    labels = [n for n, column in enumerate(original.columns, 1) if column.texts and n not in names]
     kinds = (
         [n for n in names if labels and n < labels[-1]],
         [n for n, name in names.items() if not re.search(r"\d", name)],
@@ -92,7 +94,7 @@ def _may_be_index(values: Matrix) -> bool:
     if not np.isfinite(values).all():
         return False
     steps = np.diff(values)
-    if len(values) < _ROWS_TO_SUGGEST_ORDER:
+    if len(values) < _MIN_ROWS_FOR_ORDER:
         return are_whole(values) and bool((steps > 0).all())
     if (steps >= 0).all() or (steps <= 0).all():
         return True

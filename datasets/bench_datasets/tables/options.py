@@ -26,8 +26,8 @@ class Options(ReadOptions):
             raise OptionError("--n-samples applies only with --matrix. Give both, or neither.")
         if self.header_rows and self.header is False:
             raise OptionError("--header-rows contradicts --no-header. Leave one out.")
-        for name in ("log", "difference", "group_by") if self.matrix else ():
-            if getattr(self, name):
+        for name in ("log", "difference", "group_by"):
+            if self.matrix and getattr(self, name):
                 raise OptionError(f"{_flag(name)} needs rows of data, not --matrix. Leave it out.")
         character = self.delimiter_character
         if character is not None and (

@@ -20,7 +20,7 @@ from bench_datasets.tables.grid.frame import Frame
 from bench_datasets.tables.grid.text import TextGrid
 from bench_datasets.tables.grid.workbook import SheetGrid
 from bench_datasets.tables.layout.data_frames import read_data_frame
-from bench_datasets.tables.layout.end import cut_out_table
+from bench_datasets.tables.layout.end import extract_table
 from bench_datasets.tables.layout.totals import drop_summary_rows
 from bench_datasets.tables.layout.transposing import transposed
 from bench_datasets.tables.numbers.matrices import to_matrix
@@ -85,13 +85,14 @@ def _read(source: Source, options: Options, notes: list[str]) -> Table:
     if options.matrix:
         return Table(*to_matrix(frame, options, notes), tuple(notes))
     checks.refuse_named_matrix(frame)
-    frame = upright = drop_summary_rows(frame, notes)
+    frame = original = drop_summary_rows(frame, notes)
     if options.transpose:
-        frame, options = transposed(upright, options, notes)
+        frame, options = transposed(original, options, notes)
     groups, variables = take_groups(frame, options), choose_variables(frame, options, notes)
-    notes += checks.suspect_summaries(upright)
+    notes += checks.suspect_summaries(original)
     notes += checks.suspect_variables(variables, are_named=bool(options.columns))
-    notes += checks.suspect_annotations(upright, frame, variables) if options.transpose else []
+    if options.transpose:
+        notes += checks.suspect_annotations(original, frame, variables)
     values, rows = to_observations(variables, groups, frame, options, notes)
     checks.refuse_constants(values, variables)
     labels = {options.group_by: [groups[row] for row in rows]} if options.group_by else {}
@@ -112,4 +113,4 @@ def _read_frame(source: Source, options: Options, notes: list[str]) -> Frame:
     if file_format in (".npy", "Parquet"):  # these state their own layout
         return (read_npy if file_format == ".npy" else read_parquet)(content, options, notes)
     grid = (TextGrid if file_format == "text" else SheetGrid)(content, options, notes)
-    return cut_out_table(grid, options, notes)
+    return extract_table(grid, options, notes)

@@ -2,12 +2,15 @@
 
 import shlex
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from difflib import get_close_matches
+from functools import partial
 from typing import SupportsInt
 
+from bench_core import shorten_list
+
 _LONGEST_QUOTATION = 50
-_LONGEST_LIST = 6
+listed = partial(shorten_list, most=6)
 
 
 def counted(number: SupportsInt, noun: str) -> str:
@@ -17,13 +20,6 @@ def counted(number: SupportsInt, noun: str) -> str:
 def quoted(text: str) -> str:
     """Quote text from the file, cut short and with control characters escaped."""
     return repr(text if len(text) <= _LONGEST_QUOTATION else text[:_LONGEST_QUOTATION] + "...")
-
-
-def listed(items: Iterable[object]) -> str:
-    texts = [str(item) for item in items]
-    shown = ", ".join(texts[:_LONGEST_LIST])
-    hidden = len(texts) - _LONGEST_LIST
-    return f"{shown} and {hidden:,} more" if hidden > 0 else shown
 
 
 def numbered(noun: str, numbers: Collection[object]) -> str:

@@ -1,7 +1,26 @@
+import inspect
+import re
+
 import pytest
 
-from bench_core import InputError
+from bench_core import InputError, OptionError
 from bench_datasets.tables import read_table
+
+
+@pytest.fixture(autouse=True)
+def errors_that_name_a_flag_are_option_errors(monkeypatch):
+    """Check every error of the reader that a test provokes, however it is caught."""
+    errors = []
+
+    def collect(error, *_):
+        if inspect.currentframe().f_back.f_globals["__name__"].startswith("bench_datasets"):
+            errors.append(error)
+
+    monkeypatch.setattr(InputError, "__init__", collect)
+    yield
+    for error in errors:
+        names_flag = bool(re.search(r"(^| )--[a-z]", str(error)))
+        assert isinstance(error, OptionError) == names_flag, repr(error)
 
 
 @pytest.fixture

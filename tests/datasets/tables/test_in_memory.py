@@ -9,7 +9,7 @@ import pytest
 
 from bench_core import InputError, OptionError
 from bench_datasets import read_table
-from bench_datasets.given import file
+from bench_datasets.from_files import file
 
 X = np.exp(np.random.default_rng(0).standard_normal((8, 4))).round(4)
 PLAIN = pd.DataFrame(X, columns=["a", "b", " c  c", "d"])

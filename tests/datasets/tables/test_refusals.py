@@ -89,7 +89,7 @@ def test_message(refusal, content, options, parts):
         ("two tables", {"skip": 5}, [1.5, 2.5, 3.25]),
     ],
 )
-def test_the_named_option_settles_it(read, case, options, first_row):
+def test_the_named_option_resolves_it(read, case, options, first_row):
     assert read(CASES[case][0], **options).values[0].tolist() == first_row
 
 

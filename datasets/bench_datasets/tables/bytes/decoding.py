@@ -5,7 +5,7 @@ import re
 
 import charset_normalizer
 
-from bench_core import InputError
+from bench_core import OptionError
 from bench_datasets.tables.bytes.source import SAVE_AS
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -29,7 +29,7 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if encoding and not (encoding == "utf-8" and content.isascii()):
         content = _recode(content, encoding)
     if b"\0" in content or _CONTROL_CHARACTER.search(content, 0, _SAMPLE_BYTES):
-        raise InputError(
+        raise OptionError(
             f"the file holds binary data, not a text table. {SAVE_AS} "
             "If it is text, name its encoding, as in --encoding utf-16."
         )
@@ -75,7 +75,7 @@ def _is_mostly_utf8(content: bytes) -> bool:
 
 
 def _likely_code_page(content: bytes) -> str:
-    # Digits say nothing of the language, so the detector sees only the words that do.
+    # Digits don't depend on the code page, so the detector is given only non-ASCII words.
     lines = [line for line in content.splitlines() if not line.isascii()][:200]
     words = [word for line in lines for word in re.split(rb"[\t,;]", line) if not word.isascii()]
     sample = b" ".join(words)
@@ -93,12 +93,12 @@ def _recode(content: bytes, encoding: str) -> bytes:
         before = content[: error.start].decode(encoding, "replace").encode()
         line = _with_newlines(before).count(b"\n") + 1
         example = "cp1250" if encoding == "cp1252" else "cp1252"
-        raise InputError(
+        raise OptionError(
             f"line {line} has the byte {content[error.start]:#04x}, which is not {encoding} "
             f"text. Name the file's encoding, as in --encoding {example}."
         ) from None
     except (LookupError, UnicodeError):
-        raise InputError(
+        raise OptionError(
             f"--encoding takes a name such as utf-8, utf-16 or cp1252, not {encoding!r}."
         ) from None
 

@@ -1,4 +1,4 @@
-"""Get a file's bytes, and tell its format from them: extensions often lie."""
+"""Get a file's bytes, and detect its format from them, because extensions are often wrong."""
 
 import gzip
 import io
@@ -10,14 +10,14 @@ from bench_datasets.tables import limits
 from bench_datasets.tables.options import Format
 
 _CHUNK_BYTES = 1 << 24
-_BEST_GZIP_RATIO = 1032
+_MAX_GZIP_RATIO = 1032
 _SIGNATURES: dict[bytes, Format] = {
     b"PK\x03\x04": "workbook",
     b"\xd0\xcf\x11\xe0": "workbook",
     b"\x93NUMPY": ".npy",
     b"PAR1\x15": "Parquet",
 }
-_FOREIGN_SIGNATURES = {
+_UNSUPPORTED_SIGNATURES = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a Python pickle (never loaded)",
     (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "packed, but not with gzip",
     (b"RDX2\n", b"RDX3\n", b"X\n\0\0"): "in R's own format",
@@ -52,7 +52,7 @@ def recognise(content: bytes) -> Format:
     for signature, file_format in _SIGNATURES.items():
         if content.startswith(signature):
             return file_format
-    for signatures, description in _FOREIGN_SIGNATURES.items():
+    for signatures, description in _UNSUPPORTED_SIGNATURES.items():
         if content.startswith(signatures):
             raise InputError(f"the file is {description}. {SAVE_AS}")
     return "text"
@@ -61,7 +61,7 @@ def recognise(content: bytes) -> Format:
 def _gunzip(packed: bytes) -> bytes:
     # The last four bytes state the size modulo 4 GB, or are noise if the file was cut short.
     stated_size = int.from_bytes(packed[-4:], "little")
-    if limits.MAX_BYTES < stated_size <= _BEST_GZIP_RATIO * len(packed):
+    if limits.MAX_BYTES < stated_size <= _MAX_GZIP_RATIO * len(packed):
         raise InputError(
             "the gzip file either holds more than 2 GB (unpacked), which is the limit, "
             "or was cut short. Check it with gzip -t."

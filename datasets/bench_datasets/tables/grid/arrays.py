@@ -1,6 +1,7 @@
 """Read the formats that store typed columns: arrays, .npy and Parquet."""
 
 import io
+import re
 from dataclasses import replace
 from tokenize import TokenError
 from typing import Any
@@ -14,13 +15,14 @@ from bench_datasets.tables.limits import check_shape_early, check_size
 from bench_datasets.tables.options import Options
 
 _BYTES_PER_VALUE = 8
+_OBJECT_DTYPE_IN_HEADER = re.compile(rb"(?s).{12}[^\n]*'\|O'")
 
 
 def read_npy(content: bytes, options: Options, notes: list[str]) -> Frame:
     try:
         array = np.load(io.BytesIO(content), allow_pickle=False)
     except (ValueError, EOFError, MemoryError, OverflowError, SyntaxError, TokenError) as error:
-        if "allow_pickle" in str(error):
+        if _OBJECT_DTYPE_IN_HEADER.match(content):
             raise InputError(
                 "the array holds Python objects, which are never unpickled. "
                 "Save it with numpy.save(path, array.astype(float))."

@@ -1,4 +1,4 @@
-"""What one cell of text says: a number, a missing value or a word."""
+"""Classify one cell of text as a number, a missing value or a word."""
 
 import re
 from typing import NamedTuple
@@ -38,7 +38,7 @@ def _numeral_pattern(mark: str) -> re.Pattern[str]:
 _NUMERALS = {mark: _numeral_pattern(mark) for mark in _OTHER_MARK}
 # A quick test that nearly all labels, dates and times fail.
 _NUMERAL_START = re.compile(rf"(?!\d+[-/:]\d)[\d.,(∞]|{_SIGN}|{_CURRENCY}|(?i:inf)")
-_SPOILT_NUMBER = re.compile(
+_NUMBER_LIKE = re.compile(
     r"""[<>≤≥~≈'="]+\s*-?[.,]?\d.*"""  # <0.01
     r"|[-+−]?\d+[.,]\d+[^\d.,/:_-].*"  # 1.5 kg
     r"|[-+\d.,eE]*\d(?:[\s;|]+[-+]?\d[-+\d.,eE]*)+"  # 1.5 2.5
@@ -75,9 +75,9 @@ def are_words(cells: list[str]) -> bool:
     return is_word(cells[0]) and not any(map(is_number, filter(_NUMERAL_START.match, cells)))
 
 
-def is_spoilt(cell: str) -> bool:
+def is_number_like(cell: str) -> bool:
     """Whether a word is more likely a measurement with something attached than a label."""
-    return bool(_SPOILT_NUMBER.fullmatch(cell))
+    return bool(_NUMBER_LIKE.fullmatch(cell))
 
 
 def marks_that_fit(cell: str) -> str:
@@ -106,7 +106,7 @@ def parse_numeral(cell: str, mark: str) -> Numeral | None:
     )
 
 
-def rough_value(cell: str) -> float | None:
-    """The number in a cell while the decimal mark is unknown: for judging the layout only."""
+def guess_value(cell: str) -> float | None:
+    """The cell's number with whichever decimal mark fits. Only the layout is judged by it."""
     numeral = parse_numeral(cell, ".") or parse_numeral(cell, ",")
     return numeral.value if numeral else None

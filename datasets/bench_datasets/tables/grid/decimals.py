@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from bench_core import InputError
+from bench_core import OptionError
 from bench_datasets.tables.grid.cells import is_number, marks_that_fit
 from bench_datasets.tables.grid.frame import Column, Frame
 from bench_datasets.tables.wording import quoted
 
-_ENOUGH_VOTES = 20
+_MAX_VOTES_PER_COLUMN = 20
 
 
 def decimal_mark(chosen: list[Column], frame: Frame, notes: list[str]) -> str:
@@ -16,13 +16,13 @@ def decimal_mark(chosen: list[Column], frame: Frame, notes: list[str]) -> str:
     columns = [column.texts for column in chosen]
     if mark := mark_shown_by(columns):
         return mark
-    doubtful = (
+    ambiguous = (
         (column, cell)
         for column, texts in zip(chosen, columns, strict=True)
         for cell in texts
-        if is_doubtful(cell)
+        if is_ambiguous(cell)
     )
-    first = next(doubtful, None)
+    first = next(ambiguous, None)
     if first is None:
         return "."
     column, cell = first
@@ -32,12 +32,12 @@ def decimal_mark(chosen: list[Column], frame: Frame, notes: list[str]) -> str:
             f"Took {mark!r} as the decimal mark. If it marks thousands: --decimal {other}."
         )
         return mark
-    raise InputError(
-        two_readings(frame.cell_place(column.cells.tolist().index(cell), column), cell)
+    raise OptionError(
+        describe_ambiguity(frame.cell_place(column.cells.tolist().index(cell), column), cell)
     )
 
 
-def two_readings(place: str, cell: str) -> str:
+def describe_ambiguity(place: str, cell: str) -> str:
     fraction, thousands = ("comma", "point") if "," in cell else ("point", "comma")
     return (
         f"{place}: {quoted(cell)} can be read in two ways. Give --decimal {fraction} if it has "
@@ -45,13 +45,13 @@ def two_readings(place: str, cell: str) -> str:
     )
 
 
-def is_doubtful(cell: str) -> bool:
+def is_ambiguous(cell: str) -> bool:
     """Whether the cell is like 1,234 or 1.234: a different number with each mark."""
     return ("." in cell or "," in cell) and len(marks_that_fit(cell)) == 2
 
 
 def mark_shown_by(columns: Sequence[Sequence[str]]) -> str | None:
-    """The mark that most cells like 0.5 or 1.234,5 prove, if there are any."""
+    """The mark of most unambiguous cells, like 0.5 or 1.234,5, if there are any."""
     votes: Counter[str] = Counter()
     for cells in columns:
         found = 0
@@ -59,7 +59,7 @@ def mark_shown_by(columns: Sequence[Sequence[str]]) -> str | None:
             if ("." in cell or "," in cell) and len(marks := marks_that_fit(cell)) == 1:
                 votes[marks] += 1
                 found += 1
-                if found == _ENOUGH_VOTES:
+                if found == _MAX_VOTES_PER_COLUMN:
                     break
     return max(".,", key=votes.__getitem__) if votes else None
 
@@ -67,13 +67,13 @@ def mark_shown_by(columns: Sequence[Sequence[str]]) -> str | None:
 def likely_mark(columns: Sequence[Sequence[str]], delimiter: str | None) -> str | None:
     """The mark that goes with the delimiter, if all numbers with marks have three decimals."""
     usual = "," if delimiter == ";" else "."
-    has_doubtful = False
+    has_ambiguous = False
     for cells in columns:
         numbers = [cell for cell in cells if is_number(cell)]
-        doubtful = [cell for cell in numbers if is_doubtful(cell)]
-        # 987 beside 1.234 is just what thousands look like, unless commas part the cells.
-        is_mixed = 0 < len(doubtful) < len(numbers) and delimiter != ","
-        if is_mixed or any(usual not in cell for cell in doubtful):
+        ambiguous = [cell for cell in numbers if is_ambiguous(cell)]
+        # 987 beside 1.234 is just what thousands look like, unless commas separate the cells.
+        is_mixed = 0 < len(ambiguous) < len(numbers) and delimiter != ","
+        if is_mixed or any(usual not in cell for cell in ambiguous):
             return None
-        has_doubtful = has_doubtful or bool(doubtful)
-    return usual if has_doubtful or delimiter == "," else None
+        has_ambiguous = has_ambiguous or bool(ambiguous)
+    return usual if has_ambiguous or delimiter == "," else None

@@ -24,13 +24,13 @@ def split_cells(texts: Iterable[str], delimiter: str) -> tuple[list[str], int]:
 
 
 def detect_delimiter(lines: Iterable[bytes]) -> str:
-    """The delimiter that frees the numbers in most lines."""
-    telling = (
+    """The delimiter that splits the most lines into numbers."""
+    informative = (
         text
         for text in map(bytes.decode, lines)
         if re.search(r"\d", text) and not text.startswith(("# ", "##", "% ", "!"))
     )
-    texts = list(map(_ends_of, islice(telling, _SNIFFED_LINES)))
+    texts = list(map(_ends_of, islice(informative, _SNIFFED_LINES)))
     rows = {
         delimiter: [split_cells([text], delimiter)[0] for text in texts]
         for delimiter in DELIMITERS.values()
@@ -38,16 +38,16 @@ def detect_delimiter(lines: Iterable[bytes]) -> str:
     if _commas_are_inside_numbers(rows[" "]):
         del rows[","]
 
-    freed = {
+    counts = {
         delimiter: [_numbers_up_to_two(cells) for cells in split if len(cells) > 1]
         for delimiter, split in rows.items()
     }
 
     for fewest in (2, 1, 0):
-        support = {delimiter: sum(n >= fewest for n in freed[delimiter]) for delimiter in freed}
+        support = {delimiter: sum(n >= fewest for n in counts[delimiter]) for delimiter in counts}
         best = max(support.values())
         if best > len(texts) / 4:
-            # Commas and spaces also occur inside cells, so they come last among near equals.
+            # Commas and spaces also occur inside cells, so others win if their support is close.
             return next(delimiter for delimiter in support if support[delimiter] >= 0.6 * best)
     return ","
 

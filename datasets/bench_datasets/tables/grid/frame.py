@@ -1,4 +1,4 @@
-"""Named columns of cells: the form in which all formats meet."""
+"""Named columns of cells: the form to which every format is converted."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from bench_datasets.tables.wording import quoted, tidy_name
 
 # Either float64, or objects that are floats and stripped strings. NaN is a missing value.
 Cells = NDArray[Any]
-Rows = NDArray[np.intp]
+Positions = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Frame:
     def cell_place(self, row: int, column: Column) -> str:
         return f"{self.row_place(row)}, {column.place}"
 
-    def row_names(self, rows: Rows) -> Sequence[str]:
+    def row_names(self, rows: Positions) -> Sequence[str]:
         if self.row_places:
             return [self.row_places[row] for row in rows]
         return _Numbered(self.row_noun, self.row_numbers[rows])
@@ -53,7 +53,7 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class _Numbered(Sequence[str]):
-    """Spells only the rows that are asked for, of perhaps millions."""
+    """Row names that are formatted on access, because there may be millions."""
 
     noun: str
     numbers: NDArray[Any]

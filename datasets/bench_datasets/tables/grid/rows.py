@@ -1,4 +1,4 @@
-"""The rows of a text file or a sheet, before anybody knows which of them are the table."""
+"""The rows of a text file or a sheet, before the table is located among them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,16 +6,16 @@ from functools import cached_property
 from typing import Protocol
 
 from bench_datasets.tables.grid.cells import is_missing, is_number
-from bench_datasets.tables.grid.frame import Cells, Rows
+from bench_datasets.tables.grid.frame import Cells, Positions
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 
 
 @dataclass(frozen=True)
-class Record:
+class GridRow:
     """One row, as stripped text."""
 
-    row: int  # its position in the grid
+    position: int  # in the grid
     line: int  # its number in the user's editor
     cells: list[str]
     text: str
@@ -38,15 +38,15 @@ class Record:
         return len(self.cells) - self.numbers - sum(map(is_missing, self.cells))
 
     @property
-    def is_marked(self) -> bool:
+    def has_comment_mark(self) -> bool:
         return any(c.startswith(COMMENT_MARKS) and not is_missing(c) for c in self.cells[:1])
 
     def is_comment(self, width: int) -> bool:
         """Whether the row is a comment, unlike rows of data that start with #N/A or #12."""
-        if not self.is_marked:
+        if not self.has_comment_mark:
             return False
-        is_marked_apart = self.cells[0].split()[0].strip("#%/!") == ""
-        return is_marked_apart or self.numbers == 0 or len(self.cells) < width
+        is_mark_separate = self.cells[0].split()[0].strip("#%/!") == ""
+        return is_mark_separate or self.numbers == 0 or len(self.cells) < width
 
 
 class Grid(Protocol):
@@ -54,14 +54,16 @@ class Grid(Protocol):
 
     noun: str  # "line" or "row"
     delimiter: str | None
-    lines: Rows  # each row's number
-    widths: Rows  # each row's count of cells, or 0 if it may be empty or a comment
+    lines: Positions  # each row's number
+    widths: Positions  # each row's count of cells, or 0 if it may be empty or a comment
 
-    def record(self, row: int) -> Record: ...
+    def row(self, position: int) -> GridRow: ...
 
-    def columns(self, rows: Rows, width: int, head: list[Record]) -> tuple[list[Cells], str | None]:
+    def columns(
+        self, rows: Positions, width: int, head: list[GridRow]
+    ) -> tuple[list[Cells], str | None]:
         """The cells of these rows, which start like `head`, and the decimal mark if it is used."""
 
 
-def filled_records(grid: Grid, start: int = 0) -> Iterator[Record]:
-    return (record for record in map(grid.record, range(start, len(grid.lines))) if record.filled)
+def filled_rows(grid: Grid, start: int = 0) -> Iterator[GridRow]:
+    return (row for row in map(grid.row, range(start, len(grid.lines))) if row.filled)

@@ -8,11 +8,11 @@ import zlib
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from bench_core import InputError
+from bench_core import InputError, OptionError
 from bench_datasets.tables.bytes.source import SAVE_AS
 from bench_datasets.tables.grid.cells import is_number
-from bench_datasets.tables.grid.frame import Cells, Rows, to_cells
-from bench_datasets.tables.grid.rows import COMMENT_MARKS, Record
+from bench_datasets.tables.grid.frame import Cells, Positions, to_cells
+from bench_datasets.tables.grid.rows import COMMENT_MARKS, GridRow
 from bench_datasets.tables.limits import check_shape_early, check_size
 from bench_datasets.tables.options import Options
 from bench_datasets.tables.wording import flag, listed, no_such, quoted
@@ -46,13 +46,14 @@ class SheetGrid:
         self.lines = np.arange(1, len(rows) + 1)[wanted]
         firsts = (next(filter(None, (str(c).strip() for c in row)), "#") for row in self._rows)
         is_plain = np.array([not first.startswith(COMMENT_MARKS) for first in firsts], dtype=bool)
-        self.widths: Rows = is_plain * (len(rows[0]) - left if rows else 0)
+        self.widths: Positions = np.where(is_plain, len(rows[0]) - left if rows else 0, 0)
 
-    def record(self, row: int) -> Record:
-        cells = [f"{c:.15g}" if isinstance(c, float) else str(c).strip() for c in self._rows[row]]
-        return Record(row, int(self.lines[row]), cells, ", ".join(filter(None, cells)))
+    def row(self, position: int) -> GridRow:
+        values = self._rows[position]
+        cells = [f"{c:.15g}" if isinstance(c, float) else str(c).strip() for c in values]
+        return GridRow(position, int(self.lines[position]), cells, ", ".join(filter(None, cells)))
 
-    def columns(self, rows: Rows, width: int, head: list[Record]) -> tuple[list[Cells], None]:
+    def columns(self, rows: Positions, width: int, head: list[GridRow]) -> tuple[list[Cells], None]:
         columns = zip(*(self._rows[row] for row in rows), strict=True)
         return list(map(to_cells, columns))[:width], None
 
@@ -88,7 +89,7 @@ def _choose_sheet(workbook: CalamineWorkbook, wanted: str | None, notes: list[st
         if wanted in [str(number) for number in range(1, len(names) + 1)]:
             notes.append(f"Read sheet {wanted}, {quoted(names[int(wanted) - 1])}.")
             return names[int(wanted) - 1]
-        raise InputError(f"--sheet: {no_such('sheet', wanted, names)}")
+        raise OptionError(f"--sheet: {no_such('sheet', wanted, names)}")
     if len(names) == 1:
         return names[0]
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
@@ -97,8 +98,8 @@ def _choose_sheet(workbook: CalamineWorkbook, wanted: str | None, notes: list[st
         notes.append(f"Read sheet {quoted(candidates[0])}, the only visible one with numbers.")
         return candidates[0]
     if not candidates:
-        raise InputError("no visible sheet has a table of numbers. Name one with --sheet.")
-    raise InputError(
+        raise OptionError("no visible sheet has a table of numbers. Name one with --sheet.")
+    raise OptionError(
         f"several sheets have numbers: {listed(map(quoted, candidates))}. "
         f"Choose one, as in {flag('sheet', candidates[0])}."
     )

@@ -1,1 +1,1 @@
-"""Stage 3: where in the grid the table is, what its columns are called, and which way it lies."""
+"""Stage 3: where in the grid the table is, what its columns are called, and its orientation."""

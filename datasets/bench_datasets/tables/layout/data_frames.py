@@ -9,7 +9,7 @@ from pandas.api.types import is_any_real_numeric_dtype
 
 from bench_core import InputError
 from bench_datasets.tables.grid.frame import Cells, Frame, name_columns, to_cells
-from bench_datasets.tables.grid.rows import Record
+from bench_datasets.tables.grid.rows import GridRow
 from bench_datasets.tables.layout.header import join_header
 from bench_datasets.tables.limits import check_shape_early
 from bench_datasets.tables.options import Options
@@ -22,7 +22,7 @@ def read_data_frame(table: pd.DataFrame, options: Options, notes: list[str]) -> 
     check_shape_early(options, rows=table.shape[0], columns=table.shape[1])
     is_default_index = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
     levels = [] if is_default_index else _levels(table.index)
-    header = [Record(0, 0, _as_text(level), "") for level in _levels(table.columns)]
+    header = [GridRow(0, 0, _as_text(level), "") for level in _levels(table.columns)]
     names, parts = join_header(header, table.shape[1], "level", [])
     columns = name_columns(
         ["" if level.name is None else str(level.name) for level in levels] + (names or []),

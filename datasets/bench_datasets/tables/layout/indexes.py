@@ -20,7 +20,7 @@ ANNOTATION = re.compile(
     r"|entrez.*|m/?z|rt|mass|lat(itude)?|lon(gitude)?|basemean|log2?fc|p[ ._-]?(val(ue)?|adj)|fdr)"
 )
 # With fewer rows than this, measurements too often look regular by chance.
-_ROWS_TO_PROVE_STEPS = 5
+_MIN_ROWS_FOR_STEPS = 5
 
 
 def is_index_name(name: str) -> bool:
@@ -33,7 +33,7 @@ def why_an_index(name: str, values: Matrix, is_first: bool) -> str | None:
         return "its name marks it as dates"
     if _SAVED_INDEX_NAME.fullmatch(name) or (is_index_name(name) and are_whole(values)):
         return "its name marks it as an index"
-    step = _even_step(values) if len(values) >= _ROWS_TO_PROVE_STEPS else None
+    step = _even_step(values) if len(values) >= _MIN_ROWS_FOR_STEPS else None
     if step == 1 or (step and is_first):
         return f"it runs from {values[0]:.12g} in steps of {step:.6g}, like an index"
     return None
@@ -45,7 +45,7 @@ def are_whole(values: Matrix) -> bool:
 
 def _even_step(values: Matrix) -> float | None:
     # Most columns fail on their first rows, which saves a pass over the rest.
-    for part in (values[:_ROWS_TO_PROVE_STEPS], values):
+    for part in (values[:_MIN_ROWS_FOR_STEPS], values):
         if not np.isfinite(part).all():
             return None
         steps = np.diff(part)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from statistics import median_high, mode
 
-from bench_core import InputError
+from bench_core import InputError, OptionError
 from bench_datasets.tables.grid.cells import is_word
-from bench_datasets.tables.grid.rows import Grid, Record, filled_records
+from bench_datasets.tables.grid.rows import Grid, GridRow, filled_rows
 from bench_datasets.tables.layout.header import is_header, is_names_above, take_header
 from bench_datasets.tables.layout.indexes import is_index_name
 from bench_datasets.tables.limits import check_shape_early
@@ -20,43 +20,44 @@ _MOST_ROWS_SAMPLED = 3000
 
 @dataclass(frozen=True)
 class Layout:
-    header: list[Record]
-    head: list[Record]  # the first rows of data
+    header: list[GridRow]
+    head: list[GridRow]  # the first rows of data
     width: int
     fewest_cells: int  # a row may leave out the empty columns at the end
 
     @property
-    def top(self) -> Record:
+    def top(self) -> GridRow:
         return (self.header or self.head)[0]
 
-    def fits(self, record: Record) -> bool:
-        return len(record.cells) >= self.fewest_cells and record.extent <= self.width
+    def fits(self, row: GridRow) -> bool:
+        return len(row.cells) >= self.fewest_cells and row.extent <= self.width
 
 
 def find_start(grid: Grid, options: Options, notes: list[str]) -> Layout:
-    noun, records = grid.noun, _sample(grid)
+    noun, rows = grid.noun, _sample(grid)
     if options.skip:
         notes.append(f"Skipped the first {counted(options.skip, noun)}.")
-    if not records:
-        is_cut = options.skip or options.last_line
-        advice = f"--skip {options.skip}" if options.skip else f"--last-line {options.last_line}"
-        raise InputError(f"nothing is left after {advice}." if is_cut else "it is empty.")
-    first, last = _first_block(records, len(grid.lines), options)
-    block = records[first:last]
-    check_shape_early(options, columns=median_high(record.extent for record in block))
-    data = [record for record in block if record.numbers and not record.is_comment(0)] or block
-    # The last rows come first, so that the data wins a tie with a title.
+    if not rows:
+        if not (options.skip or options.last_line):
+            raise InputError("it is empty.")
+        cause = f"--skip {options.skip}" if options.skip else f"--last-line {options.last_line}"
+        raise OptionError(f"nothing is left after {cause}.")
+    first, last = _first_block(rows, len(grid.lines), options)
+    block = rows[first:last]
+    check_shape_early(options, columns=median_high(row.extent for row in block))
+    data = [row for row in block if row.numbers and not row.is_comment(0)] or block
+    # The last rows come first, so that a tie between data and a title goes to the data.
     usual = max if options.matrix else mode
-    length = usual([len(record.cells) for record in reversed(data)])
-    extent = usual([record.extent for record in reversed(data)])
+    length = usual([len(row.cells) for row in reversed(data)])
+    extent = usual([row.extent for row in reversed(data)])
 
     if options.skip is None:
         first += _find_top(block, data, length, extent, options)
-    titles, top = records[:first], records[first]
+    titles, top = rows[:first], rows[first]
     if top.is_comment(extent):
         top = _uncommented(top, extent)
         notes.append(f"Took the comment in {noun} {top.line} as the top of the table.")
-    below = [record for record in records[first + 1 : last] if not record.is_comment(extent)]
+    below = [row for row in rows[first + 1 : last] if not row.is_comment(extent)]
     has_header = True if options.header_rows else options.header
     if has_header is not False and len(top.cells) == extent - 1 and _has_row_names(top, below):
         top, has_header = replace(top, cells=["", *top.cells]), True
@@ -66,11 +67,11 @@ def find_start(grid: Grid, options: Options, notes: list[str]) -> Layout:
 
     if has_header:
         header, head = take_header(titles, top, below, options)
-        width = max(len(record.cells) for record in header if record.row <= top.row)
+        width = max(len(row.cells) for row in header if row.position <= top.position)
         fewest = max(top.extent, min(extent, len(top.cells)))
     else:
         header, head, width = [], [top, *below], length
-        fewest = min(length, max(record.extent for record in head))
+        fewest = min(length, max(row.extent for row in head))
     if not head:
         raise InputError(f"there is no data below the names in {noun} {top.line}.")
     if skipped := [title.line for title in titles if title not in header]:
@@ -80,51 +81,51 @@ def find_start(grid: Grid, options: Options, notes: list[str]) -> Layout:
     return Layout(header, head, width, 1 if options.matrix else fewest)
 
 
-def _sample(grid: Grid) -> list[Record]:
-    records, cells = [], 0
-    for record in islice(filled_records(grid), _MOST_ROWS_SAMPLED):
-        records.append(record)
-        if record.numbers and not (record.is_marked and records[0].is_marked):
-            cells += min(max(len(record.cells), _NARROW), _WIDE)
+def _sample(grid: Grid) -> list[GridRow]:
+    rows, cells = [], 0
+    for row in islice(filled_rows(grid), _MOST_ROWS_SAMPLED):
+        rows.append(row)
+        if row.numbers and not (row.has_comment_mark and rows[0].has_comment_mark):
+            cells += min(max(len(row.cells), _NARROW), _WIDE)
         if cells >= _SAMPLE_CELLS:
             break
-    return records
+    return rows
 
 
-def _first_block(records: list[Record], rows: int, options: Options) -> tuple[int, int]:
+def _first_block(rows: list[GridRow], row_count: int, options: Options) -> tuple[int, int]:
     """The span of the first table. Names below numbers end either it or a preamble."""
     first = 0
-    numeric = [n for n, record in enumerate(records) if record.numbers]
+    numeric = [n for n, row in enumerate(rows) if row.numbers]
     for earlier, later in pairwise(numeric):
-        if any(is_names_above(record, records[later]) for record in records[earlier + 1 : later]):
-            above = [r for r in records[first : earlier + 1] if r.numbers and not r.is_marked]
-            is_narrow = all(record.extent < records[later].extent - 1 for record in above)
-            is_slight = len(above) <= max(2, rows / 5) or all(r.numbers < 2 for r in above)
-            if is_narrow and is_slight and options.skip is None:
+        if any(is_names_above(row, rows[later]) for row in rows[earlier + 1 : later]):
+            above = [r for r in rows[first : earlier + 1] if r.numbers and not r.has_comment_mark]
+            is_narrow = all(row.extent < rows[later].extent - 1 for row in above)
+            is_short = len(above) <= max(2, row_count / 5) or all(r.numbers < 2 for r in above)
+            if is_narrow and is_short and options.skip is None:
                 first = earlier + 1
             elif not options.transpose and sum(r.numbers > r.words for r in above) > 1:
                 return first, earlier + 1
-    return first, len(records)
+    return first, len(rows)
 
 
 def _find_top(
-    records: list[Record], data: list[Record], length: int, extent: int, options: Options
+    rows: list[GridRow], data: list[GridRow], length: int, extent: int, options: Options
 ) -> int:
     """The position of the header or, if there is none, of the first row of data."""
-    usual_numbers = median_high(record.numbers for record in data)
+    usual_numbers = median_high(row.numbers for row in data)
 
-    def is_data(record: Record) -> bool:
-        is_full = 2 * record.numbers >= usual_numbers and record.extent >= extent - 1
-        is_prose = record.words > 1 and len(record.cells) != length
-        return not record.is_comment(extent) and (not record.words or (is_full and not is_prose))
+    def is_data(row: GridRow) -> bool:
+        is_full = 2 * row.numbers >= usual_numbers and row.extent >= extent - 1
+        is_prose = row.words > 1 and len(row.cells) != length
+        return not row.is_comment(extent) and (not row.words or (is_full and not is_prose))
 
-    first_data = next((n for n, record in enumerate(records) if is_data(record)), 0)
-    above = records[:first_data]
-    # An empty line parts a title from the header, even if they have as many cells.
-    gaps = [
+    first_data = next((n for n, row in enumerate(rows) if is_data(row)), 0)
+    above = rows[:first_data]
+    # An empty line separates a title from the header, even if they have as many cells.
+    after_blanks = [
         n + 1 for n, (a, b) in enumerate(pairwise(above)) if b.line > a.line + 1 and not b.numbers
     ]
-    for first in (*gaps[-1:], 0):
+    for first in (*after_blanks[-1:], 0):
         plain = [n for n in range(first, first_data) if not above[n].is_comment(extent)]
         wide = [n for n in plain if above[n].filled > max(1, extent / 2) or extent == 1]
         if full := [n for n in wide if extent <= above[n].extent <= length]:
@@ -140,34 +141,34 @@ def _find_top(
         is_names = names.extent == extent and not names.numbers
     else:
         is_names = bool(options.header) and last.filled > 1
-    return first_data - is_names
+    return first_data - 1 if is_names else first_data
 
 
-def _uncommented(record: Record, extent: int) -> Record:
-    first = record.cells[0].removeprefix("#").strip()
+def _uncommented(row: GridRow, extent: int) -> GridRow:
+    first = row.cells[0].removeprefix("#").strip()
     if first:
-        return replace(record, cells=[first, *record.cells[1:]])
-    # Where spaces part the cells, the mark is a cell of its own. Otherwise '#' is a name.
-    is_spaced = record.text.split() == record.cells or record.extent > extent
-    return replace(record, cells=record.cells[1:]) if is_spaced else record
+        return replace(row, cells=[first, *row.cells[1:]])
+    # Where spaces separate the cells, the mark is a cell of its own. Otherwise '#' is a name.
+    is_spaced = row.text.split() == row.cells or row.extent > extent
+    return replace(row, cells=row.cells[1:]) if is_spaced else row
 
 
-def _has_row_names(header: Record, below: list[Record]) -> bool:
+def _has_row_names(header: GridRow, below: list[GridRow]) -> bool:
     """Whether a header that is one cell short is R's, rather than one that lost a name."""
-    names = [record.cells[0] for record in below if record.numbers]
+    names = [row.cells[0] for row in below if row.numbers]
     if not names or len(set(names)) < len(names) or is_index_name(header.cells[0]):
         return False
     if not header.words and not header.text.startswith('"'):
         return False
-    if all(record.text.startswith('"') for record in below) or all(map(is_word, names)):
+    if all(row.text.startswith('"') for row in below) or all(map(is_word, names)):
         return True
     return all(name.isdecimal() for name in names) and names == sorted(names, key=float)
 
 
-def _check_is_no_header(title: Record, top: Record, noun: str) -> None:
+def _check_is_no_header(title: GridRow, top: GridRow, noun: str) -> None:
     """Refuse to skip what may be a header with the wrong number of names."""
     if title.filled > 1 and title.line == top.line - 1 and not title.is_comment(top.extent):
-        raise InputError(
+        raise OptionError(
             f"{noun} {title.line} ({quoted(title.text)}) has {counted(title.filled, 'cell')}, but "
             f"{noun} {top.line} has {top.extent}. If it is a title, give --skip {title.line}; "
             "if it is the header, give it one name for each column, or check --delimiter."

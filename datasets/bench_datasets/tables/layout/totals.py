@@ -28,18 +28,22 @@ _COLUMNS_SUMMED = 12
 def drop_summary_rows(frame: Frame, notes: list[str]) -> Frame:
     """Drop the labelled summaries and the padded footnotes at the bottom."""
     end = count = len(frame.row_numbers)
-    reason = ""
+    summary = ""
     for row in range(count - 1, max(count - 1 - _LONGEST_SUMMARY, 0), -1):
         if label := _label(frame, row, SUMMARY):
-            end, reason = row, f"({quoted(label)}): a summary of the others"
+            end, summary = row, label
         elif _is_footnote(frame, row):
-            if end == row + 1 and "summary" not in reason:
-                end, reason = row, "below the table, for holding only text"
+            if end == row + 1 and not summary:
+                end = row
         elif not _label(frame, row, _FURTHER_SUMMARY):
             break
     if end == count:
         return frame
-    notes.append(f"Skipped {numbered(frame.row_noun, frame.row_numbers[end:])} {reason}.")
+    rows = numbered(frame.row_noun, frame.row_numbers[end:])
+    if summary:
+        notes.append(f"Skipped {rows} ({quoted(summary)}): a summary of the others.")
+    else:
+        notes.append(f"Skipped {rows} below the table, for holding only text.")
     columns = [replace(column, cells=column.cells[:end]) for column in frame.columns]
     return replace(frame, columns=columns, row_numbers=frame.row_numbers[:end])
 

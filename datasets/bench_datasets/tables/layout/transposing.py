@@ -1,11 +1,11 @@
-"""Turn a table that has its variables in rows."""
+"""Transpose a table that has its variables in rows."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bench_core import InputError
-from bench_datasets.tables.grid.cells import is_number, is_word, rough_value
+from bench_core import OptionError
+from bench_datasets.tables.grid.cells import guess_value, is_number, is_word
 from bench_datasets.tables.grid.frame import Column, Frame, as_names, default_name, to_cells
 from bench_datasets.tables.layout.indexes import ANNOTATION, why_an_index
 from bench_datasets.tables.layout.totals import SUMMARY
@@ -22,31 +22,33 @@ def transposed(frame: Frame, options: Options, notes: list[str]) -> tuple[Frame,
     """
     filled = {n: c for n, c in enumerate(frame.columns, 1) if (c.cells == c.cells).any()}
     first = min(filled, default=0)
-    aside = [n for n, column in filled.items() if _names_rows(column, is_first=n == first)]
-    aside.sort(
+    label_columns = [n for n, column in filled.items() if _names_rows(column, is_first=n == first)]
+    label_columns.sort(
         key=lambda n: (len(set(as_names(filled[n]))) < len(frame.row_numbers), not filled[n].texts)
     )
-    names = as_names(filled[aside[0]]) if aside else [""] * len(frame.row_numbers)
+    names = as_names(filled[label_columns[0]]) if label_columns else [""] * len(frame.row_numbers)
     taken = set(names)
     names = [name or default_name(row, taken) for row, name in enumerate(names)]
 
-    own = {column.name for column in frame.columns}.difference(names)
-    excluded = split_names(options.exclude, own.union(names))
-    observations = {n: c for n, c in filled.items() if n not in aside}
-    if left_out := [name for name in excluded if name in own]:
+    column_names = {column.name for column in frame.columns}.difference(names)
+    excluded = split_names(options.exclude, column_names.union(names))
+    observations = {n: c for n, c in filled.items() if n not in label_columns}
+    if left_out := [name for name in excluded if name in column_names]:
         observations = {n: c for n, c in observations.items() if c.name not in left_out}
         notes.append(f"Left out {listed(map(quoted, left_out))}, as asked.")
     while observations and SUMMARY.fullmatch(observations[max(observations)].name):
         notes.append(f"Skipped {observations.popitem()[1].place}: a summary of the others.")
     if not observations:
-        raise InputError("the table has no numbers to use as variables. Check --delimiter.")
+        raise OptionError("the table has no numbers to use as variables. Check --delimiter.")
 
-    source = f"named by {filled[aside[0]].place}" if aside else "named by their position"
+    source = (
+        f"named by {filled[label_columns[0]].place}" if label_columns else "named by their position"
+    )
     notes.append(f"Transposed: each {frame.row_noun} is a variable, {source}.")
     if others := [column.place for n, column in enumerate(frame.columns, 1) if n not in filled]:
         notes.append(f"Set aside for having no values: {listed(others)}.")
-    if aside[1:]:
-        notes.append(f"Set aside labels: {', '.join(filled[n].place for n in aside[1:])}.")
+    if label_columns[1:]:
+        notes.append(f"Set aside labels: {', '.join(filled[n].place for n in label_columns[1:])}.")
 
     rows = np.column_stack([column.cells for column in observations.values()])
     columns = [
@@ -59,8 +61,8 @@ def transposed(frame: Frame, options: Options, notes: list[str]) -> tuple[Frame,
     ]
     places = [column.place for column in observations.values()]
     numbers = np.array(list(observations))
-    turned = Frame(columns, numbers, "column", frame.delimiter, frame.decimal_mark, places)
-    return turned, replace(options, exclude=[name for name in excluded if name not in own])
+    result = Frame(columns, numbers, "column", frame.delimiter, frame.decimal_mark, places)
+    return result, replace(options, exclude=[name for name in excluded if name not in column_names])
 
 
 def _names_rows(column: Column, is_first: bool) -> bool:
@@ -68,9 +70,10 @@ def _names_rows(column: Column, is_first: bool) -> bool:
     head = column.cells[:_CELLS_INSPECTED].tolist() if column.texts else []
     words = sum(isinstance(cell, str) and is_word(cell) for cell in head)
     numbers = sum(is_number(cell) if isinstance(cell, str) else cell == cell for cell in head)
-    # Names may be numbers, as chromosomes are. Elsewhere a word among numbers is a fault to report.
-    if words and (numbers <= words * is_first or ANNOTATION.fullmatch(column.name)):
+    # Names may be numbers, as chromosomes are. Elsewhere a word among numbers is an error.
+    most_numbers = words if is_first else 0
+    if words and (numbers <= most_numbers or ANNOTATION.fullmatch(column.name)):
         return True
     cells = column.cells.tolist() if is_first else []
-    values = np.array([rough_value(c) if isinstance(c, str) else c for c in cells], dtype=float)
+    values = np.array([guess_value(c) if isinstance(c, str) else c for c in cells], dtype=float)
     return is_first and (column.is_row_names or bool(why_an_index(column.name, values, True)))

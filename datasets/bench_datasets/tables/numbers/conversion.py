@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bench_core import OptionError
 from bench_core.linalg import Matrix
 from bench_datasets.tables.grid import decimals
 from bench_datasets.tables.grid.cells import (
@@ -11,7 +12,7 @@ from bench_datasets.tables.grid.cells import (
     are_words,
     is_missing,
     is_number,
-    is_spoilt,
+    is_number_like,
     parse_numeral,
 )
 from bench_datasets.tables.grid.frame import Column, Frame
@@ -25,12 +26,12 @@ _WORDS_INSPECTED = 200
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A column as numbers. Its faults matter only if it is chosen."""
+    """A column as numbers. Its `error` is raised only if the column is chosen."""
 
     column: Column
     values: Matrix  # NaN where a cell is missing or no number
     label_example: str | None = None  # set if the column holds labels or dates
-    fault: str | None = None
+    error: str | None = None
     spellings: dict[str, str] = field(default_factory=dict)  # an example of each unusual one
 
     @property
@@ -52,9 +53,11 @@ def convert_all(
     variables = []
     for column in columns:
         # CODE holds in every column, and NAME:CODE in one.
-        own = {code: tidy_name(code).removeprefix(f"{column.name}:") for code in found}
-        variable = _convert(column, frame, mark, options.decimal is not None, set(own.values()))
-        for code, text in own.items():
+        column_codes = {code: tidy_name(code).removeprefix(f"{column.name}:") for code in found}
+        variable = _convert(
+            column, frame, mark, options.decimal is not None, set(column_codes.values())
+        )
+        for code, text in column_codes.items():
             numeral = parse_numeral(text, ".")
             is_code = variable.values == numeral.value if numeral else column.cells == text
             if is_code.any():
@@ -65,6 +68,11 @@ def convert_all(
         cells_found = f"{counted(sum(counts.values()), 'cell')} of {listed(map(quoted, counts))}"
         notes.append(f"Read {code} as missing, in {cells_found if counts else 'no cell'}.")
     return variables
+
+
+def refuse_unreadable(variables: list[Variable]) -> None:
+    if error := next((variable.error for variable in variables if variable.error), None):
+        raise OptionError(error)
 
 
 def _convert(
@@ -90,16 +98,18 @@ def _convert(
     if words:
         row, word = next(iter(words.items()))
         example = word if _are_labels(list(words.values()), values) else None
-        return Variable(column, values, example, _stray_word(row, word, len(words), column, frame))
-    fault = _mixed_units(numerals, values, column, frame)
+        return Variable(
+            column, values, example, _describe_non_number(row, word, len(words), column, frame)
+        )
+    error = _mixed_units(numerals, values, column, frame)
     if not is_mark_given:
-        fault = fault or _doubtful_thousands(numerals, column, frame, mark)
-    return Variable(column, values, None, fault, _spellings(numerals, column))
+        error = error or _ambiguous_thousands(numerals, column, frame, mark)
+    return Variable(column, values, None, error, _spellings(numerals, column))
 
 
 def _are_labels(words: list[str], values: Matrix) -> bool:
     inspected = words[:_WORDS_INSPECTED]
-    if sum(is_number(word) or is_spoilt(word) for word in inspected) > len(inspected) / 2:
+    if sum(is_number(word) or is_number_like(word) for word in inspected) > len(inspected) / 2:
         return False
     numbers = int(np.count_nonzero(~np.isnan(values)))
     if numbers == 0:
@@ -107,7 +117,7 @@ def _are_labels(words: list[str], values: Matrix) -> bool:
     return numbers <= _NUMBERS_AMONG_LABELS * len(words) and len(set(words)) > len(words) / 2
 
 
-def _stray_word(row: int, word: str, count: int, column: Column, frame: Frame) -> str:
+def _describe_non_number(row: int, word: str, count: int, column: Column, frame: Frame) -> str:
     others = " (nor are others in it)" if count > 1 else ""
     advice = "Correct it, or"
     if is_number(word):
@@ -115,8 +125,8 @@ def _stray_word(row: int, word: str, count: int, column: Column, frame: Frame) -
         advice = f"Give --decimal {name} if that is the file's decimal mark, correct it, or"
     elif frame.row_places:
         advice = f"Correct it, give --exclude the name of {frame.row_places[row]}, or"
-    elif "," not in word and not is_spoilt(word):
-        advice = f"Correct it, give {flag('missing-codes', word)} if it marks a gap, or"
+    elif "," not in word and not is_number_like(word):
+        advice = f"Correct it, give {flag('missing-codes', word)} if it marks a missing value, or"
     return (
         f"{frame.cell_place(row, column)}: {quoted(word)} is not a number{others}. "
         f"{advice} leave the variable out with {flag('exclude', column.name)}."
@@ -139,19 +149,21 @@ def _mixed_units(
     return None
 
 
-def _doubtful_thousands(
+def _ambiguous_thousands(
     numerals: dict[int, Numeral], column: Column, frame: Frame, mark: str
 ) -> str | None:
-    """Object to reading 1,234 as thousands where it may be a slip into the other decimal mark."""
+    """Refuse to read 1,234 as thousands where its comma may be a mistyped decimal mark."""
     grouped = [row for row, numeral in numerals.items() if numeral.is_grouped]
-    if not grouped or not all(decimals.is_doubtful(column.cells[row]) for row in grouped):
+    if not grouped or not all(decimals.is_ambiguous(column.cells[row]) for row in grouped):
         return None
     # Either no neighbour with decimals is grouped, or the delimiter suggests the other mark.
-    is_odd_one_out = decimals.mark_shown_by([column.texts]) == mark and all(
+    is_inconsistent = decimals.mark_shown_by([column.texts]) == mark and all(
         abs(numeral.value) < 100 for numeral in numerals.values() if not numeral.is_grouped
     )
-    if is_odd_one_out or (frame.delimiter, mark) in ((";", "."), (",", ",")):
-        return decimals.two_readings(frame.cell_place(grouped[0], column), column.cells[grouped[0]])
+    if is_inconsistent or (frame.delimiter, mark) in ((";", "."), (",", ",")):
+        return decimals.describe_ambiguity(
+            frame.cell_place(grouped[0], column), column.cells[grouped[0]]
+        )
     return None
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bench_core import InputError
+from bench_core import InputError, OptionError
 from bench_core.linalg import Matrix
-from bench_datasets.tables.grid.frame import Frame, Rows
+from bench_datasets.tables.grid.frame import Frame, Positions
 from bench_datasets.tables.layout.totals import ends_with_totals
 from bench_datasets.tables.numbers.conversion import Variable
 from bench_datasets.tables.options import Options
@@ -18,8 +18,8 @@ _BLOCK_ROWS = 1024
 
 def to_observations(
     variables: list[Variable], groups: list[str], frame: Frame, options: Options, notes: list[str]
-) -> tuple[Matrix, Rows]:
-    """Return the values, with NaN in the gaps that are kept, and which rows they are."""
+) -> tuple[Matrix, Positions]:
+    """Return the values, with NaN for missing values that are kept, and which rows they are."""
     rows = np.arange(len(frame.row_numbers))
     values = np.empty((len(rows), len(variables)))
     # Blocks that stay in the cache are several times quicker than numpy.column_stack.
@@ -28,9 +28,10 @@ def to_observations(
 
     def refuse_first(mask: NDArray[np.bool_], problem: str) -> None:
         """Refuse the first marked cell. `problem` may use its {value}."""
-        for row, position in np.argwhere(mask)[:1] if mask.any() else ():
+        if mask.any():
+            row, position = np.argwhere(mask)[0]
             column, value = variables[position].column, f"{values[row, position]:.12g}"
-            raise InputError(
+            raise OptionError(
                 f"{frame.cell_place(rows[row], column)}: {problem.format(value=value)}, or leave "
                 f"the variable out with {flag('exclude', column.name)}."
             )
@@ -41,48 +42,53 @@ def to_observations(
     if ends_with_totals(values):
         notes.append(f"Skipped {frame.row_place(rows[-1])}: it is the sum of the others.")
         values, rows = values[:-1], rows[:-1]
-    gaps = np.isnan(values)
-    if options.missing == "refuse" and gaps.any():
-        refuse_first(gaps, _about_gaps(gaps))
+    is_missing = np.isnan(values)
+    if options.missing == "refuse" and is_missing.any():
+        refuse_first(is_missing, _describe_missing(is_missing))
     if options.log:
         if options.missing == "drop" and not options.difference:
-            values[gaps.any(axis=1)] = np.nan  # these rows are about to go
+            values[is_missing.any(axis=1)] = np.nan  # these rows are dropped below
         refuse_first(values <= 0, "{value} has no logarithm. Leave out --log")
         np.log(values, out=values)
         notes.append("Took natural logarithms.")
-    if options.difference:  # before rows are dropped, so that no difference spans a gap
+    if options.difference:  # before rows are dropped, so that no difference spans a missing value
         previous = _previous_rows(groups[: len(rows)] or [""] * len(rows))
         values, rows = (values - values[previous])[previous >= 0], rows[previous >= 0]
-        gaps = np.isnan(values)
-        notes.append(f"Took each row less the one before it{' in its group' * bool(groups)}.")
+        is_missing = np.isnan(values)
+        scope = " in its group" if groups else ""
+        notes.append(f"Subtracted from each row the one before it{scope}.")
     advice = ""
-    if options.missing in ("drop", "em") and gaps.any():
-        lacking = gaps.any(axis=1) if options.missing == "drop" else gaps.all(axis=1)
-        if lacking.any():
-            places = numbered(frame.row_noun, frame.row_numbers[rows[lacking]])
-            share = f"{lacking.sum():,} of {counted(len(rows), 'observation')}"
+    if options.missing in ("drop", "em") and is_missing.any():
+        is_dropped = is_missing.any(axis=1) if options.missing == "drop" else is_missing.all(axis=1)
+        if is_dropped.any():
+            places = numbered(frame.row_noun, frame.row_numbers[rows[is_dropped]])
+            share = f"{is_dropped.sum():,} of {counted(len(rows), 'observation')}"
             notes.append(f"Dropped {share} for missing values: {places}.")
-            worst = flag("exclude", variables[gaps.sum(axis=0).argmax()].name)
-            advice = f" Give --missing em, or leave out the variable that lacks most: {worst}."
-            values, rows = values[~lacking], rows[~lacking]
+            worst = flag("exclude", variables[is_missing.sum(axis=0).argmax()].name)
+            advice = f"Give --missing em, or leave out the most incomplete variable: {worst}."
+            values, rows = values[~is_dropped], rows[~is_dropped]
     if len(rows) < 2:
-        count = f"{'dropping leaves' if advice else 'it has'} {counted(len(rows), 'observation')}"
-        raise InputError(f"{count}, and a covariance needs at least 2.{advice}")
+        problem = f"{counted(len(rows), 'observation')}, and a covariance needs at least 2."
+        if advice:
+            raise OptionError(f"dropping leaves {problem} {advice}")
+        raise InputError(f"it has {problem}")
     return values, rows
 
 
-def _about_gaps(gaps: NDArray[np.bool_]) -> str:
-    is_triangle = len(gaps) == len(gaps.T) > 2 and (gaps ^ gaps.T).sum() == gaps.size - len(gaps)
+def _describe_missing(is_missing: NDArray[np.bool_]) -> str:
+    is_triangle = len(is_missing) == len(is_missing.T) > 2 and (
+        is_missing ^ is_missing.T
+    ).sum() == is_missing.size - len(is_missing)
     return (
         "the cell is empty or marked as missing. The table has "
-        f"{counted(gaps.sum(), 'missing value')}, in {gaps.any(axis=1).sum():,} of "
-        f"{counted(len(gaps), 'observation')}. Give "
+        f"{counted(is_missing.sum(), 'missing value')}, in {is_missing.any(axis=1).sum():,} of "
+        f"{counted(len(is_missing), 'observation')}. Give "
         f"{'--matrix --n-samples N if it is a covariance matrix, ' if is_triangle else ''}"
-        "--missing em to model the gaps, --missing drop to drop those observations"
+        "--missing em to model them, --missing drop to drop those observations"
     )
 
 
-def _previous_rows(groups: Sequence[str]) -> Rows:
+def _previous_rows(groups: Sequence[str]) -> Positions:
     """For each row the one before it in its group, or -1."""
     latest: dict[str, int] = {}
     previous = np.empty(len(groups), np.intp)

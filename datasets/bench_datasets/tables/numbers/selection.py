@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench_core import InputError
+from bench_core import InputError, OptionError
 from bench_datasets.tables.grid.frame import Column, Frame, as_names
 from bench_datasets.tables.layout.indexes import is_index_name, why_an_index
 from bench_datasets.tables.limits import check_variable_count
-from bench_datasets.tables.numbers.conversion import Variable, convert_all
+from bench_datasets.tables.numbers.conversion import Variable, convert_all, refuse_unreadable
 from bench_datasets.tables.options import Options, split_names
 from bench_datasets.tables.wording import counted, flag, listed, no_such, quoted, tidy_name
 
 
 def choose_variables(frame: Frame, options: Options, notes: list[str]) -> list[Variable]:
-    variables = convert_all(pick(frame.columns, options, notes), frame, options, notes)
+    variables = convert_all(select_columns(frame.columns, options, notes), frame, options, notes)
     if not options.columns:
         variables = _without_labels(variables, notes)
     _check(variables, frame, options)
@@ -24,7 +24,7 @@ def choose_variables(frame: Frame, options: Options, notes: list[str]) -> list[V
     return variables
 
 
-def pick(columns: list[Column], options: Options, notes: list[str]) -> list[Column]:
+def select_columns(columns: list[Column], options: Options, notes: list[str]) -> list[Column]:
     """Apply --columns and --exclude."""
     excluded = dict.fromkeys(_resolve(options.exclude, columns, "exclude"))
     wanted = _resolve(options.columns, columns, "columns")
@@ -42,7 +42,7 @@ def take_groups(frame: Frame, options: Options) -> list[str]:
         return []
     column, *others = _resolve([options.group_by], frame.columns, "group-by")
     if others:
-        raise InputError(f"--group-by takes one column, but {options.group_by!r} names several.")
+        raise OptionError(f"--group-by takes one column, but {options.group_by!r} names several.")
     if "" in (groups := as_names(column)):
         place = frame.cell_place(groups.index(""), column)
         raise InputError(f"{place}: the row has no group. Give it one, or delete it.")
@@ -58,8 +58,8 @@ def _resolve(items: Sequence[str], columns: list[Column], option: str) -> list[C
             by_part[part].append(column)
     known = by_part | by_name
     names = split_names(items, known)
-    for name in (name for name in names if name not in known):
-        raise InputError(f"--{option}: {no_such('column', name, list(by_name))}")
+    if unknown := [name for name in names if name not in known]:
+        raise OptionError(f"--{option}: {no_such('column', unknown[0], list(by_name))}")
     return list(dict.fromkeys(column for name in names for column in known[name]))
 
 
@@ -70,7 +70,7 @@ def _without_labels(variables: list[Variable], notes: list[str]) -> list[Variabl
         place = variable.column.place
         if variable.label_example is not None:
             labels.append(f"{place} (as in {quoted(variable.label_example)})")
-        elif not variable.fault and np.isnan(variable.values).all():
+        elif not variable.error and np.isnan(variable.values).all():
             empty.append(place)
         elif reason := _why_no_measurement(variable, is_first=not kept):
             indexes.append(f"{place}: {reason}")
@@ -78,7 +78,7 @@ def _without_labels(variables: list[Variable], notes: list[str]) -> list[Variabl
             kept.append(variable)
     if indexes:
         notes.append(f"Set aside {'; '.join(indexes)}. Naming it in --columns keeps it.")
-    # Every one is named, however many: none may go missing without a word.
+    # The list is not shortened, so that every column that is left out is reported.
     if labels:
         notes.append(f"Set aside labels or dates: {', '.join(labels)}.")
     if empty:
@@ -89,20 +89,19 @@ def _without_labels(variables: list[Variable], notes: list[str]) -> list[Variabl
 def _why_no_measurement(variable: Variable, is_first: bool) -> str | None:
     if variable.column.is_row_names:
         return "it holds the row names"
-    if variable.fault and not is_index_name(variable.name):
+    if variable.error and not is_index_name(variable.name):
         return None
     return why_an_index(variable.name, variable.values, is_first)
 
 
 def _check(variables: list[Variable], frame: Frame, options: Options) -> None:
     check_variable_count(len(variables), options)
-    for variable in variables:
-        if variable.fault:
-            raise InputError(variable.fault)
-    for name in (name for name, count in Counter(v.name for v in variables).items() if count > 1):
-        namesakes = ((n, c) for n, c in enumerate(frame.columns, 1) if c.name == name)
-        places = (column.place if options.transpose else f"column {n}" for n, column in namesakes)
-        raise InputError(
+    refuse_unreadable(variables)
+    if repeated := [name for name, n in Counter(v.name for v in variables).items() if n > 1]:
+        name = repeated[0]
+        matches = ((n, c) for n, c in enumerate(frame.columns, 1) if c.name == name)
+        places = (column.place if options.transpose else f"column {n}" for n, column in matches)
+        raise OptionError(
             f"the name {quoted(name)} is used more than once: {listed(places)}. Give --header-rows "
             f"2 if the next row tells them apart, rename them, or give {flag('exclude', name)}."
         )
@@ -110,7 +109,7 @@ def _check(variables: list[Variable], frame: Frame, options: Options) -> None:
         found = f"{quoted(variables[0].name)} as its only variable" if variables else "no numbers"
         chosen = options.columns or options.exclude
         flags = "--columns and --exclude" if chosen else "--delimiter, --skip and --columns"
-        raise InputError(
+        raise OptionError(
             f"the table has {found}, and a covariance needs 2 variables. Its columns are "
             f"{listed(quoted(column.name) for column in frame.columns)}. "
             f"Check {flags if frame.delimiter or chosen else '--columns'}."
