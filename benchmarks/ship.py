@@ -6,12 +6,12 @@ from pathlib import Path
 from bench_core.errors import InputError
 from bench_core.running.runner import prepare
 from bench_core.running.shipped import STUDIES, ship
-from bench_core.store.stored import Stored
+from bench_core.store.stored import RecordSnapshot
 
 
 def main(folders: list[str]) -> None:
     for folder in folders:
-        record = Stored.read(Path(folder))
+        record = RecordSnapshot.read(Path(folder))
         if record.plan.name not in STUDIES:
             raise InputError(f"Only {' and '.join(STUDIES)} are shipped, not {record.plan.name}.")
         prepared = prepare(record.plan.name, {})

@@ -55,11 +55,14 @@ def call(name: str, item: Any) -> str:
 
 
 def markdown(item: Any) -> str:
-    """Turn a docstring's underlined headings and `name : text` entries into Markdown."""
-    text = inspect.cleandoc(item.__doc__ or "")
+    """Turn a numpydoc docstring's headings, entries and examples into Markdown."""
+    text = inspect.cleandoc(item.__doc__ or "") + "\n"
+    text, _, examples = text.partition("Examples\n--------\n")
     text = re.sub(r"^(\w.*)\n-{3,}$", r"**\1**\n", text, flags=re.M)
-    text = re.sub(r"^(\w+(?:, \w+)*) : ", r"- `\1`: ", text, flags=re.M)
-    return re.sub(r"(?<=\S)\n    ", "\n  ", text)
+    text = re.sub(r"^([\w*]+(?:, \w+)*) : (.*)\n    ", r"- `\1` (\2): ", text, flags=re.M)
+    text = re.sub(r"^([\w.]+) : |^\.\. \[(\d+)\] ", r"- \1\2: ", text, flags=re.M)
+    text = re.sub(r"(?<=\S)\n    +", "\n  ", text).rstrip()
+    return f"{text}\n\n```pycon\n{examples}```" if examples else text
 
 
 if __name__ == "__main__":

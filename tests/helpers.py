@@ -99,7 +99,7 @@ def query(folder, sql):
         return database.execute(sql).fetchall() if has_tables else []
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=600):
     """Wait for something that must happen. The limit only keeps a failure from hanging."""
     deadline = time.monotonic() + seconds
     while not condition():

@@ -3,7 +3,7 @@
 import pytest
 
 from bench_core.running.runner import prepare
-from bench_core.store.stored import Stored
+from bench_core.store.stored import RecordSnapshot
 from tests.helpers import bench
 
 
@@ -26,7 +26,7 @@ def test_every_method_still_gives_its_shipped_scores(here, monkeypatch, study, d
     monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
     for out, flag in [("fresh", "--no-shipped"), ("shipped", "--shipped")]:
         bench("run", study, "-d", dataset, "--replicates", 1, "-j", 1, flag, "--out", out)
-    fresh, shipped = (Stored.read(here / out) for out in ("fresh", "shipped"))
+    fresh, shipped = (RecordSnapshot.read(here / out) for out in ("fresh", "shipped"))
     assert len(fresh.cells) > 20
     for cell, outcome in fresh.cells.items():
         stored = shipped.cells[cell]

@@ -21,8 +21,8 @@ from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Report
 from bench_core.parameters import parameters_of
 from bench_core.plugins.contract import Method
+from bench_core.plugins.imports import scoped
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.scopes import scoped
 from bench_core.report.fit_files import check_folder
 from bench_core.running.fitting import FitTask
 from bench_core.running.prediction import check_prediction
@@ -144,7 +144,7 @@ def prepare_fit(
     file = Path(table) if isinstance(table, str | os.PathLike) else None
     registry = Registry(map(Path, plugins))
     if isinstance(method, Method):
-        registry.adopt(method)
+        registry.add_inline(method)
     elif not isinstance(method, str):
         raise InputError("Give the method's name, or wrap it in a Method: Method('name', fit).")
     name = method if isinstance(method, str) else method.name

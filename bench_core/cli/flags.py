@@ -39,9 +39,8 @@ def _parameter(field: Field[Any]) -> inspect.Parameter:
     if kind is bool and field.default is None:
         flag = f"{flag}/{flag_name('no_' + field.name)}"
     help, metavar = field.metadata["help"], field.metadata["metavar"]
-    annotation = Annotated[
-        kind | None, Option(flag, help=help, metavar=metavar, show_default=False)
-    ]  # type: ignore[valid-type]
+    option = Option(flag, help=help, metavar=metavar, show_default=False)
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

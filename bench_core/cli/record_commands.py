@@ -13,7 +13,7 @@ from bench_core.errors import InputError
 from bench_core.files import creating_folder
 from bench_core.store.merging import merge
 from bench_core.store.record import Record
-from bench_core.store.stored import Stored, differing_settings
+from bench_core.store.stored import RecordSnapshot, differing_settings
 from bench_core.summary.changes import Change, Changes, find_changes
 from bench_core.summary.results import Results
 from bench_core.summary.table import TextCell, TextTable, counted, number
@@ -89,7 +89,7 @@ def merge_records(folders: Sequence[Path], out: Path) -> None:
         raise InputError("bench merge needs two or more different folders of results.")
     if any(out.resolve().is_relative_to(folder.resolve()) for folder in distinct):
         raise InputError(f"--out {out} would change one of the inputs. Choose a new folder.")
-    records = [Stored.read(folder) for folder in distinct]
+    records = [RecordSnapshot.read(folder) for folder in distinct]
     with creating_folder(out) as draft:
         for note in merge(records, draft, shlex.join(["bench", *sys.argv[1:]])):
             say(note)

@@ -37,17 +37,17 @@ from bench_core.parameters import parameters_of
 class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
     """A scikit-learn covariance estimator that checks its input and inverts only on demand.
 
-    A subclass annotates the parameters of `__init__`, calls `check_input` first thing in `fit`,
+    A subclass annotates its parameters, calls `check_input` first thing in `fit`,
     and sets `covariance_` and `location_`. For tuning it may define `grid(X)` and
     `path(X, candidates)`, which mean what they mean in `Method`. For `covariance_` it may set a
     `linalg.StructuredCovariance` or a SciPy sparse matrix, which `estimate_` then holds.
 
     Parameters
     ----------
-    store_precision : bool, default=True
-        Inherited from scikit-learn, and without effect: `precision_` is computed on each access.
-    assume_centered : bool, default=False
-        Take the mean to be zero. A subclass defines its own parameters in place of these two.
+    *args
+        The parameters of the subclass. Those that are given are not tuned in a study.
+    **kwargs
+        The same, by name.
 
     Attributes
     ----------

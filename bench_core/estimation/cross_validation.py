@@ -1,5 +1,6 @@
 """One cross-validation for every method."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from bench_core.estimation.tuning import Tuner
 from bench_core.estimation.validation import check_estimate
 
 
+@dataclass(eq=False, repr=False)
 class CovarianceCV(CovarianceEstimator):
     """Choose a covariance estimator's tuning parameters by cross-validation, then refit.
 
@@ -85,28 +87,16 @@ class CovarianceCV(CovarianceEstimator):
     ({'k': 2}, (5, 5))
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        *,
-        grid: Any = None,
-        cv: Any = 5,
-        scoring: Scoring = "likelihood",
-        grid_size: Annotated[int, Field(ge=2)] = 20,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        missing: Missing | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.estimator = estimator
-        self.grid = grid
-        self.cv = cv
-        self.scoring = scoring
-        self.grid_size = grid_size
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.missing = missing
-        self.verbose = verbose
+    estimator: Any
+    _: KW_ONLY
+    grid: Any = None
+    cv: Any = 5
+    scoring: Scoring = "likelihood"
+    grid_size: Annotated[int, Field(ge=2)] = 20
+    random_state: Any = 0
+    n_jobs: int | None = None
+    missing: Missing | None = None
+    verbose: bool = False
 
     def fit(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> Self:
         """Tune on the folds of X, then fit on all of it. `y` and `groups` go to the splitter."""

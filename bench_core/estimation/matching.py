@@ -13,7 +13,7 @@ from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.tuning import TuningWarning
 from bench_core.estimation.validation import check_estimate
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, invert
-from bench_core.linalg.factorized import SMALL
+from bench_core.linalg.factorized import MAX_DENSE_SIZE
 
 SparseIn = Literal["covariance", "precision"]
 NEEDS_ONE_PARAMETER = "edges=N needs a method with exactly one parameter left to tune."
@@ -40,7 +40,7 @@ def own_graph(fitted: Any, sparse_in: SparseIn) -> Covariance | None:
     covariance inverts that only to its tolerance, which would blur the zeros.
     """
     if (graph := getattr(fitted, "graph_", None)) is not None:
-        is_large = issparse(graph) and graph.shape[0] > SMALL
+        is_large = issparse(graph) and graph.shape[0] > MAX_DENSE_SIZE
         return StructuredCovariance((graph + graph.T) / 2) if is_large else _square(graph)
     if (inner := getattr(fitted, "best_estimator_", None)) is not None:
         return own_graph(inner, sparse_in)

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bench_core.estimation.moments import rows_with_covariance
 from bench_core.linalg import Matrix, fill_means, row_scores, scatter
-from bench_core.linalg.gaps import Gaps
+from bench_core.linalg.gaps import MissingPatterns
 
 Missing: TypeAlias = Literal["em", "mean"]
 
@@ -54,7 +54,7 @@ def _complete(X: Matrix, missing: Missing, assume_centered: bool) -> tuple[Matri
     deviation = np.sqrt(np.nanmean((X - location) ** 2, axis=0))
     Z = (X - location) / deviation
     shrinkage, start = _choose_shrinkage(Z, assume_centered)
-    model = _iterate(Z, Gaps(np.isnan(X)), start, shrinkage, MAX_ITER)
+    model = _iterate(Z, MissingPatterns(np.isnan(X)), start, shrinkage, MAX_ITER)
     rows = rows_with_covariance(model.expected, model.rows, centered=not assume_centered)
     return np.asarray((rows + model.mean) * deviation + location), model.converged
 
@@ -71,7 +71,9 @@ class _Model:
         return (1 - shrinkage) * self.expected + shrinkage * np.eye(len(self.mean))
 
 
-def _iterate(Z: Matrix, gaps: Gaps, model: _Model, shrinkage: float, steps: int) -> _Model:
+def _iterate(
+    Z: Matrix, gaps: MissingPatterns, model: _Model, shrinkage: float, steps: int
+) -> _Model:
     for _ in range(steps):
         precision = np.linalg.inv(model.covariance(shrinkage))
         conditioned = gaps.condition(precision, Z - model.mean)
@@ -92,7 +94,7 @@ def _choose_shrinkage(Z: Matrix, knows_mean: bool) -> tuple[float, _Model]:
     """
     n, p = Z.shape
     is_held_out = np.arange(n) % HOLD_OUT_EVERY == HOLD_OUT_EVERY // 2
-    seen, gaps = Z[~is_held_out], Gaps(np.isnan(Z[~is_held_out]))
+    seen, gaps = Z[~is_held_out], MissingPatterns(np.isnan(Z[~is_held_out]))
     best = _Model(np.zeros(p), np.eye(p), Z, knows_mean)
     # With many complete pairs, shrinkage would bias more than a few held-out rows can show.
     most = 2 * p / (n * np.mean(~np.isnan(Z)) ** 2)

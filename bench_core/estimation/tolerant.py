@@ -1,5 +1,6 @@
 """Fitting any estimator to a table with missing cells or constant columns."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from bench_core.estimation.missing import Completer, Missing
 from bench_core.estimation.validation import check_estimate, check_observed, constant_columns
 
 
+@dataclass(eq=False, repr=False)
 class TolerantCovariance(CovarianceEstimator):
     """Fit any covariance estimator to rows with missing cells or constant columns.
 
@@ -55,16 +57,10 @@ class TolerantCovariance(CovarianceEstimator):
     [False, False, True]
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        *,
-        missing: Missing = "em",
-        constant_variance: Annotated[float, Field(ge=0)] | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.missing = missing
-        self.constant_variance = constant_variance
+    estimator: Any
+    _: KW_ONLY
+    missing: Missing = "em"
+    constant_variance: Annotated[float, Field(ge=0)] | None = None
 
     def fit(self, X: ArrayLike, y: Any = None, **params: Any) -> Self:
         """Fit to the rows of X, in which NaN is a missing cell. `params` go to the estimator."""

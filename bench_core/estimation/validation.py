@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 
 from bench_core.errors import InputError
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, eigen, find_asymmetry, gram
-from bench_core.linalg.factorized import SMALL
+from bench_core.linalg.factorized import MAX_DENSE_SIZE
 
 Names = Sequence[str] | None
 
@@ -29,6 +29,10 @@ class IndefiniteEstimateWarning(IndefiniteWarning):
     """That matrix is an estimator's result, and not its input."""
 
 
+class AsymmetryError(ValueError):
+    """A method's estimate is not symmetric."""
+
+
 def column_name(index: int | np.integer[Any], names: Names) -> str:
     return f"column {index} (counting from 0)" if names is None else f"column {names[int(index)]!r}"
 
@@ -43,7 +47,7 @@ def check_no_dates(X: Any) -> None:
 
 
 def check_observed(X: Matrix, names: Names = None) -> None:
-    _refuse_columns(np.isnan(X).all(axis=0), names, "has no values. Leave it out.")
+    _refuse_columns(np.all(np.isnan(X), axis=0), names, "has no values. Leave it out.")
 
 
 def _refuse_columns(is_bad: NDArray[np.bool_], names: Names, problem: str) -> None:
@@ -157,7 +161,7 @@ def check_estimate(estimate: Any, p: int) -> Covariance:
 
     A large one that is sparse or structured is not written out.
     """
-    if p > SMALL and getattr(estimate, "shape", None) == (p, p):
+    if p > MAX_DENSE_SIZE and getattr(estimate, "shape", None) == (p, p):
         if isinstance(estimate, StructuredCovariance):
             return estimate
         if issparse(estimate):
@@ -174,7 +178,7 @@ def check_estimate(estimate: Any, p: int) -> Covariance:
     if np.array_equal(matrix, matrix.T):
         return matrix
     if mismatch := _asymmetry(matrix):
-        raise ValueError(f"The method returned a matrix that is not symmetric: {mismatch}.")
+        raise AsymmetryError(f"The method returned a matrix that is not symmetric: {mismatch}.")
     return np.asarray((matrix + matrix.T) / 2)
 
 

@@ -12,7 +12,9 @@ from scipy.sparse.linalg import splu
 from bench_core.linalg import dense
 from bench_core.linalg.dense import BLOCK, Matrix, inner, multiply
 
-SMALL = 150  # up to this many variables, dense LAPACK routines are the quickest for any matrix
+MAX_DENSE_SIZE = (
+    150  # up to this many variables, dense LAPACK routines are the quickest for any matrix
+)
 MAX_SPARSE_DENSITY = 0.03  # beyond this share of entries, a sparse factor fills in
 # Woodbury's identity subtracts. Loadings this much larger than the sparse part lose its accuracy.
 MAX_CAPACITANCE = 1e9
@@ -296,7 +298,9 @@ def _suits_woodbury(matrix: Symmetric) -> TypeGuard[SparsePlusLowRank]:
     if not _is_structured(matrix):
         return False
     p, rank = len(matrix), len(matrix.weights)
-    return bool(p > SMALL and matrix.sparse.nnz <= MAX_SPARSE_DENSITY * p * p and 2 * rank < p)
+    return bool(
+        p > MAX_DENSE_SIZE and matrix.sparse.nnz <= MAX_SPARSE_DENSITY * p * p and 2 * rank < p
+    )
 
 
 def _sparse_lu(matrix: Any) -> Any:

@@ -47,7 +47,7 @@ class Conditioned:
     spread: Matrix  # the sum of the rows' conditional covariances
 
 
-class Gaps:
+class MissingPatterns:
     """Where cells are missing. Rows with equally many are solved together, and a pattern once."""
 
     def __init__(self, missing: NDArray[np.bool_]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bench_core.linalg.dense import Matrix, gram, inner, invert, scatter
 from bench_core.linalg.factorized import factorize
-from bench_core.linalg.gaps import Gaps
+from bench_core.linalg.gaps import MissingPatterns
 from bench_core.linalg.structured import Covariance, StructuredCovariance, rescale
 
 STUDENT_DF = 5
@@ -75,7 +75,7 @@ def row_scores(matrix: Covariance, centered: Matrix, deviation: Matrix) -> RowSc
     logdets = np.full(len(centered), factorized.logdet - log_variances.sum())
     if missing.any():
         precision = np.asarray(rescale(factorized.inverse(), deviation))
-        conditioned = Gaps(missing).condition(precision, centered / deviation)
+        conditioned = MissingPatterns(missing).condition(precision, centered / deviation)
         centered = conditioned.rows * deviation
         logdets += conditioned.logdets
     return RowScores(np.sum(~missing, axis=1, dtype=float), logdets, factorized.distances(centered))
@@ -167,7 +167,7 @@ def minimum_variance_returns(matrix: Covariance, rows: Matrix) -> Matrix | None:
     missing = np.isnan(rows)
     ones: Matrix = np.ones((1, len(matrix)))
     if missing.any():
-        ones = Gaps(missing).condition(factorized.inverse(), np.ones(rows.shape)).rows
+        ones = MissingPatterns(missing).condition(factorized.inverse(), np.ones(rows.shape)).rows
     weights = np.where(missing, 0, factorized.solve(ones.T).T)
     return np.asarray(np.nansum(weights * rows, axis=1) / weights.sum(axis=1))
 

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array, diags_array, issparse, triu
+from scipy.sparse import csr_array, issparse, triu
 
 from bench_core.errors import InputError
 from bench_core.linalg.dense import BLOCK, Matrix, differ, gram, inner, multiply
@@ -291,7 +291,11 @@ def count_shared_edges(a: Covariance, b: Covariance) -> int:
 
 def _checked_sparse(given: Any) -> csr_array:
     if not issparse(given) and np.ndim(given) == 1:
-        given = diags_array(np.asarray(given, dtype=float))
+        # A diagonal needs no check of symmetry, which would take a third of a small fit's time.
+        p = len(given)
+        matrix = csr_array((np.array(given, dtype=float), np.arange(p), np.arange(p + 1)), (p, p))
+        matrix.eliminate_zeros()
+        return matrix
     matrix = csr_array(given, copy=True)
     if matrix.dtype.kind not in "fiu" or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"The sparse part must be square and real, not {matrix!r}.")

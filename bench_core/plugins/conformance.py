@@ -10,7 +10,7 @@ import numpy as np
 from bench_core.errors import InputError
 from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.paths import walk
-from bench_core.estimation.validation import check_estimate
+from bench_core.estimation.validation import AsymmetryError, check_estimate
 from bench_core.linalg import Matrix
 from bench_core.parameters import parameters_of
 from bench_core.plugins.adapters import UNSEEDED, ConfiguredMethod, load_sample, seed_argument
@@ -37,11 +37,11 @@ def check_method(method: Method) -> CheckResults:
         estimate = fit(_rows())
         try:
             check_estimate(estimate, 8)
+        except AsymmetryError:
+            pass  # the next check reports it
         except ValueError as error:
-            if "not symmetric" not in str(error):
-                raise InputError(
-                    f"{error} Rows of X are observations: np.cov needs rowvar=False."
-                ) from None
+            hint = "Rows of X are observations: np.cov needs rowvar=False."
+            raise InputError(f"{error} {hint}") from None
 
     def is_symmetric() -> None:
         _checked(fit(_rows()), 8, "Return (A + A.T) / 2 if that is what you mean.")

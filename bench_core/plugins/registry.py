@@ -121,8 +121,6 @@ class Registry:
         with scoped(None):
             self.load(providers.InlineProvider.pack(item), f"{item.name} can't be used.")
 
-    adopt = add_inline
-
     def import_method(self, name: str, folder: Path) -> None:
         """If the name is no method's but has the form `module.Name`, register what it names."""
         parts = name.split(".")

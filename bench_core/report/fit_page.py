@@ -4,21 +4,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bench_core.report.formats import render_page
-from bench_core.report.matrix_figures import MOST_NAMED, draw_graph, heatmaps, outline_groups
+from bench_core.report.matrix_figures import MAX_NAMED, draw_graph, heatmaps, outline_groups
 from bench_core.report.page import Section
-from bench_core.report.style import SIGN_COLOURS, WIDTH, canvas, look, theme
+from bench_core.report.style import SIGN_COLOURS, WIDTH, marker_style, new_figure, theme
 from bench_core.summary.fit_summary import describe_fit
 from bench_core.summary.grouping import Grouping, mean_within
 from bench_core.summary.single_fit import SingleFit
 from bench_core.summary.table import TextCell, TextTable, number
 from bench_core.wording import shorten_list
 
-MOST_DRAWN_EDGES = 60
-MOST_LISTED_EDGES = 25
-MOST_EDGES_IN_NOTEBOOK = 10
-MOST_SHOWN = 2500  # variables in a figure
-MOST_GROUPS = 12
-MOST_LISTED_MEMBERS = 40
+MAX_DRAWN_EDGES = 60
+MAX_LISTED_EDGES = 25
+MAX_EDGES_IN_NOTEBOOK = 10
+MAX_SHOWN = 2500  # variables in a figure
+MAX_GROUPS = 12
+MAX_LISTED_MEMBERS = 40
 
 
 def fit_page(fit: SingleFit) -> str:
@@ -27,7 +27,7 @@ def fit_page(fit: SingleFit) -> str:
     with theme():
         section.draw(_heatmap(fit, grouping), "heatmap", _heatmap_caption(fit, grouping))
         caption = (
-            f"The strongest {pairs}, up to {MOST_DRAWN_EDGES} among {MOST_NAMED} variables. Red is "
+            f"The strongest {pairs}, up to {MAX_DRAWN_EDGES} among {MAX_NAMED} variables. Red is "
             f"a positive {weight}, dashed blue a negative one, and width is strength."
         )
         section.draw(_graph(fit, grouping), "graph", caption)
@@ -35,14 +35,14 @@ def fit_page(fit: SingleFit) -> str:
         section.draw(_curve(fit), "cross-validation", caption)
     groups, edges = Section("Groups of related variables"), Section(f"The strongest {pairs}")
     groups.show(_groups(fit, grouping))
-    edges.show(_edges(fit, MOST_LISTED_EDGES))
+    edges.show(_edges(fit, MAX_LISTED_EDGES))
     sections = [section, *(s for s in (groups, edges) if s.tables)]
     return render_page("fit.html", fit=fit, lines=describe_fit(fit), sections=sections)
 
 
 def notebook_view(fit: SingleFit) -> str:
     """Return the summary and the strongest edges as a fragment of HTML."""
-    table = _edges(fit, MOST_EDGES_IN_NOTEBOOK)
+    table = _edges(fit, MAX_EDGES_IN_NOTEBOOK)
     return render_page("fit_notebook.html", fit=fit, lines=describe_fit(fit), table=table)
 
 
@@ -60,10 +60,10 @@ def _group_variables(fit: SingleFit) -> Grouping:
     """Cluster the variables that figures have room for: first those with the strongest edges."""
     p = len(fit.names)
     shown = np.arange(p)
-    if p > MOST_SHOWN:
+    if p > MAX_SHOWN:
         ends = np.column_stack([fit.edges.i, fit.edges.j]).ravel()
-        wanted = np.r_[ends, np.linspace(0, p - 1, MOST_SHOWN)].astype(np.intp)
-        shown = np.sort(wanted[np.sort(np.unique(wanted, return_index=True)[1])[:MOST_SHOWN]])
+        wanted = np.r_[ends, np.linspace(0, p - 1, MAX_SHOWN)].astype(np.intp)
+        shown = np.sort(wanted[np.sort(np.unique(wanted, return_index=True)[1])[:MAX_SHOWN]])
     found = Grouping.of(fit.correlation(shown))
     return Grouping(shown[found.order], [shown[group] for group in found.groups])
 
@@ -72,17 +72,17 @@ def _heatmap(fit: SingleFit, grouping: Grouping) -> Figure:
     order = grouping.order
     weights = np.nan_to_num(fit.correlation(order))
     np.fill_diagonal(weights, 0)
-    if len(order) <= MOST_NAMED:
+    if len(order) <= MAX_NAMED:
         return heatmaps([("", weights)], [fit.names[v] for v in order])
     figure = heatmaps([("", weights)], None)
-    runs = [np.flatnonzero(np.isin(order, group)) for group in grouping.groups[:MOST_GROUPS]]
+    runs = [np.flatnonzero(np.isin(order, group)) for group in grouping.groups[:MAX_GROUPS]]
     outline_groups(figure.axes[0], [(run.min(), len(run)) for run in runs], len(order))
     return figure
 
 
 def _heatmap_caption(fit: SingleFit, grouping: Grouping) -> str:
     caption = "Estimated correlations, with related variables side by side. Zeros are white."
-    if len(grouping.order) > MOST_NAMED and grouping.groups:
+    if len(grouping.order) > MAX_NAMED and grouping.groups:
         caption += " The numbers are those of the groups below."
     if len(grouping.order) < len(fit.names):
         caption += (
@@ -93,8 +93,8 @@ def _heatmap_caption(fit: SingleFit, grouping: Grouping) -> str:
 
 def _groups(fit: SingleFit, grouping: Grouping) -> TextTable:
     rows = []
-    for position, group in enumerate(grouping.groups[:MOST_GROUPS], 1):
-        listed = shorten_list((fit.names[v] for v in group), MOST_LISTED_MEMBERS)
+    for position, group in enumerate(grouping.groups[:MAX_GROUPS], 1):
+        listed = shorten_list((fit.names[v] for v in group), MAX_LISTED_MEMBERS)
         strength = mean_within(fit.correlation(group), np.arange(len(group)))
         texts = f"{position}. {listed}", f"{len(group):,}", f"{strength:.2f}"
         rows.append([TextCell(text) for text in texts])
@@ -103,17 +103,17 @@ def _groups(fit: SingleFit, grouping: Grouping) -> TextTable:
 
 
 def _graph(fit: SingleFit, grouping: Grouping) -> Figure | None:
-    nodes = set(range(len(fit.names))) if len(fit.names) <= MOST_NAMED else set()
+    nodes = set(range(len(fit.names))) if len(fit.names) <= MAX_NAMED else set()
     styles = {}
-    for i, j, weight in zip(*(part[:MOST_DRAWN_EDGES].tolist() for part in fit.edges), strict=True):
-        if len(nodes.union((i, j))) > MOST_NAMED:
+    for i, j, weight in zip(*(part[:MAX_DRAWN_EDGES].tolist() for part in fit.edges), strict=True):
+        if len(nodes.union((i, j))) > MAX_NAMED:
             break
         nodes.update((i, j))
         line = {"width": 0.4 + 3 * min(1, abs(weight)), "dash": "-" if weight > 0 else "--"}
         styles[i, j] = {"color": SIGN_COLOURS[weight > 0], **line}
     if not nodes:
         return None
-    figure = canvas(WIDTH - 0.6)
+    figure = new_figure(WIDTH - 0.6)
     in_order = {v: fit.names[v] for v in grouping.order.tolist() if v in nodes}
     draw_graph(figure.subplots(), in_order, styles)
     return figure
@@ -135,9 +135,11 @@ def _curve(fit: SingleFit) -> Figure | None:
     errors = (
         (losses[kept] - best).std(axis=1, ddof=1) / np.sqrt(len(best)) if len(best) > 1 else None
     )
-    figure = canvas(3.2)
+    figure = new_figure(3.2)
     axes = figure.subplots()
-    axes.errorbar(range(len(kept)), losses[kept].mean(axis=1), errors, markersize=4, **look(0))
+    axes.errorbar(
+        range(len(kept)), losses[kept].mean(axis=1), errors, markersize=4, **marker_style(0)
+    )
     chosen = values.index(selected[name])
     axes.axvline(chosen, color="#444444", linestyle=":")
     step = -(-len(kept) // 8)

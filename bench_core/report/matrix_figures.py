@@ -21,7 +21,7 @@ from bench_core.summary.table import counted
 from bench_core.summary.tables import Edges, featured_methods
 
 MAX_ANNOTATED = 8
-MOST_NAMED = 30
+MAX_NAMED = 30
 MAX_PIXELS = 400
 
 
@@ -100,7 +100,7 @@ def matched_graphs(results: Results, dataset: int, graphs: Mapping[int, Edges]) 
     reference = reference_graph(results, graphs)
     names = results.plan.datasets[dataset].variables
     linked = sorted({v for edges in graphs.values() for edge in edges for v in edge})
-    nodes = range(len(names)) if len(names) <= MOST_NAMED else linked[:MOST_NAMED]
+    nodes = range(len(names)) if len(names) <= MAX_NAMED else linked[:MAX_NAMED]
     columns = min(len(graphs), 3)
     rows = math.ceil(len(graphs) / columns)
     figure = new_figure(3.3 * rows, max(WIDTH, 3.1 * columns))

@@ -138,8 +138,3 @@ def _noting_warnings(outcome: Outcome) -> Iterator[None]:
         yield
     for warning in caught:
         outcome.say(str(warning.message))
-
-
-class CellRun(FitTask):
-    def complete(self, metrics: Sequence[Metric], keep_matrices: bool, p: int) -> Outcome:
-        return run_cell(self, metrics, keep_matrices, p)

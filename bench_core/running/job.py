@@ -14,8 +14,9 @@ from bench_core.plugins.contract import Metric
 from bench_core.plugins.imports import scoped
 from bench_core.plugins.providers import Provider
 from bench_core.plugins.registry import Catalog, Origin, Registry
-from bench_core.running.cell import CellRun
+from bench_core.running.cell import run_cell
 from bench_core.running.environment import describe_machine
+from bench_core.running.fitting import FitTask
 from bench_core.running.samples import Samples
 from bench_core.store.outcome import Outcome
 from bench_core.studies.dataset_cases import DatasetPayload
@@ -90,8 +91,8 @@ class JobRunner:
             method = self.registry.methods[case.name]
             metrics, part = list(self._metrics(origin)), self._draw_replicate(cell)
             seeds = draw_seeds(settings.seed, dataset.seed_key, cell.replicate)
-            run = CellRun(method, case, part, settings, seeds)
-            outcome = run.complete(metrics, keep_matrices=cell.replicate == 0, p=dataset.p)
+            task = FitTask(method, case, part, settings, seeds)
+            outcome = run_cell(task, metrics, keep_matrices=cell.replicate == 0, p=dataset.p)
         except BaseException as error:  # a method's exit() or KeyboardInterrupt is its own failure
             outcome = Outcome("error", details=traceback.format_exc())
             outcome.say(describe(error))

@@ -9,8 +9,8 @@ from bench_core.data.loading import LoadedData
 from bench_core.data.seeds import Stream, generator
 from bench_core.data.splits import ReplicateData
 from bench_core.plugins.adapters import load_sample
+from bench_core.plugins.imports import FileBundle
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import FileBundle
 from bench_core.studies.dataset_cases import DatasetPayload
 from bench_core.studies.plan import Plan
 

@@ -18,7 +18,7 @@ from bench_core.errors import InputError
 from bench_core.files import replacing
 from bench_core.plugins.registry import Registry
 from bench_core.store.outcome import SHIPPED, Outcome
-from bench_core.store.stored import Stored
+from bench_core.store.stored import RecordSnapshot
 from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import Cell, Plan, to_json
 from bench_core.studies.study import BUILT_IN
@@ -78,7 +78,7 @@ class ShippedResults:
                         yield Cell(d, m, replicate), outcome
 
 
-def ship(record: Stored, plan: Plan, draw: Draw) -> Path:
+def ship(record: RecordSnapshot, plan: Plan, draw: Draw) -> Path:
     """Store a whole run of a leaderboard, whose samples `plan` and `draw` must give again."""
     stored = record.plan
     if (

@@ -9,14 +9,14 @@ from bench_core.digests import digest
 from bench_core.errors import InputError
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
-from bench_core.store.stored import Stored, differing_settings
+from bench_core.store.stored import RecordSnapshot, differing_settings
 from bench_core.studies.identity import have_same_samples
 from bench_core.studies.plan import Cell, DatasetCase, MethodCase, MetricCase, Pair, Plan
 
 TOLERANCE = 1e-4  # machines end an iterative fit at slightly different points
 
 
-def merge(records: Sequence[Stored], folder: Path, command: str) -> list[str]:
+def merge(records: Sequence[RecordSnapshot], folder: Path, command: str) -> list[str]:
     """Write a record of all these records' cells, and return what a reader of it should know."""
     union = _Union(records[0])
     for record in records:
@@ -35,7 +35,7 @@ def merge(records: Sequence[Stored], folder: Path, command: str) -> list[str]:
 
 
 class _Union:
-    def __init__(self, first: Stored) -> None:
+    def __init__(self, first: RecordSnapshot) -> None:
         self.first = first
         self.datasets: list[DatasetCase] = []
         self.methods: list[MethodCase] = []
@@ -45,7 +45,7 @@ class _Union:
         self._dataset_sources: list[Path] = []
         self._cell_sources: dict[Cell, tuple[Path, str]] = {}  # with the method's fingerprint
 
-    def add(self, record: Stored) -> None:
+    def add(self, record: RecordSnapshot) -> None:
         first = self.first
         if changes := differing_settings(first.folder, first.plan, record.folder, record.plan):
             raise InputError(f"These results can't be compared: {'; '.join(changes)}.")
@@ -56,7 +56,7 @@ class _Union:
             source = record.folder, record.plan.methods[m].fingerprint
             self._add_cell(Cell(datasets[d], methods[m], replicate), outcome, source)
 
-    def _add_dataset(self, case: DatasetCase, record: Stored) -> int:
+    def _add_dataset(self, case: DatasetCase, record: RecordSnapshot) -> int:
         for position, known in enumerate(self.datasets):
             source = self._dataset_sources[position]
             if source != record.folder and have_same_samples(known, case):
@@ -74,7 +74,7 @@ class _Union:
         self._dataset_sources.append(record.folder)
         return len(self.datasets) - 1
 
-    def _add_method(self, case: MethodCase, record: Stored) -> int:
+    def _add_method(self, case: MethodCase, record: RecordSnapshot) -> int:
         for position, known in enumerate(self.methods):
             if known.key == case.key:
                 if known.fingerprint != case.fingerprint:
@@ -118,7 +118,7 @@ def _disagreement(first: Outcome, second: Outcome, same_code: bool) -> tuple[str
     return None
 
 
-def _joined_plan(union: _Union, records: Sequence[Stored], command: str) -> Plan:
+def _joined_plan(union: _Union, records: Sequence[RecordSnapshot], command: str) -> Plan:
     plans = [record.plan for record in records]
     metrics = _joined_metrics(records)
     versions = {
@@ -159,7 +159,7 @@ def _joined_plan(union: _Union, records: Sequence[Stored], command: str) -> Plan
     )
 
 
-def _joined_metrics(records: Sequence[Stored]) -> list[MetricCase]:
+def _joined_metrics(records: Sequence[RecordSnapshot]) -> list[MetricCase]:
     """Return all metrics, with those that every record has first, since the first one ranks."""
     found: dict[str, MetricCase] = {}
     for record in records:

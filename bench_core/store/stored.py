@@ -9,7 +9,7 @@ from bench_core.studies.plan import Cell, Pair, Plan
 
 
 @dataclass(frozen=True)
-class Stored:
+class RecordSnapshot:
     folder: Path
     plan: Plan
     machine: str
@@ -18,7 +18,7 @@ class Stored:
     loaded: dict[Pair, set[tuple[str, str]]] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, folder: Path) -> "Stored":
+    def read(cls, folder: Path) -> "RecordSnapshot":
         with Record.for_reading(folder) as record:
             cells = dict(record.outcomes())
             outside, loaded = record.count_outside(record.plan), record.loaded(record.plan)

@@ -21,8 +21,8 @@ from bench_core.linalg import StructuredCovariance, count_edges
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.adapters import UNSEEDED, load_sample
 from bench_core.plugins.contract import Sample
+from bench_core.plugins.imports import FileBundle
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import FileBundle
 from bench_core.studies import limits, sweeps
 from bench_core.studies.entries import DatasetEntry, looks_like_path
 from bench_core.studies.identity import digest_sample

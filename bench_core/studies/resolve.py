@@ -9,8 +9,8 @@ from bench_core.errors import InputError, unknown
 from bench_core.estimation.folds import check_enough_rows
 from bench_core.estimation.matching import NEEDS_ONE_PARAMETER
 from bench_core.plugins.adapters import ConfiguredMethod, method_parameters, presets
+from bench_core.plugins.imports import code_files
 from bench_core.plugins.registry import Registry
-from bench_core.plugins.sources import code_files
 from bench_core.studies import limits, method_cases
 from bench_core.studies.dataset_cases import DatasetPayload, DatasetResolver
 from bench_core.studies.plan import COLUMNS, DatasetCase, MethodCase, MetricCase, Plan

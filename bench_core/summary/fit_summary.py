@@ -9,7 +9,7 @@ from scipy.stats import sem
 from bench_core.running.prediction import BASELINE
 from bench_core.summary.intervals import critical_value
 from bench_core.summary.single_fit import SingleFit, Source
-from bench_core.summary.table import assignments
+from bench_core.summary.table import assignments, counted
 from bench_core.wording import shorten_list
 
 MAX_LISTED_EDGES = 5
@@ -71,9 +71,8 @@ def _count_edges(fit: SingleFit) -> str:
             f"{fit.weight_name.replace('_', ' ')}s say how strong each pair is."
         )
     count, pairs = len(fit.edges.weights), math.comb(len(fit.names), 2)
-    noun = "edge" if count == 1 else "edges"
     where = " in the precision" if fit.case.sparse_in == "precision" else ""
-    found = f"Found {count:,} {noun}{where} among {pairs:,} pairs."
+    found = f"Found {counted(count, 'edge')}{where} among {pairs:,} pairs."
     if count and fit.has_own_weights:
         found += " Their weights are from the method's own graph, not the estimate's correlations."
     return found

@@ -1,5 +1,6 @@
 """Thresholding each entry in proportion to its own standard error."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ def entry_thresholds(working: WorkingData) -> Matrix:
     return thresholds
 
 
+@dataclass(eq=False, repr=False)
 class AdaptiveThresholdCovariance(WorkingScaleCovariance):
     """Threshold each entry in proportion to its own standard error.
 
@@ -87,22 +89,13 @@ class AdaptiveThresholdCovariance(WorkingScaleCovariance):
            [0. , 0. , 0.4, 1. ]])
     """
 
-    def __init__(
-        self,
-        delta: NonNegative = 2.0,
-        *,
-        rule: Literal["soft", "hard"] = "soft",
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-        n_samples: Count | None = None,
-    ) -> None:
-        self.delta = delta
-        self.rule = rule
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.n_samples = n_samples
+    delta: NonNegative = 2.0
+    _: KW_ONLY
+    rule: Literal["soft", "hard"] = "soft"
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
+    n_samples: Count | None = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return multipliers from the one that removes every edge down to 0.
@@ -117,7 +110,7 @@ class AdaptiveThresholdCovariance(WorkingScaleCovariance):
         dict of str to Span
             The values of `delta` for `CovarianceCV` to try.
         """
-        working = self._grid_scale(X)
+        working = self._working_for_grid(X)
         thresholds = entry_thresholds(working)
         first = largest_off_diagonal(working.matrix / np.where(thresholds > 0, thresholds, np.inf))
         return {"delta": Span(first, 0.0)}

@@ -1,14 +1,14 @@
 """One estimator for any table: a blend of many, weighted by how they predict held-out rows."""
 
 from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from bench_core import Folds
-from bench_methods.base import Working
 from bench_methods.factor_sparse import quick_stepwise
-from bench_methods.sharing import SplittingCovariance, check_room, spectrum_of
+from bench_methods.sharing import SplittingCovariance, check_matrices_fit, spectrum_of
 from bench_methods.solvers.blend import members
 from bench_methods.solvers.blend.findings import Findings
 from bench_methods.solvers.blend.members import Member
@@ -19,12 +19,14 @@ from bench_methods.solvers.factors.residual import count_by_gap, fit_alternating
 from bench_methods.solvers.spectral.eigenvalues import Split, cross_validated
 from bench_methods.solvers.spectral.spectrum import dense_if_cheaper
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import WorkingData
 
 MAX_BLENDED_COLUMNS = 3000  # with more, the only member is the one that forms no p × p matrix
 FEW_ROWS = 50  # up to this, ten folds, since holding out a fifth of the rows changes the weights
 MAX_STORED_ENTRIES = 1.5e9 / 8  # of the members' precisions, over all folds
 
 
+@dataclass(eq=False, repr=False)
 class AutoCovariance(SplittingCovariance):
     """Blend sparse, banded, factor and shrunk estimates by how they predict held-out rows.
 
@@ -94,12 +96,10 @@ class AutoCovariance(SplittingCovariance):
     standardize = True
     _is_definite = True
 
-    def __init__(
-        self, *, cv: Any = None, use_order: bool = True, assume_centered: bool = False
-    ) -> None:
-        self.cv = cv
-        self.use_order = use_order
-        self.assume_centered = assume_centered
+    _: KW_ONLY
+    cv: Any = None
+    use_order: bool = True
+    assume_centered: bool = False
 
     @property
     def outlier_rows_(self) -> Rows:
@@ -112,7 +112,7 @@ class AutoCovariance(SplittingCovariance):
         """Return sentences that describe the weights, the edges, the tails and the outliers."""
         return self._findings.sentences()
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         X, splits = self._folds(working, 10 if working.n <= FEW_ROWS else None)
         is_iterator = isinstance(self.cv, Iterator)
         inner_splits = _subsample(splits if is_iterator else self._folds(working, 10)[1], 10)
@@ -125,7 +125,7 @@ class AutoCovariance(SplittingCovariance):
             sigma = dense_if_cheaper(sigma)
             findings.record({members.EIGENVALUES: 1.0})
         elif splits:
-            check_room(working, 35)
+            check_matrices_fit(working, 35)
             sigma = self._estimate(X, splits, inner_splits)
         else:
             sigma = np.eye(X.shape[1])

@@ -1,5 +1,7 @@
 """Estimators for columns in a meaningful order, such as times or wavelengths."""
 
+from dataclasses import KW_ONLY, dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
@@ -8,21 +10,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from bench_core import Span, linalg
 from bench_methods.base import Precomputed, WorkingScaleCovariance
-from bench_methods.sharing import Whole, check_room, spectrum_of
-from bench_methods.solvers.ordered.regressions import Regressions
+from bench_methods.sharing import NonNegativeInt, check_matrices_fit, spectrum_of
+from bench_methods.solvers.ordered.regressions import BandedRegressions
 from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.working_data import WorkingData
 
 
+@dataclass(eq=False, repr=False)
 class _OrderedCovariance(WorkingScaleCovariance):
     standardize = True  # these estimates are the same on any scale
 
-    def __init__(
-        self, width: Whole = 2, *, assume_centered: bool = False, covariance: Precomputed = None
-    ) -> None:
-        self.width = width
-        self.assume_centered = assume_centered
-        self.covariance = covariance
+    width: NonNegativeInt = 2
+    _: KW_ONLY
+    assume_centered: bool = False
+    covariance: Precomputed = None
 
 
 class BandingCovariance(_OrderedCovariance):
@@ -255,13 +256,13 @@ class BandedCholeskyCovariance(_OrderedCovariance):
         if previous and previous.work.width <= self.width:
             regressions = previous.work
         else:
-            check_room(working, 5)
+            check_matrices_fit(working, 5)
             rows, p = working.rows, len(working.scale)
             if rows is None or len(rows) > 2 * p:
                 root = spectrum_of(working, self.assume_centered).root
             else:
                 root = rows / np.sqrt(len(rows))
-            regressions = Regressions(root, 1 / p)
+            regressions = BandedRegressions(root, 1 / p)
         regressions.widen(int(self.width))
         self._whitener = regressions.whitener() @ diags_array(1 / working.scale)
         return Solution(regressions.covariance(), work=regressions)

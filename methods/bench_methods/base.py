@@ -13,7 +13,6 @@ from sklearn.exceptions import ConvergenceWarning
 from bench_core import CovarianceEstimator, InputError, linalg
 from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.types import Matrix, Solution
-from bench_methods.working_data import WIDE_REMEDY as WIDE_REMEDY
 from bench_methods.working_data import WorkingData
 
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
@@ -21,13 +20,12 @@ Positive: TypeAlias = Annotated[float, Field(gt=0)]
 Count: TypeAlias = Annotated[int, Field(ge=1)]
 Ridge: TypeAlias = NonNegative | Literal["auto"]
 Precomputed: TypeAlias = Literal["precomputed"] | None
-Working: TypeAlias = WorkingData
 
 
 class WorkingScaleCovariance(CovarianceEstimator):
     """An estimator that standardises, solves on the working matrix, and scales back.
 
-    A subclass stores its parameters in `__init__`, and defines `_solve` and, for tuning, `grid`.
+    A subclass is a dataclass of its parameters, and defines `_solve` and, for tuning, `grid`.
     """
 
     standardize: bool
@@ -116,7 +114,7 @@ class WorkingScaleCovariance(CovarianceEstimator):
             scatter = scatter.with_unit_variances()
         return WorkingData(scatter, scale, location, rows, n, self._matrices)
 
-    def _grid_scale(self, X: ArrayLike) -> WorkingData:
+    def _working_for_grid(self, X: ArrayLike) -> WorkingData:
         """Like `_working`, but leaving this estimator unfitted."""
         return copy(self)._working(X)
 

@@ -1,17 +1,20 @@
 """Estimators that keep the sample's eigenvectors and replace its eigenvalues."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bench_core import Folds
-from bench_methods.base import Count, Precomputed, Working, WorkingScaleCovariance
+from bench_methods.base import Count, Precomputed, WorkingScaleCovariance
 from bench_methods.sharing import SplittingCovariance, spectrum_of
 from bench_methods.solvers.spectral.eigenvalues import cross_validated, quadratic_inverse
 from bench_methods.solvers.spectral.spectrum import Spectrum, dense_if_cheaper
 from bench_methods.solvers.types import Solution
+from bench_methods.working_data import WorkingData
 
 EIGENVALUE_FOLDS = 10
 
 
+@dataclass(eq=False, repr=False)
 class NonlinearShrinkageCovariance(WorkingScaleCovariance):
     """Shrink each eigenvalue by its own amount, by the quadratic-inverse formula.
 
@@ -65,20 +68,13 @@ class NonlinearShrinkageCovariance(WorkingScaleCovariance):
 
     _is_definite = True
 
-    def __init__(
-        self,
-        *,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-        n_samples: Count | None = None,
-    ) -> None:
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.n_samples = n_samples
+    _: KW_ONLY
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
+    n_samples: Count | None = None
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         spectrum, n = spectrum_of(working, self.assume_centered), working.n
         lost_df = not self.assume_centered
         if working.rows is not None:
@@ -88,6 +84,7 @@ class NonlinearShrinkageCovariance(WorkingScaleCovariance):
         return Solution(dense_if_cheaper(quadratic_inverse(spectrum, max(1, n - lost_df))))
 
 
+@dataclass(eq=False, repr=False)
 class CVEigenvalueCovariance(SplittingCovariance):
     """Keep the sample's eigenvectors, and estimate their eigenvalues by cross-validation.
 
@@ -141,14 +138,12 @@ class CVEigenvalueCovariance(SplittingCovariance):
 
     _is_definite = True
 
-    def __init__(
-        self, *, cv: Any = None, standardize: bool = True, assume_centered: bool = False
-    ) -> None:
-        self.cv = cv
-        self.standardize = standardize
-        self.assume_centered = assume_centered
+    _: KW_ONLY
+    cv: Any = None
+    standardize: bool = True
+    assume_centered: bool = False
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         rows, splits = self._folds(working, EIGENVALUE_FOLDS)
         spectrum = spectrum_of(working, self.assume_centered)
         sigma = cross_validated(spectrum, rows, splits, self.assume_centered)

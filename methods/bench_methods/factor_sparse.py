@@ -1,6 +1,7 @@
 """Common factors plus a sparse residual."""
 
 import warnings
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -8,8 +9,8 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from bench_core import InputError, linalg
-from bench_methods.base import Count, Working
-from bench_methods.sharing import SplittingCovariance, Whole, check_room
+from bench_methods.base import Count
+from bench_methods.sharing import NonNegativeInt, SplittingCovariance, check_matrices_fit
 from bench_methods.solvers.factors.residual import (
     count_by_gap,
     count_by_prediction,
@@ -21,8 +22,10 @@ from bench_methods.solvers.spectral.eigenvalues import Split, center_split
 from bench_methods.solvers.spectral.spectrum import Spectrum
 from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.stepwise import StepwiseCovariance
+from bench_methods.working_data import WorkingData
 
 
+@dataclass(eq=False, repr=False)
 class FactorSparseCovariance(SplittingCovariance):
     """A few common factors plus a sparse residual covariance.
 
@@ -94,22 +97,13 @@ class FactorSparseCovariance(SplittingCovariance):
     array([[0, 1]])
     """
 
-    def __init__(
-        self,
-        residual: Any = None,
-        *,
-        n_factors: Whole | Literal["auto"] = "auto",
-        n_rounds: Count = 3,
-        cv: Any = None,
-        standardize: bool = True,
-        assume_centered: bool = False,
-    ) -> None:
-        self.residual = residual
-        self.n_factors = n_factors
-        self.n_rounds = n_rounds
-        self.cv = cv
-        self.standardize = standardize
-        self.assume_centered = assume_centered
+    residual: Any = None
+    _: KW_ONLY
+    n_factors: NonNegativeInt | Literal["auto"] = "auto"
+    n_rounds: Count = 3
+    cv: Any = None
+    standardize: bool = True
+    assume_centered: bool = False
 
     @property
     def graph_(self) -> Matrix:
@@ -132,8 +126,8 @@ class FactorSparseCovariance(SplittingCovariance):
             *of_residual,
         ]
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        check_room(working, 10)
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
+        check_matrices_fit(working, 10)
         rows, splits = self._folds(working)
         self.residual_ = self._residual_estimator(splits)
         k = self._count_factors(rows, splits) if self.n_factors == "auto" else int(self.n_factors)

@@ -1,26 +1,21 @@
 """Estimators for data that common factors drive."""
 
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bench_core import Span, linalg
-from bench_methods.base import (
-    Count,
-    NonNegative,
-    Positive,
-    Precomputed,
-    Working,
-    WorkingScaleCovariance,
-)
-from bench_methods.sharing import Shared, Whole, check_room, spectrum_of
+from bench_methods.base import Count, NonNegative, Positive, Precomputed, WorkingScaleCovariance
+from bench_methods.sharing import NonNegativeInt, check_matrices_fit, spectrum_of
 from bench_methods.solvers.entrywise.rules import hard, scad, soft
 from bench_methods.solvers.factors.analysis import factor_analysis
 from bench_methods.solvers.factors.components import Complement
 from bench_methods.solvers.spectral.spectrum import dense_if_cheaper
 from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.working_data import WorkingData
 
 RULES: dict[str, Callable[[Matrix, float], Matrix]] = {"soft": soft, "hard": hard, "scad": scad}
 
@@ -32,6 +27,7 @@ def factor_span(X: ArrayLike, last: int, coarse: bool = False) -> Span:
     return Span(0, min(last, limit), limit=limit, log=True, integer=True, coarse=coarse)
 
 
+@dataclass(eq=False, repr=False)
 class FactorCovariance(WorkingScaleCovariance):
     """Factor analysis: a few common factors, and a unique variance for each column.
 
@@ -101,41 +97,31 @@ class FactorCovariance(WorkingScaleCovariance):
     (10, 1)
     """
 
-    def __init__(
-        self,
-        n_factors: Whole = 2,
-        *,
-        prior: NonNegative = 4.0,
-        tol: Positive = 1e-3,
-        max_iter: Count = 2000,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-        n_samples: Count | None = None,
-    ) -> None:
-        self.n_factors = n_factors
-        self.prior = prior
-        self.tol = tol
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.n_samples = n_samples
+    n_factors: NonNegativeInt = 2
+    _: KW_ONLY
+    prior: NonNegative = 4.0
+    tol: Positive = 1e-3
+    max_iter: Count = 2000
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
+    n_samples: Count | None = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return numbers of factors from 0 to 24, extensible to half the rows."""
         return {"n_factors": factor_span(X, 24)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        shared = previous.work if isinstance(previous, Shared) else None
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
+        shared = previous.work if previous else None
         spectrum = shared or spectrum_of(working, self.assume_centered)
         prior = self.prior / working.n if self.prior else 0.0
         fit = factor_analysis(spectrum, int(self.n_factors), prior, self.tol, int(self.max_iter))
         self.loadings_ = fit.loadings * working.scale[:, None]
         sigma = dense_if_cheaper(linalg.StructuredCovariance(fit.unique, fit.loadings))
-        return Shared(sigma, fit.costs, fit.converged, spectrum)
+        return Solution(sigma, fit.costs, fit.converged, spectrum)
 
 
+@dataclass(eq=False, repr=False)
 class PoetCovariance(WorkingScaleCovariance):
     """POET: keep the leading principal components, and threshold the residual covariance.
 
@@ -188,22 +174,13 @@ class PoetCovariance(WorkingScaleCovariance):
     True
     """
 
-    def __init__(
-        self,
-        n_factors: Whole = 1,
-        threshold: NonNegative = 0.5,
-        *,
-        rule: Literal["soft", "hard", "scad"] = "soft",
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-    ) -> None:
-        self.n_factors = n_factors
-        self.threshold = threshold
-        self.rule = rule
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
+    n_factors: NonNegativeInt = 1
+    threshold: NonNegative = 0.5
+    _: KW_ONLY
+    rule: Literal["soft", "hard", "scad"] = "soft"
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return 0 to 12 components, and thresholds from 1 to a correlation's standard error."""
@@ -213,12 +190,12 @@ class PoetCovariance(WorkingScaleCovariance):
             "threshold": Span(1.0, float(noise), limit=0.0, log=True),
         }
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        spectrum, k, parts = previous.work if isinstance(previous, Shared) else (None, None, None)
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
+        spectrum, k, parts = previous.work if previous else (None, None, None)
         if spectrum is None:
-            check_room(working, 7)
+            check_matrices_fit(working, 7)
             spectrum = spectrum_of(working, self.assume_centered)
         if parts is None or k != self.n_factors:
             parts = Complement.of(spectrum, int(self.n_factors))
         sigma = parts.with_correlation(RULES[self.rule](parts.correlation, self.threshold))
-        return Shared(sigma, work=(spectrum, self.n_factors, parts))
+        return Solution(sigma, work=(spectrum, self.n_factors, parts))

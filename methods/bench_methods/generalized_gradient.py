@@ -1,5 +1,6 @@
 """The covariance lasso, by generalized gradient steps and Newton steps on the active set."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 
 
+@dataclass(eq=False, repr=False)
 class GeneralizedGradientCovariance(WorkingScaleCovariance):
     """The covariance lasso: Gaussian likelihood with an L1 penalty.
 
@@ -111,32 +113,18 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
 
     _matrices = 16
 
-    def __init__(
-        self,
-        alpha: NonNegative = 0.2,
-        *,
-        adaptive: bool = False,
-        weights: Any = None,
-        ridge: Ridge = "auto",
-        correlation: bool = False,
-        tol: Positive = 1e-4,
-        max_iter: Count = 2000,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-        n_samples: Count | None = None,
-    ) -> None:
-        self.alpha = alpha
-        self.adaptive = adaptive
-        self.weights = weights
-        self.ridge = ridge
-        self.correlation = correlation
-        self.tol = tol
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.n_samples = n_samples
+    alpha: NonNegative = 0.2
+    _: KW_ONLY
+    adaptive: bool = False
+    weights: Any = None
+    ridge: Ridge = "auto"
+    correlation: bool = False
+    tol: Positive = 1e-4
+    max_iter: Count = 2000
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
+    n_samples: Count | None = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return penalties downward from the one at which the diagonal is stationary.
@@ -151,7 +139,7 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
         dict of str to Span
             The values of `alpha` for `CovarianceCV` to try.
         """
-        working = self._grid_scale(X)
+        working = self._working_for_grid(X)
         S, weights = working.with_ridge(self._ridge(working)), self._weights(working)
         variances = np.ones(len(S)) if self.correlation else S.diagonal()
         gradient = S / np.outer(variances, variances)

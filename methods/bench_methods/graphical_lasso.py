@@ -1,6 +1,6 @@
 """The graphical lasso, which is sparse in the precision."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ MIN_EIGENVALUE = 1e-3  # a correlation matrix with a smaller one is nearly singu
 MIN_PENALTY_FRACTION = 0.007  # of the penalty that removes every edge
 
 
+@dataclass(eq=False, repr=False)
 class GraphicalLassoCovariance(WorkingScaleCovariance):
     """The graphical lasso, which is sparse in the precision.
 
@@ -93,22 +94,13 @@ class GraphicalLassoCovariance(WorkingScaleCovariance):
 
     _matrices = 16
 
-    def __init__(
-        self,
-        alpha: NonNegative = 0.2,
-        *,
-        tol: Positive = 1e-4,
-        max_iter: Count = 200,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-    ) -> None:
-        self.alpha = alpha
-        self.tol = tol
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
+    alpha: NonNegative = 0.2
+    _: KW_ONLY
+    tol: Positive = 1e-4
+    max_iter: Count = 200
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return penalties downward from the one that removes every edge.
@@ -125,7 +117,7 @@ class GraphicalLassoCovariance(WorkingScaleCovariance):
         dict of str to Span
             The values of `alpha` for `CovarianceCV` to try.
         """
-        S = self._grid_scale(X).matrix
+        S = self._working_for_grid(X).matrix
         span, lowered = lasso_span(S), S - np.diag(MIN_EIGENVALUE * S.diagonal())
         if len(S) > MAX_COLUMNS_FOR_ANY_PENALTY and linalg.cholesky(lowered) is None:
             span = replace(span, limit=MIN_PENALTY_FRACTION * span.first)

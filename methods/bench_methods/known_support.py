@@ -1,5 +1,6 @@
 """Maximum likelihood when the edges are known: a reference for methods that must find them."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bench_methods.working_data import WorkingData
 START_TOLERANCE = 0.1  # of the ridged fit, which only starts the fit without a ridge
 
 
+@dataclass(eq=False, repr=False)
 class KnownSupportCovariance(WorkingScaleCovariance):
     """Maximise the Gaussian likelihood over the matrices that are zero outside `support`.
 
@@ -90,22 +92,13 @@ class KnownSupportCovariance(WorkingScaleCovariance):
            [0. , 0. , 0.4, 1. ]])
     """
 
-    def __init__(
-        self,
-        support: Any = None,
-        *,
-        ridge: Ridge = "auto",
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-        n_samples: Count | None = None,
-    ) -> None:
-        self.support = support
-        self.ridge = ridge
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.n_samples = n_samples
+    support: Any = None
+    _: KW_ONLY
+    ridge: Ridge = "auto"
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
+    n_samples: Count | None = None
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         edges = _edges(self.support, len(working.scale))

@@ -1,5 +1,7 @@
 """Soft thresholding kept positive definite by a logarithmic barrier."""
 
+from dataclasses import KW_ONLY, dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -50,6 +52,7 @@ def log_barrier(S: Matrix, alpha: float, tau: float, tol: float, max_iter: int) 
     return spectral_admm(S, alpha, barrier_prox, barrier, sigma, tol, max_iter)
 
 
+@dataclass(eq=False, repr=False)
 class LogBarrierCovariance(WorkingScaleCovariance):
     """Soft thresholding kept positive definite by a log-determinant barrier.
 
@@ -123,24 +126,14 @@ class LogBarrierCovariance(WorkingScaleCovariance):
 
     _matrices = 12
 
-    def __init__(
-        self,
-        alpha: NonNegative = 0.2,
-        *,
-        tau: Positive = 1e-4,
-        tol: Positive = 1e-6,
-        max_iter: Count = 1000,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-    ) -> None:
-        self.alpha = alpha
-        self.tau = tau
-        self.tol = tol
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
+    alpha: NonNegative = 0.2
+    _: KW_ONLY
+    tau: Positive = 1e-4
+    tol: Positive = 1e-6
+    max_iter: Count = 1000
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return penalties downward from the one that removes every edge.
@@ -155,7 +148,7 @@ class LogBarrierCovariance(WorkingScaleCovariance):
         dict of str to Span
             The values of `alpha` for `CovarianceCV` to try.
         """
-        return {"alpha": penalty_span(self._grid_scale(X).matrix)}
+        return {"alpha": penalty_span(self._working_for_grid(X).matrix)}
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         S = working.matrix

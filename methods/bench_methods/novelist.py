@@ -1,14 +1,18 @@
 """NOVELIST: the sample correlation, shrunk toward its thresholded version."""
 
+from dataclasses import KW_ONLY, dataclass
+
 from numpy.typing import ArrayLike
 
 from bench_core import Span
-from bench_methods.base import NonNegative, Precomputed, Working, WorkingScaleCovariance
-from bench_methods.sharing import Share, Shared, shrinkage_span
+from bench_methods.base import NonNegative, Precomputed, WorkingScaleCovariance
+from bench_methods.sharing import Share, shrinkage_span
 from bench_methods.solvers.entrywise.rules import largest_off_diagonal, soft_off_diagonal
 from bench_methods.solvers.types import Solution
+from bench_methods.working_data import WorkingData
 
 
+@dataclass(eq=False, repr=False)
 class NovelistCovariance(WorkingScaleCovariance):
     """NOVELIST: average the sample correlations with their soft-thresholded values.
 
@@ -59,33 +63,25 @@ class NovelistCovariance(WorkingScaleCovariance):
     0.25
     """
 
-    def __init__(
-        self,
-        threshold: NonNegative = 0.5,
-        weight: Share = 0.5,
-        *,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-    ) -> None:
-        self.threshold = threshold
-        self.weight = weight
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
+    threshold: NonNegative = 0.5
+    weight: Share = 0.5
+    _: KW_ONLY
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return thresholds from the largest correlation down, and weights from 1 down."""
-        working = self._grid_scale(X)
+        working = self._working_for_grid(X)
         top = largest_off_diagonal(working.matrix)
         return {
             "threshold": Span(top, top / 6, limit=0.0, log=True, coarse=True),
             "weight": shrinkage_span(working),
         }
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
-        if isinstance(previous, Shared) and previous.work[0] == self.threshold:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
+        if previous and previous.work[0] == self.threshold:
             removed = previous.work[1]
         else:
             removed = working.matrix - soft_off_diagonal(working.matrix, self.threshold)
-        return Shared(working.matrix - self.weight * removed, work=(self.threshold, removed))
+        return Solution(working.matrix - self.weight * removed, work=(self.threshold, removed))

@@ -1,5 +1,7 @@
 """Soft thresholding under a floor on the eigenvalues."""
 
+from dataclasses import KW_ONLY, dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,7 @@ from bench_methods.solvers.types import Solution
 from bench_methods.working_data import WorkingData
 
 
+@dataclass(eq=False, repr=False)
 class PositiveDefiniteLassoCovariance(WorkingScaleCovariance):
     """Soft thresholding under a floor on the eigenvalues.
 
@@ -86,24 +89,14 @@ class PositiveDefiniteLassoCovariance(WorkingScaleCovariance):
 
     _matrices = 12
 
-    def __init__(
-        self,
-        alpha: NonNegative = 0.2,
-        *,
-        epsilon: Positive = 1e-4,
-        tol: Positive = 1e-6,
-        max_iter: Count = 1000,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-    ) -> None:
-        self.alpha = alpha
-        self.epsilon = epsilon
-        self.tol = tol
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
+    alpha: NonNegative = 0.2
+    _: KW_ONLY
+    epsilon: Positive = 1e-4
+    tol: Positive = 1e-6
+    max_iter: Count = 1000
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return penalties downward from the one that removes every edge.
@@ -118,7 +111,7 @@ class PositiveDefiniteLassoCovariance(WorkingScaleCovariance):
         dict of str to Span
             The values of `alpha` for `CovarianceCV` to try.
         """
-        return {"alpha": penalty_span(self._grid_scale(X).matrix)}
+        return {"alpha": penalty_span(self._working_for_grid(X).matrix)}
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         S = working.matrix

@@ -1,7 +1,7 @@
 """The proximal distance algorithm: maximum likelihood with at most k edges."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import islice
 from typing import Annotated
 
@@ -75,6 +75,7 @@ def _first_basis(S: Matrix, single_precision: bool, known: Matrix | None) -> Mat
     return eigen(S, single_precision)[1]
 
 
+@dataclass(eq=False, repr=False)
 class ProximalDistanceCovariance(WorkingScaleCovariance):
     """Maximise the Gaussian likelihood over the matrices with at most k edges.
 
@@ -175,36 +176,20 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
 
     _matrices = 14
 
-    def __init__(
-        self,
-        k: Annotated[int, Field(ge=0)] = 10,
-        *,
-        rho: Positive = 0.1,
-        growth: Annotated[float, Field(ge=1)] = 3.0,
-        ridge: Ridge = "auto",
-        refit: bool = True,
-        correlation: bool = False,
-        tol: Positive = 1e-6,
-        max_iter: Count = 500,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-        n_samples: Count | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.k = k
-        self.rho = rho
-        self.growth = growth
-        self.ridge = ridge
-        self.refit = refit
-        self.correlation = correlation
-        self.tol = tol
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.n_samples = n_samples
-        self.verbose = verbose
+    k: Annotated[int, Field(ge=0)] = 10
+    _: KW_ONLY
+    rho: Positive = 0.1
+    growth: Annotated[float, Field(ge=1)] = 3.0
+    ridge: Ridge = "auto"
+    refit: bool = True
+    correlation: bool = False
+    tol: Positive = 1e-6
+    max_iter: Count = 500
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
+    n_samples: Count | None = None
+    verbose: bool = False
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return edge counts from 0 to three for each variable, extensible to all pairs.

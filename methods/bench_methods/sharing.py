@@ -1,7 +1,6 @@
 """What several methods, or the candidates of one path, compute from the data alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -9,20 +8,14 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from bench_core import Folds, InputError, Span, linalg
-from bench_methods.base import WIDE_REMEDY, Working, WorkingScaleCovariance
+from bench_methods.base import WorkingScaleCovariance
 from bench_methods.solvers.spectral.eigenvalues import Split
-from bench_methods.solvers.spectral.spectrum import FLOOR, Spectrum
-from bench_methods.solvers.types import Matrix, Solution
+from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION, Spectrum
+from bench_methods.solvers.types import Matrix
+from bench_methods.working_data import WIDE_REMEDY, WorkingData
 
 Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
-Whole: TypeAlias = Annotated[int, Field(ge=0)]
-
-
-@dataclass(frozen=True)
-class Shared(Solution):
-    """A solution that passes its decomposition to the next candidate."""
-
-    work: Any = None
+NonNegativeInt: TypeAlias = Annotated[int, Field(ge=0)]
 
 
 class SplittingCovariance(WorkingScaleCovariance):
@@ -40,7 +33,9 @@ class SplittingCovariance(WorkingScaleCovariance):
         finally:
             del self._labels
 
-    def _folds(self, working: Working, n_splits: int | None = None) -> tuple[Matrix, list[Split]]:
+    def _folds(
+        self, working: WorkingData, n_splits: int | None = None
+    ) -> tuple[Matrix, list[Split]]:
         assert working.rows is not None
         splits = Folds.of(self.cv, working.rows, *self._labels, n_splits)
         if not splits and isinstance(self.cv, Iterator):
@@ -48,20 +43,20 @@ class SplittingCovariance(WorkingScaleCovariance):
         return working.rows, splits
 
 
-def check_room(working: Working, matrices: int) -> None:
+def check_matrices_fit(working: WorkingData, matrices: int) -> None:
     """Raise if `matrices` arrays of p × p won't fit, for a method without `working.matrix`."""
     linalg.check_memory("This method", len(working.scale), matrices, WIDE_REMEDY)
 
 
-def spectrum_of(working: Working, assume_centered: bool) -> Spectrum:
+def spectrum_of(working: WorkingData, assume_centered: bool) -> Spectrum:
     """Return the eigendecomposition of the working matrix, from the rows if there are any."""
     if working.rows is None:
         return Spectrum.of_matrix(working.matrix)
     return Spectrum.of_rows(working.rows, len(working.rows) - (not assume_centered))
 
 
-def shrinkage_span(working: Working) -> Span:
+def shrinkage_span(working: WorkingData) -> Span:
     """Return weights from 1 down to the size of the small eigenvalues, however small that is."""
     values = np.linalg.eigvalsh(working.matrix)[::-1][: working.n_samples]
     small = np.quantile(values[values > 1e-15 * values[0]], 0.25) / values.mean()
-    return Span(1.0, float(np.clip(small / 10, FLOOR, 0.02)), limit=0.0, log=True)
+    return Span(1.0, float(np.clip(small / 10, MIN_VARIANCE_FRACTION, 0.02)), limit=0.0, log=True)

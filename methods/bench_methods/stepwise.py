@@ -1,6 +1,7 @@
 """Stepwise likelihood: edges chosen and shrunk under a prior that is learnt from the data."""
 
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 FOLD_ROUND_FRACTION = 0.4  # of the rounds, for the searches within cross-validation
 
 
+@dataclass(eq=False, repr=False)
 class StepwiseCovariance(WorkingScaleCovariance):
     """Add, drop and shrink edges by their likelihood, given all the other edges.
 
@@ -105,26 +107,15 @@ class StepwiseCovariance(WorkingScaleCovariance):
            [0. , 0. , 0.4, 1. ]])
     """
 
-    def __init__(
-        self,
-        threshold: Annotated[float, Field(gt=0, le=1)] | Literal["auto"] = "auto",
-        *,
-        ridge: Ridge = "auto",
-        max_iter: Count = 500,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-        n_samples: Count | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.threshold = threshold
-        self.ridge = ridge
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.n_samples = n_samples
-        self.verbose = verbose
+    threshold: Annotated[float, Field(gt=0, le=1)] | Literal["auto"] = "auto"
+    _: KW_ONLY
+    ridge: Ridge = "auto"
+    max_iter: Count = 500
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
+    n_samples: Count | None = None
+    verbose: bool = False
 
     def explain(self) -> list[str]:
         """Say so if held-out rows had the fit shrunk, since its edges then look weaker."""

@@ -1,6 +1,8 @@
 """Soft, hard and SCAD thresholding of the sample covariance."""
 
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,23 +14,16 @@ from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.working_data import WorkingData
 
 
+@dataclass(eq=False, repr=False)
 class _ThresholdCovariance(WorkingScaleCovariance):
-    _rule: Callable[[Matrix, float], Matrix]
+    _rule: ClassVar[Callable[..., Matrix]]
 
-    def __init__(
-        self,
-        threshold: NonNegative = 0.2,
-        *,
-        diagonal: bool = False,
-        standardize: bool = True,
-        assume_centered: bool = False,
-        covariance: Precomputed = None,
-    ) -> None:
-        self.threshold = threshold
-        self.diagonal = diagonal
-        self.standardize = standardize
-        self.assume_centered = assume_centered
-        self.covariance = covariance
+    threshold: NonNegative = 0.2
+    _: KW_ONLY
+    diagonal: bool = False
+    standardize: bool = True
+    assume_centered: bool = False
+    covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return thresholds from the one that removes every edge down to 0.
@@ -43,7 +38,7 @@ class _ThresholdCovariance(WorkingScaleCovariance):
         dict of str to Span
             The values of `threshold` for `CovarianceCV` to try.
         """
-        return {"threshold": Span(largest_off_diagonal(self._grid_scale(X).matrix), 0.0)}
+        return {"threshold": Span(largest_off_diagonal(self._working_for_grid(X).matrix), 0.0)}
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         sigma = self._rule(working.matrix, self.threshold)

@@ -1,17 +1,19 @@
 """Tyler's estimator, which is robust to heavy tails and outliers."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bench_core import Folds, Span, linalg
-from bench_methods.base import Count, Positive, Working, WorkingScaleCovariance
-from bench_methods.sharing import Share, Shared, check_room, shrinkage_span, spectrum_of
+from bench_methods.base import Count, Positive, WorkingScaleCovariance
+from bench_methods.sharing import Share, check_matrices_fit, shrinkage_span, spectrum_of
 from bench_methods.solvers.spectral.tyler import tyler_shape
 from bench_methods.solvers.types import Solution
+from bench_methods.working_data import WorkingData
 
 
+@dataclass(eq=False, repr=False)
 class TylerCovariance(WorkingScaleCovariance):
     """Tyler's robust M-estimator of shape, shrunk toward the identity.
 
@@ -74,34 +76,26 @@ class TylerCovariance(WorkingScaleCovariance):
 
     covariance = None
 
-    def __init__(
-        self,
-        shrinkage: Share = 0.2,
-        *,
-        tol: Positive = 1e-4,
-        max_iter: Count = 1000,
-        standardize: bool = True,
-        assume_centered: bool = False,
-    ) -> None:
-        self.shrinkage = shrinkage
-        self.tol = tol
-        self.max_iter = max_iter
-        self.standardize = standardize
-        self.assume_centered = assume_centered
+    shrinkage: Share = 0.2
+    _: KW_ONLY
+    tol: Positive = 1e-4
+    max_iter: Count = 1000
+    standardize: bool = True
+    assume_centered: bool = False
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
         """Return shrinkages from 1 down to the size of the small eigenvalues."""
-        span = shrinkage_span(self._grid_scale(X))
+        span = shrinkage_span(self._working_for_grid(X))
         return {"shrinkage": replace(span, limit=span.last / 100)}
 
-    def _solve(self, working: Working, previous: Solution | None) -> Solution:
+    def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         rows = working.rows
         assert rows is not None
         n, p = rows.shape
-        if isinstance(previous, Shared):
+        if previous:
             scores, weights, shape = previous.work
         else:
-            check_room(working, 4)
+            check_matrices_fit(working, 4)
             vectors = spectrum_of(working, self.assume_centered).vectors
             scores, shape = linalg.multiply(rows, vectors), None
             group_ids = Folds().group_ids(rows)
@@ -109,4 +103,6 @@ class TylerCovariance(WorkingScaleCovariance):
         shape = tyler_shape(scores, weights, p, self.shrinkage, shape, self.tol, int(self.max_iter))
         sigma = shape.matrix(rows)
         sigma *= linalg.inner(rows, rows) / (n * p)
-        return Shared(sigma, shape.changes, shape.changes[-1] < self.tol, (scores, weights, shape))
+        return Solution(
+            sigma, shape.changes, shape.changes[-1] < self.tol, (scores, weights, shape)
+        )

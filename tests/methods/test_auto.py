@@ -23,7 +23,7 @@ from bench_methods.solvers.blend import members
 from bench_methods.solvers.blend.findings import Findings
 from bench_methods.solvers.blend.weights import FoldFits, StackingLoss
 from bench_methods.solvers.factors.residual import fit_loadings
-from bench_methods.solvers.ordered.neighbours import Neighbours
+from bench_methods.solvers.ordered.neighbours import ForwardSelection
 from bench_metrics import kl_loss
 from tests.helpers import ROOT, correlated_rows, covariance, edges, gradient, loss
 
@@ -64,7 +64,7 @@ def test_the_weights_minimise_the_held_out_loss(p):
 
 def test_neighbours_without_limit_or_threshold_are_the_full_regressions():
     R = np.corrcoef(dense_rows(1, 50, 7).T)
-    whitener = Neighbours(R, 10**12, 6).whitener(1e-9).toarray()
+    whitener = ForwardSelection(R, 10**12, 6).whitener(1e-9).toarray()
     np.testing.assert_allclose(whitener.T @ whitener, np.linalg.inv(R), atol=1e-8)
 
 

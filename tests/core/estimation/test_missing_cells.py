@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from bench_core import CovarianceCV, InputError, TolerantCovariance
 from bench_core.estimation.missing import Completer
 from bench_core.estimation.moments import rows_with_covariance
-from bench_core.linalg.gaps import Gaps
+from bench_core.linalg.gaps import MissingPatterns
 from bench_datasets import autoregressive, factor
 from bench_methods import SoftThresholdCovariance
 from bench_metrics import heldout_nll
@@ -29,7 +29,7 @@ def fitted(X, missing="em", estimator=None):
 
 def test_conditioning_is_the_textbook_formula():
     truth, rows = covariance(correlated_rows(0, 50, 5)), with_gaps(correlated_rows(1, 60, 5), 0.4)
-    found = Gaps(np.isnan(rows)).condition(np.linalg.inv(truth), rows)
+    found = MissingPatterns(np.isnan(rows)).condition(np.linalg.inv(truth), rows)
     spread = np.zeros((5, 5))
     for row, filled in zip(rows, found.rows, strict=True):
         m = np.isnan(row)

@@ -8,7 +8,7 @@ from bench_core import Method, Metric
 from bench_core.running import shipped
 from bench_core.running.runner import prepare
 from bench_core.store.outcome import Outcome
-from bench_core.store.stored import Stored
+from bench_core.store.stored import RecordSnapshot
 from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import Cell
 from bench_datasets import hubs
@@ -29,7 +29,7 @@ def _small_leaderboard(tmp_path_factory):
         patch.setattr("bench_core.studies.study.BUILT_IN", folder)
         patch.setattr(shipped, "BUILT_IN", folder)
         bench_core.run("leaderboard", jobs=1, out=folder / "run")
-        record, prepared = Stored.read(folder / "run"), prepare("leaderboard", {})
+        record, prepared = RecordSnapshot.read(folder / "run"), prepare("leaderboard", {})
         for outcome in record.cells.values():
             outcome.scores["rmse"] = FAKE
         record.cells[Cell(0, 1, 1)] = Outcome("timeout", "Stopped after 900 seconds.")

@@ -10,7 +10,7 @@ import pytest
 import bench_core
 from bench_core import Dataset, Method, Sample
 from bench_core.store.record import Record
-from bench_core.store.stored import Stored
+from bench_core.store.stored import RecordSnapshot
 from bench_core.summary.results import Results
 from tests.helpers import ROOT, bench, query, read_rows, start_bench, wait_until, write
 
@@ -248,7 +248,7 @@ def test_a_merge_keeps_each_cells_own_limit_and_ranks_by_a_metric_that_all_have(
     with Record.for_reading(Path("all")) as record:
         results = Results(record)
     assert results.seconds(0, 0).values[0] == 2.5
-    assert results.main_metrics(0)[0] == Stored.read(Path("good")).plan.metrics[0]
+    assert results.main_metrics(0)[0] == RecordSnapshot.read(Path("good")).plan.metrics[0]
 
 
 def test_two_metrics_of_one_name_are_neither_merged_nor_compared():
@@ -262,7 +262,7 @@ def test_two_metrics_of_one_name_are_neither_merged_nor_compared():
 
 def test_a_record_that_declares_no_scale_pairs_with_one_that_does():
     query("good", "UPDATE runs SET plan = json_set(plan, '$.metrics[0].scale', null)")
-    assert Stored.read(Path("good")).plan.metrics[0].scale is None
+    assert RecordSnapshot.read(Path("good")).plan.metrics[0].scale is None
     assert bench("compare", "good", "others").status == 0
     assert bench("merge", "good", "others", "--out", "both").status == 0
-    assert Stored.read(Path("both")).plan.metrics[0].scale == "ratio"
+    assert RecordSnapshot.read(Path("both")).plan.metrics[0].scale == "ratio"

@@ -12,7 +12,7 @@ from bench_methods.solvers.blend.training import TrainingSet, precision_of
 from bench_methods.solvers.entrywise.rules import soft_off_diagonal
 from bench_methods.solvers.factors.analysis import factor_analysis
 from bench_methods.solvers.factors.components import Complement
-from bench_methods.solvers.ordered.neighbours import Neighbours
+from bench_methods.solvers.ordered.neighbours import ForwardSelection
 from bench_methods.solvers.types import Matrix
 
 Kind = Literal["diagonal", "dense", "factors", "sparse", "factor-sparse", "neighbours", "order"]
@@ -83,7 +83,7 @@ def _neighbours(t2_threshold: float | None, train: TrainingSet) -> Matrix:
 
 
 def _many_neighbours(train: TrainingSet) -> Matrix:
-    neighbours = Neighbours.of(train.correlation, train.n, ridge=0.2, steps=10)
+    neighbours = ForwardSelection.of(train.correlation, train.n, ridge=0.2, steps=10)
     return precision_of(neighbours.whitener(0.5))
 
 

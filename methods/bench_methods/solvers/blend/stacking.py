@@ -11,7 +11,7 @@ from bench_methods.solvers.blend.members import Member
 from bench_methods.solvers.blend.training import BlendData, Rows, TrainingSet
 from bench_methods.solvers.blend.weights import FoldFits, StackingLoss
 from bench_methods.solvers.spectral.eigenvalues import Split, center_split
-from bench_methods.solvers.spectral.spectrum import FLOOR
+from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION
 from bench_methods.solvers.types import Matrix
 
 BAGGING_WEIGHT = 0.3  # of the folds' fits in the result, which reduces unstable members' variance
@@ -46,7 +46,7 @@ class Stacking:
         best_loss, best = _tyler_loss(precision, distances) if candidates else 0.0, None
         for candidate in candidates:
             if first := self._fit(candidate, *self._splits[0]):
-                share = np.median(distances) / max(np.median(first[1]), FLOOR)
+                share = np.median(distances) / max(np.median(first[1]), MIN_VARIANCE_FRACTION)
                 loss = _tyler_loss(precision + share * first[0], distances + share * first[1])
                 if loss < best_loss:
                     best_loss, best = loss, (candidate, first)
@@ -107,7 +107,7 @@ class Stacking:
 
 def _tyler_loss(precision: Matrix, distances: Matrix) -> float:
     """Return Tyler's loss, which is invariant to scale and robust to outliers."""
-    spread = len(precision) * np.log(np.maximum(distances, FLOOR)).mean()
+    spread = len(precision) * np.log(np.maximum(distances, MIN_VARIANCE_FRACTION)).mean()
     return float(spread - np.linalg.slogdet(precision)[1])
 
 
@@ -118,5 +118,5 @@ def invert_safely(precision: Matrix) -> Matrix:
     else:
         values, vectors = linalg.eigen(precision)
         covariance = linalg.gram(vectors / np.sqrt(np.maximum(values, 1e-15 * values[-1])))
-    np.fill_diagonal(covariance, covariance.diagonal() * (1 + FLOOR / 5))
+    np.fill_diagonal(covariance, covariance.diagonal() * (1 + MIN_VARIANCE_FRACTION / 5))
     return covariance

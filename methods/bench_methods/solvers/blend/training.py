@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from bench_core import linalg
-from bench_methods.solvers.ordered.neighbours import Neighbours
-from bench_methods.solvers.ordered.regressions import Regressions
+from bench_methods.solvers.ordered.neighbours import ForwardSelection
+from bench_methods.solvers.ordered.regressions import BandedRegressions
 from bench_methods.solvers.spectral.eigenvalues import Split, cross_validated, quadratic_inverse
 from bench_methods.solvers.spectral.spectrum import Spectrum
 from bench_methods.solvers.types import Matrix
@@ -67,7 +67,7 @@ class TrainingSet:
         self.rows /= deviation
         self.scale = np.maximum(deviation, data.min_scale)
         self._inner_splits = restrict_splits(data.inner_splits, rows)
-        self._regressions: Regressions | None = None
+        self._regressions: BandedRegressions | None = None
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -78,13 +78,13 @@ class TrainingSet:
         return linalg.scatter(self.rows)
 
     @cached_property
-    def neighbours(self) -> Neighbours:
-        return Neighbours.of(self.correlation, self.n)
+    def neighbours(self) -> ForwardSelection:
+        return ForwardSelection.of(self.correlation, self.n)
 
     def banded(self, width: int) -> Any:
         """Return the whitener of the banded Cholesky estimate."""
         if self._regressions is None or self._regressions.width > width:
-            self._regressions = Regressions(self.spectrum.root, 1 / self.p)
+            self._regressions = BandedRegressions(self.spectrum.root, 1 / self.p)
         self._regressions.widen(width)
         return self._regressions.whitener().tocsr()
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bench_core import linalg
-from bench_methods.solvers.spectral.spectrum import FLOOR, Spectrum
+from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION, Spectrum
 from bench_methods.solvers.types import Matrix
 
 EXTRA_DIRECTIONS = 4  # iterated beside the k factors, in case eigenvalues k and k + 1 are close
@@ -35,7 +35,7 @@ def factor_analysis(
         cost = float(np.log(variances).sum()) + len(variances)
         return FactorFit(np.zeros((len(variances), 0)), variances, [cost], True)
     unexplained = variances - np.sum(root[:k] ** 2, axis=0)
-    prior_mode = variances * max(float(np.mean(unexplained / variances)), FLOOR)
+    prior_mode = variances * max(float(np.mean(unexplained / variances)), MIN_VARIANCE_FRACTION)
     unique = prior_mode
     projected = root[: k + EXTRA_DIRECTIONS]
     costs: list[float] = []
@@ -50,7 +50,9 @@ def factor_analysis(
         costs.append(float(cost + np.sum(np.log(values) - values + 1)))
         unexplained = variances - np.einsum("ij,ij->j", loadings, loadings)
         before = unique
-        unique = np.maximum((unexplained + prior * prior_mode) / (1 + prior), FLOOR * variances)
+        unique = np.maximum(
+            (unexplained + prior * prior_mode) / (1 + prior), MIN_VARIANCE_FRACTION * variances
+        )
         change = np.log(unique / before)
         if converged := bool(change @ change < tol**2 * len(change)):
             break

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from bench_core import linalg
-from bench_methods.solvers.spectral.spectrum import FLOOR, Spectrum
+from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION, Spectrum
 from bench_methods.solvers.types import Matrix
 
 
@@ -23,7 +23,7 @@ class Complement:
         root, p = spectrum.root, len(spectrum.vectors)
         k = min(k, spectrum.rank - 1)
         rest = linalg.gram(root[k:].T)
-        deviation = np.sqrt(np.maximum(rest.diagonal(), FLOOR * spectrum.variances))
+        deviation = np.sqrt(np.maximum(rest.diagonal(), MIN_VARIANCE_FRACTION * spectrum.variances))
         scale = np.outer(deviation, deviation)
         rest /= scale
         np.fill_diagonal(rest, 1.0)

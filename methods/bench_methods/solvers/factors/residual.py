@@ -9,7 +9,7 @@ from bench_core import linalg
 from bench_methods.solvers.entrywise.rules import scad
 from bench_methods.solvers.factors.analysis import factor_analysis
 from bench_methods.solvers.factors.components import Complement
-from bench_methods.solvers.ordered.neighbours import Neighbours
+from bench_methods.solvers.ordered.neighbours import ForwardSelection
 from bench_methods.solvers.spectral.eigenvalues import Split, center_split
 from bench_methods.solvers.spectral.spectrum import Spectrum
 from bench_methods.solvers.types import Matrix
@@ -53,7 +53,7 @@ def fit_alternating(
     loadings, residual_rows = fit_loadings(rows, rows / start.unique, k)
     for _ in range(WARM_UP_ROUNDS):
         scale = np.sqrt(np.mean(residual_rows**2, axis=0))
-        whitener = Neighbours.of(linalg.scatter(residual_rows / scale), len(rows)).whitener()
+        whitener = ForwardSelection.of(linalg.scatter(residual_rows / scale), len(rows)).whitener()
         solved = (whitener.T @ (whitener @ (rows / scale).T)).T / scale
         loadings, residual_rows = fit_loadings(rows, solved, k)
     for _ in range(rounds):

@@ -5,13 +5,13 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from bench_methods.solvers.spectral.spectrum import FLOOR
+from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION
 from bench_methods.solvers.types import Indices, Matrix
 
 MAX_CANDIDATES = 30  # the most correlated of the earlier columns, among which regressors are chosen
 
 
-class Neighbours:
+class ForwardSelection:
     """Each column's forward selection among those before it in a maximum spanning tree's order.
 
     All columns take each step together. With one step this is the tree of Chow and Liu.
@@ -32,10 +32,14 @@ class Neighbours:
         directions = np.zeros((p, steps, count))
         picks = np.zeros((p, steps), dtype=np.intp)
         for step in range(steps):
-            is_eligible &= partial_var > 1e3 * FLOOR
-            gain = np.where(is_eligible, partial_cov**2 / np.maximum(partial_var, FLOOR), -1)
+            is_eligible &= partial_var > 1e3 * MIN_VARIANCE_FRACTION
+            gain = np.where(
+                is_eligible, partial_cov**2 / np.maximum(partial_var, MIN_VARIANCE_FRACTION), -1
+            )
             picks[:, step] = pick = gain.argmax(axis=1)
-            scale = is_eligible[each, pick] / np.sqrt(np.maximum(partial_var[each, pick], FLOOR))
+            scale = is_eligible[each, pick] / np.sqrt(
+                np.maximum(partial_var[each, pick], MIN_VARIANCE_FRACTION)
+            )
             self._chosen[:, step] = chosen = pool[each, pick]
             projected = np.einsum("js,jsc->jc", directions[each, :, pick], directions)
             direction = (correlation[chosen[:, None], pool] - projected) * scale[:, None]
@@ -63,7 +67,7 @@ class Neighbours:
         p, steps = self._effects.shape
         t2_threshold = t2_threshold or 2 * np.log(p + 1)
         explained = self._effects**2
-        unexplained = np.maximum(1 - explained.cumsum(axis=1), FLOOR)
+        unexplained = np.maximum(1 - explained.cumsum(axis=1), MIN_VARIANCE_FRACTION)
         t2 = np.maximum(self._n - 2 - np.arange(steps), 0) * explained / unexplained
         kept = 1 - (t2_threshold / np.maximum(t2, t2_threshold)) ** 2
         residual = unexplained[:, -1] + np.sum((1 - kept) ** 2 * explained, axis=1)

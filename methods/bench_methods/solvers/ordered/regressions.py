@@ -10,7 +10,7 @@ from bench_methods.solvers.types import Matrix
 MIN_UNEXPLAINED = 1e-12  # of a column's variance; below it, the column is collinear
 
 
-class Regressions:
+class BandedRegressions:
     """A lattice filter: widening the band by one costs O(np), and squares no condition number.
 
     Row j of `_forward` is what remains of column j + width after its regression on the `width`

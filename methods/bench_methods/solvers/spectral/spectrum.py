@@ -12,7 +12,7 @@ from bench_methods.solvers.types import Matrix
 
 # The smallest fraction of a variance that an estimate leaves unexplained. It is ten times the
 # fraction below which `linalg.cholesky` treats a matrix as singular.
-FLOOR = 1e-11
+MIN_VARIANCE_FRACTION = 1e-11
 MAX_DENSE_COLUMNS = 350  # up to this size, a dense matrix is faster than its factors
 
 
@@ -65,7 +65,7 @@ class Spectrum:
     def with_values(self, values: Matrix, null: float) -> linalg.StructuredCovariance:
         """Pair the eigenvectors with new values, and every other direction with `null`."""
         p = len(self.vectors)
-        floor = FLOOR * self.values.sum() / p
+        floor = MIN_VARIANCE_FRACTION * self.values.sum() / p
         values = np.maximum(values, floor)
         null = max(null, floor) if self.rank < p else values.min()
         vectors = self.vectors[:, : len(values)]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from bench_core import linalg
-from bench_methods.solvers.spectral.spectrum import FLOOR
+from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION
 from bench_methods.solvers.types import Matrix
 
 
@@ -40,7 +40,7 @@ def tyler_shape(
     lengths = np.einsum("ij,ij->i", scores, scores)
     has_direction = lengths > 1e-20 * lengths.mean()  # a row at the centre has none
     numerators = (1 - shrinkage) * p / (case_weights @ has_direction) * case_weights * has_direction
-    shrinkage = max(shrinkage, FLOOR)
+    shrinkage = max(shrinkage, MIN_VARIANCE_FRACTION)
     shape = start or Shape(np.zeros(len(scores)), 1.0, [])
     changes: list[float] = []
     for _ in range(max_iter):
@@ -49,7 +49,7 @@ def tyler_shape(
         weights /= trace
         relative_change = np.abs(weights - shape.weights) / np.where(weights > 0, weights, 1.0)
         changes.append(float(relative_change.max()))
-        shape = Shape(weights, max(shrinkage / trace, FLOOR), changes)
+        shape = Shape(weights, max(shrinkage / trace, MIN_VARIANCE_FRACTION), changes)
         if changes[-1] < tol:
             break
     return shape
