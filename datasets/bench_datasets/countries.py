@@ -1,6 +1,9 @@
 """Forecast errors of net migration, from the UN's World Population Prospects."""
 
 import csv
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -8,10 +11,19 @@ import numpy as np
 
 from bench_core import InputError, Sample, checks_arguments
 from bench_core.linalg import Matrix
+from bench_datasets.downloads import locate
 from bench_datasets.sampling import BUNDLED, Count, Size, real_or_simulated
-from bench_datasets.wpp2012 import Country, read_wpp2012
 
 PAPER_COUNTRIES = 191
+YEARS = range(1950, 2015, 5)  # of the 2012 revision
+
+
+@dataclass(frozen=True)
+class Country:
+    name: str
+    population: float
+    rates: Sequence[float]  # net migrants a year for each thousand people
+    region: int | None = None
 
 
 @checks_arguments
@@ -95,3 +107,34 @@ def _read_wpp2024() -> list[Country]:
     return [
         Country(name, float(people), [float(r) for r in rates]) for name, people, *rates in rows
     ]
+
+
+def read_wpp2012() -> list[Country]:
+    """Read the files of the R package wpp2012 2.2-1, which are not bundled."""
+    migrants = _totals("migration", [f"{year}-{year + 5}" for year in YEARS[:-1]])
+    people = _totals("pop", [str(year) for year in YEARS])
+    return [
+        Country(
+            row["name"],
+            people[code][-1],
+            list(1000 * migrants[code] / 5 / people[code][:-1]),
+            int(row["reg_code"]),
+        )
+        for row in _rows("UNlocations.txt")
+        if row["location_type"] == "4" and (code := row["country_code"]) in people
+    ]
+
+
+def _totals(prefix: str, columns: list[str]) -> dict[str, Matrix]:
+    """Sum over age and sex, for each location code."""
+    totals: dict[str, Matrix] = defaultdict(lambda: np.zeros(len(columns)))
+    for sex in "FM":
+        for row in _rows(f"{prefix}{sex}.txt"):
+            values = [float(row[column]) for column in columns]
+            totals[row["country_code"]] += values
+    return dict(totals)
+
+
+def _rows(name: str) -> Iterator[dict[str, str]]:
+    with locate(f"wpp2012/data/{name}").open(encoding="utf-8", newline="") as lines:
+        yield from csv.DictReader(lines, delimiter="\t")

@@ -7,7 +7,7 @@ diagonal so that the condition number is `condition`, or p.
 
 from collections.abc import Callable
 from functools import wraps
-from inspect import cleandoc, signature
+from inspect import cleandoc, signature, unwrap
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
@@ -25,7 +25,6 @@ Condition: TypeAlias = Annotated[float, Field(gt=1, le=1e10)] | None
 Density: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 SparseDesign: TypeAlias = Literal["independent", "moving-average", "cliques", "hubs"]
 
-DENSITY, ORDER, SIZE = 0.02, 1, 5
 _RETURNS = """
 Returns
 -------
@@ -51,7 +50,7 @@ def _design(make_truth: Callable[..., Covariance]) -> Callable[..., Sample]:
 
 @_design
 def independent(
-    rng: Generator, *, p: Size = 50, density: Density = DENSITY, condition: Condition = None
+    rng: Generator, *, p: Size = 50, density: Density = 0.02, condition: Condition = None
 ) -> Covariance:
     """Each pair is ±1 with probability `density`, independently of the others.
 
@@ -71,7 +70,7 @@ def independent(
 
 @_design
 def moving_average(
-    rng: Generator, *, p: Size = 50, order: Count = ORDER, condition: Condition = None
+    rng: Generator, *, p: Size = 50, order: Count = 1, condition: Condition = None
 ) -> Covariance:
     """The first `order` off-diagonals are 0.4.
 
@@ -91,7 +90,7 @@ def moving_average(
 
 @_design
 def cliques(
-    rng: Generator, *, p: Size = 50, size: Size = SIZE, condition: Condition = None
+    rng: Generator, *, p: Size = 50, size: Size = 5, condition: Condition = None
 ) -> Covariance:
     """Each block of `size` variables has ±1 between all of its members.
 
@@ -111,7 +110,7 @@ def cliques(
 
 @_design
 def hubs(
-    rng: Generator, *, p: Size = 50, size: Size = SIZE, condition: Condition = None
+    rng: Generator, *, p: Size = 50, size: Size = 5, condition: Condition = None
 ) -> Covariance:
     """In each block of `size` variables, only the first is linked, ±1, to the rest.
 
@@ -226,22 +225,23 @@ def sparse_precision(
     return (inverse + inverse.T) / 2
 
 
+# Unwrapped, each returns its matrix and draws no rows.
+_SPARSE_DESIGNS: dict[str, Callable[..., Covariance]] = {
+    "independent": unwrap(independent),
+    "moving-average": unwrap(moving_average),
+    "cliques": unwrap(cliques),
+    "hubs": unwrap(hubs),
+    "diagonal": lambda rng, p: np.eye(p),
+}
+
+
 def _sparse_design(
     rng: Generator, name: str, p: int, condition: float | None, **values: Any
 ) -> linalg.Matrix:
     """Return the truth of the design that another one is built on."""
-    takes = {"independent": "density", "moving-average": "order", "cliques": "size", "hubs": "size"}
-    for parameter, value in values.items():
-        if value is not None and parameter != takes.get(name):
+    make_truth = _SPARSE_DESIGNS[name]
+    given = {k: v for k, v in (values | {"condition": condition}).items() if v is not None}
+    for parameter in given:
+        if parameter not in signature(make_truth).parameters:
             raise InputError(f"{parameter} is no parameter of {name}.")
-    if name == "diagonal":
-        if condition:
-            raise InputError("condition is no parameter of diagonal.")
-        return np.eye(p)
-    if name == "independent":
-        upper = random_pairs(rng, p, values["density"] or DENSITY)
-    elif name == "moving-average":
-        upper = band(p, min(values["order"] or ORDER, p))
-    else:
-        upper = blocks(rng, p, values["size"] or SIZE, only_first=name == "hubs")
-    return np.asarray(to_covariance(upper, condition))
+    return np.asarray(make_truth(rng, p=p, **given))

@@ -1,4 +1,8 @@
-"""Datasets that come from a file: a user's table, or a covariance matrix to sample from."""
+"""Datasets that come from a file: a user's table, or a covariance matrix to sample from.
+
+`bench fit`, `bench_core.fit` and studies all read a table through `file`. `read_table` is for
+programs that want only the table.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -25,6 +29,8 @@ def file(path: Path, **options: Any) -> Sample:
 
     A study gives a path. Called directly, it also takes a DataFrame or a 2-D array.
     """
+    from bench_datasets.tables.pipeline import read_values  # here, because pandas is slow to import
+
     n_samples = options.get("n_samples")
     if bool(options.get("matrix")) != (n_samples is not None):
         raise OptionError(
@@ -32,7 +38,7 @@ def file(path: Path, **options: Any) -> Sample:
             "the covariances or correlations of N rows."
         )
     # The core fills in missing values, because it knows which rows are held out.
-    table = _read(path, **options)
+    table = read_values(path, **options)
     notes = list(table.notes)
     model: Missing | None = None
     if count := int(np.isnan(table.values).sum()):
@@ -88,20 +94,15 @@ def read_table(path: "Source", **options: Any) -> "Table":
     return tables.read_table(path, **options)
 
 
-def _read(path: "Source", **options: Any) -> "Table":
-    from bench_datasets.tables.pipeline import read_for_study
-
-    return read_for_study(path, **options)
-
-
 @keywords_of(Sampler, without="variance_ratio")
 def matrix(rng: np.random.Generator, path: Path, **sampling: Any) -> Sample:
     """Rows drawn from the covariance matrix in a file."""
-    table = _read(path, matrix=True)
-    truth = np.asarray(table.values, dtype=float)
-    if linalg.cholesky(truth) is None:
+    from bench_datasets.tables.pipeline import read_values  # here, because pandas is slow to import
+
+    table = read_values(path, matrix=True)
+    if linalg.cholesky(table.values) is None:
         raise InputError(f"The matrix in {path} is not positive definite, so it has no samples.")
-    return Sampler(**sampling).draw(rng, truth, table.names)
+    return Sampler(**sampling).draw(rng, table.values, table.names)
 
 
 @keywords_of(Sampler, without="variance_ratio")

@@ -96,8 +96,14 @@ def _missing_mask(rng: np.random.Generator, n: int, p: int, share: float) -> NDA
     return missing
 
 
-def simulate_like(rng: np.random.Generator, real: Sample, k: int | None, n: int | None) -> Sample:
-    """Draw from a truth that keeps the k largest correlations of a real table; p by default."""
+def real_or_simulated(
+    rng: np.random.Generator | None, real: Sample, simulated: bool, k: int | None, n: int | None
+) -> Sample:
+    """Return a real table, or draw from a truth with its k largest correlations; p by default."""
+    if not simulated:
+        if k is not None or n is not None:
+            raise InputError("k and n apply only with simulated=true.")
+        return real
     p = real.X.shape[1]
     i, j = np.triu_indices(p, 1)
     k = min(p, len(i)) if k is None else k
@@ -106,16 +112,5 @@ def simulate_like(rng: np.random.Generator, real: Sample, k: int | None, n: int 
     correlation = np.asarray(np.corrcoef(real.X, rowvar=False))
     kept = np.argsort(-np.abs(correlation[i, j]), kind="stable")[:k]
     upper = Pairs(p, i[kept], j[kept], correlation[i[kept], j[kept]])
-    return replace(
-        Sampler(n=n or 100).draw(rng, to_covariance(upper), real.names), groups=real.groups
-    )
-
-
-def real_or_simulated(
-    rng: np.random.Generator | None, real: Sample, simulated: bool, k: int | None, n: int | None
-) -> Sample:
-    if simulated:
-        return simulate_like(np.random.default_rng(rng), real, k, n)
-    if k is not None or n is not None:
-        raise InputError("k and n apply only with simulated=true.")
-    return real
+    sample = Sampler(n=n or 100).draw(np.random.default_rng(rng), to_covariance(upper), real.names)
+    return replace(sample, groups=real.groups)

@@ -6,7 +6,7 @@ import pytest
 
 from bench_core import InputError
 from bench_datasets import cytometry, migration
-from bench_datasets import wpp2012 as source
+from bench_datasets.countries import read_wpp2012
 from bench_datasets.sampling import BUNDLED
 from tests.helpers import edges
 
@@ -32,7 +32,7 @@ def test_migration_is_the_standardised_residual_of_an_ar1_fit():
 
 
 def test_the_2012_revision_has_the_papers_shape(wpp2012):
-    countries = {country.name: country for country in source.read_wpp2012()}
+    countries = {country.name: country for country in read_wpp2012()}
     people = sum(
         pd.read_csv(wpp2012 / f"pop{sex}.txt", sep="\t").query("country == 'Mexico'")["2005"].sum()
         for sex in "FM"

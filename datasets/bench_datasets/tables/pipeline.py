@@ -1,4 +1,14 @@
-"""The stages in their order."""
+"""The reader's stages in their order, each in the subpackage or module of its name.
+
+1. `bytes`: a path becomes bytes of a known format.
+2. `grid`: the bytes become rows of cells.
+3. `layout`: the table is located among the rows. It becomes a `Frame`, the reader's own class of
+   named columns, whose cells may still be text. From here on, all formats share one path.
+4. `numbers`: columns are chosen and converted, and become a matrix.
+5. `checks`: notes on rows and columns that may not be data.
+
+Each stage is given `options`, and appends to `notes` what it skipped, changed or assumed.
+"""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,8 +53,8 @@ class Table:
 
 
 def read_table(source: Source, **options: Any) -> Table:
-    """Read a table, and then do what a study's core would: check the numbers, and fill in means."""
-    table = read_for_study(source, **options)
+    """Read a table, check its numbers, and fill in means if the options ask for them."""
+    table = read_values(source, **options)
     if options.get("matrix"):
         return table
     values, notes = table.values, list(table.notes)
@@ -57,7 +67,8 @@ def read_table(source: Source, **options: Any) -> Table:
     return replace(table, values=values, notes=tuple(notes))
 
 
-def read_for_study(source: Source, **options: Any) -> Table:
+def read_values(source: Source, **options: Any) -> Table:
+    """Read a table, and leave it to the caller to check the numbers and fill in missing ones."""
     with _errors_naming(source):
         return _read(source, Options(**options), [])
 
@@ -81,7 +92,7 @@ def _errors_naming(source: Source) -> Iterator[None]:
 
 
 def _read(source: Source, options: Options, notes: list[str]) -> Table:
-    frame = _read_frame(source, options, notes)
+    frame = _read_frame(source, options, notes)  # stages 1 to 3
     if options.matrix:
         return Table(*to_matrix(frame, options, notes), tuple(notes))
     checks.refuse_named_matrix(frame)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 
 from bench_core import OptionError
 from bench_datasets.tables.grid.cells import is_number, marks_that_fit
@@ -54,13 +55,8 @@ def mark_shown_by(columns: Sequence[Sequence[str]]) -> str | None:
     """The mark of most unambiguous cells, like 0.5 or 1.234,5, if there are any."""
     votes: Counter[str] = Counter()
     for cells in columns:
-        found = 0
-        for cell in cells:
-            if ("." in cell or "," in cell) and len(marks := marks_that_fit(cell)) == 1:
-                votes[marks] += 1
-                found += 1
-                if found == _MAX_VOTES_PER_COLUMN:
-                    break
+        fitting = (marks_that_fit(cell) for cell in cells if "." in cell or "," in cell)
+        votes.update(islice((marks for marks in fitting if len(marks) == 1), _MAX_VOTES_PER_COLUMN))
     return max(".,", key=votes.__getitem__) if votes else None
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bench_core import InputError, OptionError
@@ -90,8 +91,5 @@ def _describe_missing(is_missing: NDArray[np.bool_]) -> str:
 
 def _previous_rows(groups: Sequence[str]) -> Positions:
     """For each row the one before it in its group, or -1."""
-    latest: dict[str, int] = {}
-    previous = np.empty(len(groups), np.intp)
-    for row, group in enumerate(groups):
-        previous[row], latest[group] = latest.get(group, -1), row
-    return previous
+    rows = pd.Series(np.arange(len(groups)))
+    return rows.groupby(np.array(groups, dtype=object)).shift(fill_value=-1).to_numpy(np.intp)
