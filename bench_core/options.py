@@ -1,7 +1,11 @@
 """The options for reading a table, each declared once.
 
 A field here becomes a flag of `bench fit`, a keyword of `bench_core.fit` and `read_table`, and a
-parameter of the dataset `file`. This module imports nothing numerical, so `--help` stays quick.
+parameter of the dataset `file`, as in `bench run -d table.csv:log=true`. To make it act, use it in
+the right stage of `bench_datasets.tables.pipeline`. Options that contradict each other are refused
+in `bench_datasets.tables.options`.
+
+This module imports nothing numerical, so `--help` stays quick.
 """
 
 from collections.abc import Sequence
@@ -18,7 +22,11 @@ Value = TypeVar("Value")
 
 
 def option(default: Value, help: str, metavar: str | None = None, **metadata: Any) -> Value:
-    """Declare a field with its line in `--help`. `formats` limits it to those kinds of table."""
+    """Declare a field with its line in `--help`.
+
+    `metavar` stands for the value there, as N does in `--skip N`. The keyword `formats` lists the
+    kinds of table that take the option; by default all do.
+    """
     return field(default=default, metadata={"help": help, "metavar": metavar, **metadata})
 
 
@@ -26,7 +34,7 @@ def flag_name(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-_WITH_LINES = ("text", "workbook")
+_FORMATS_WITH_LINES = ("text", "workbook")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,13 +73,13 @@ class ReadOptions:
     sheet: str | None = option(None, "A workbook's sheet.", "NAME", formats=("workbook",))
     header: bool | None = option(None, "Whether the first row holds names.")
     skip: Annotated[int, Ge(0)] | None = option(
-        None, "Lines above the table.", "N", formats=_WITH_LINES
+        None, "Lines above the table.", "N", formats=_FORMATS_WITH_LINES
     )
     last_line: Annotated[int, Ge(1)] | None = option(
-        None, "The line on which the table ends.", "N", formats=_WITH_LINES
+        None, "The line on which the table ends.", "N", formats=_FORMATS_WITH_LINES
     )
     header_rows: Annotated[int, Ge(1)] | None = option(
-        None, "How many rows hold names.", "N", formats=_WITH_LINES
+        None, "How many rows hold names.", "N", formats=_FORMATS_WITH_LINES
     )
     delimiter: str | None = option(
         None, "A character, or comma, semicolon, tab, space or pipe.", "CHAR", formats=("text",)

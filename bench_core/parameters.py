@@ -42,18 +42,16 @@ class Parameters:
 
     def takes_fraction(self, name: str) -> bool:
         """Whether `name` is a real number, as a penalty is, and not a count."""
+        if self.hints.get(name, Any) is Any:
+            return False
         try:
-            return (
-                name in self.hints
-                and self._check_one("", name, 0.5) == 0.5
-                and self.hints[name] is not Any
-            )
+            return bool(self._check_one("", name, 0.5) == 0.5)
         except InputError:
             return False
 
-    def without(self, name: str) -> "Parameters":
+    def without(self, *names: str) -> "Parameters":
         rest = copy(self)
-        rest.names = [other for other in self.names if other != name]
+        rest.names = [name for name in self.names if name not in names]
         return rest
 
     def check(

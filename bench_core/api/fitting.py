@@ -1,4 +1,10 @@
-"""`bench_core.fit`, from a table to a result. `bench fit` calls the same two steps."""
+"""`bench_core.fit`, from a table to a result. `bench fit` calls the same steps.
+
+1. `prepare_fit` loads the table through the dataset `file`, whose reader is
+   `bench_datasets.tables.pipeline`, and checks its numbers (`data.loading`).
+2. `PreparedFit.run` tunes and fits the method (`running.fitting`), and returns a `SingleFit`.
+3. `report.fit_files.write_fit` writes the files. `SingleFit.edge_table` gives `edges.csv`.
+"""
 
 import os
 import random
@@ -153,12 +159,13 @@ def prepare_fit(
     if out is not None:
         check_folder(Path(out), file)
     reader = registry.datasets[FILE_DATASET]
-    lists = {k: as_list(v) for k, v in options.items() if parameters_of(reader.load).takes_list(k)}
-    arguments = parameters_of(reader.load).without("path").check("fit", options | lists)
+    parameters = parameters_of(reader.load).without("path")  # the fields of ReadOptions
+    lists = {k: as_list(v) for k, v in options.items() if parameters.takes_list(k)}
+    arguments = parameters.check("fit", options | lists)
     shared = SPLITTING.check("fit", {"split": split, "holdout": 0})
     rng = np.random.default_rng(study.seed)
     loaded, findings = load_and_check(reader, {"path": file or table, **arguments}, shared, rng)
-    data = loaded.replicate(study.seed, FILE_DATASET, 0)
+    data = loaded.replicate(study.seed, FILE_DATASET, 0)  # all rows, since holdout is 0
     source = Source.of(file or table, data.sample, [str(finding) for finding in findings])
     jobs = _count_jobs(jobs, source.name, *data.sample.X.shape)
     seeds = draw_seeds(study.seed, FILE_DATASET, 0)

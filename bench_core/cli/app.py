@@ -1,6 +1,7 @@
-"""The commands and their options."""
+"""The commands and their options. The flags that say how to read a table are in `ReadOptions`."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,11 +26,7 @@ Listing = StrEnum("Listing", ["methods", "datasets", "metrics", "studies"])
 Missing = StrEnum("Missing", ["refuse", "drop", "mean", "em"])
 Split = StrEnum("Split", ["random", "time"])
 
-
-def _option(*flags: str, metavar: str | None = None, help: str) -> Any:
-    return Option(*flags, metavar=metavar, help=help, show_default=False)
-
-
+_option = partial(Option, show_default=False)
 Plugins = Annotated[
     list[Path] | None,
     _option("--plugin", metavar="FILE", help="A Python file of methods, datasets or metrics."),
@@ -145,7 +142,7 @@ def report(
 
     The run may be unfinished, or still going.
     """
-    from bench_core.cli.run_command import rebuild
+    from bench_core.cli.record_commands import rebuild
 
     rebuild(folder)
 
@@ -218,10 +215,13 @@ def fit(
     Writes covariance.csv, correlation.csv, edges.csv and report.html. From 1,000 variables on
     there is a compact covariance.npz, which above 3,000 replaces the two matrices' CSV files.
     """
-    from bench_core.cli.fit_command import fit_file
+    from bench_core.api.fitting import prepare_fit
+    from bench_core.cli.fit_command import fit_and_write
 
+    out = out or Path("results", f"{Path(file.name.removesuffix('.gz')).stem}-fit")
     order, loss = split and split.value, scoring and scoring.value
-    raise typer.Exit(fit_file(file, method, order, loss, seed, jobs, plugin or [], out, options))
+    prepared = prepare_fit(file, method, order, loss, seed, jobs, plugin or [], out, options)
+    raise typer.Exit(fit_and_write(prepared, out))
 
 
 @app.command("list")

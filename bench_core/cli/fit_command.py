@@ -1,12 +1,11 @@
 """`bench fit`, which prints what `bench_core.fit` returns, as each part becomes known."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
 
-from bench_core.api.fitting import prepare_fit
+from bench_core.api.fitting import PreparedFit
 from bench_core.cli.progress import Meter
 from bench_core.cli.terminal import ExitStatus, say
 from bench_core.errors import InputError, describe
@@ -14,19 +13,7 @@ from bench_core.report.fit_files import write_fit
 from bench_core.summary.fit_summary import Line, describe_fit, describe_source, list_edges
 
 
-def fit_file(
-    file: Path,
-    method: str,
-    split: str | None,
-    scoring: str | None,
-    seed: int | None,
-    jobs: int | None,
-    plugins: Sequence[Path],
-    out: Path | None,
-    options: dict[str, Any],
-) -> ExitStatus:
-    out = out or Path("results", f"{Path(file.name.removesuffix('.gz')).stem}-fit")
-    prepared = prepare_fit(file, method, split, scoring, seed, jobs, plugins, out, options)
+def fit_and_write(prepared: PreparedFit, out: Path) -> ExitStatus:
     for note in prepared.registry.notes:
         say(note, to=sys.stderr)
     _print(describe_source(prepared.source))

@@ -105,16 +105,12 @@ def _method_settings(method: Method) -> str:
         tuned = ConfiguredMethod(method, {}).tuned_names() or []
     except InputError as error:
         return str(error)
-    parameters = method_parameters(method)
-    for name in (*tuned, *method.oracle):
-        parameters = parameters.without(name)
+    parameters = method_parameters(method).without(*tuned, *method.oracle)
     roles = [f"{name} (tuned)" for name in tuned] + [f"{name} (oracle)" for name in method.oracle]
     return ", ".join([*roles, *_settings(parameters, presets(method))])
 
 
 def _settings(parameters: Parameters, preset: dict[str, object]) -> Iterator[str]:
     values = parameters.defaults | preset
-    for name in parameters.names:
-        if name in _FOR_PYTHON_ONLY:
-            continue
+    for name in parameters.without(*_FOR_PYTHON_ONLY).names:
         yield f"{name}={spell(values[name]) or 'none'}" if name in values else f"{name} (required)"

@@ -1,4 +1,4 @@
-"""`bench compare` and `bench merge`."""
+"""The commands that read stored runs: `bench report`, `bench compare` and `bench merge`."""
 
 import shlex
 import sys
@@ -6,17 +6,32 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench_core.cli.run_command import rebuild
-from bench_core.cli.summary_view import print_table
+from bench_core.cli.summary_view import print_summary, print_table
 from bench_core.cli.terminal import ExitStatus, say
 from bench_core.errors import InputError
 from bench_core.files import creating_folder
+from bench_core.store.export import CSV_NAME, write_csv
 from bench_core.store.merging import merge
 from bench_core.store.record import Record
 from bench_core.store.stored import RecordSnapshot, differing_settings
 from bench_core.summary.changes import Change, Changes, find_changes
 from bench_core.summary.results import Results
 from bench_core.summary.table import TextCell, TextTable, counted, number
+
+
+def rebuild(folder: Path, export: bool = True, announce: bool = True) -> Results:
+    """Print the summary of a record, and write what derives from it."""
+    with Record.for_reading(folder) as record:
+        results = Results(record)
+        if export:
+            write_csv(record, folder)
+    print_summary(results)
+    from bench_core.report.page import write_report  # slow, so after the numbers are on screen
+
+    page = write_report(results, folder)
+    if announce:
+        say(f"Wrote {page} and {folder / CSV_NAME}")
+    return results
 
 
 def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) -> ExitStatus:

@@ -1,4 +1,4 @@
-"""`bench run` and `bench report`."""
+"""`bench run`."""
 
 import shlex
 import sys
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from bench_core.running.runner import Prepared
     from bench_core.store.outcome import Outcome
     from bench_core.studies.plan import Cell
-    from bench_core.summary.results import Results
 
 
 def run_study(
@@ -45,6 +44,8 @@ def run_study(
             return ExitStatus.OK
         with Meter("cells") as meter:
             execute(prepared, out, _RunProgress(meter), jobs=jobs, scheduler=scheduler)
+        from bench_core.cli.record_commands import rebuild
+
         results = rebuild(out, export=False)
     except KeyboardInterrupt:
         where = f" in {out}" if out else ""
@@ -54,26 +55,6 @@ def run_study(
         say(message, to=sys.stderr)
         return ExitStatus.INTERRUPTED
     return ExitStatus.SOME_FAILED if results.total("failed", "timed out") else ExitStatus.OK
-
-
-def rebuild(folder: Path, export: bool = True, announce: bool = True) -> "Results":
-    """Print the summary of a record, and write what derives from it."""
-    from bench_core.cli.summary_view import print_summary
-    from bench_core.store.export import CSV_NAME, write_csv
-    from bench_core.store.record import Record
-    from bench_core.summary.results import Results
-
-    with Record.for_reading(folder) as record:
-        results = Results(record)
-        if export:
-            write_csv(record, folder)
-    print_summary(results)
-    from bench_core.report.page import write_report  # slow, so after the numbers are on screen
-
-    page = write_report(results, folder)
-    if announce:
-        say(f"Wrote {page} and {folder / CSV_NAME}")
-    return results
 
 
 def _print_notes(prepared: "Prepared") -> None:

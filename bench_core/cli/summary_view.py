@@ -3,15 +3,15 @@
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 
 from rich.cells import cell_len, chop_cells
 
-from bench_core.cli.terminal import printable, say, width
+from bench_core.cli.terminal import say
 from bench_core.summary import tables, verdicts
 from bench_core.summary.results import PROBLEMS, Results
 from bench_core.summary.table import LEGEND, MARKS, TextCell, TextTable, gap_text
-from bench_core.wording import shorten_list
+from bench_core.wording import printable, shorten_list, width
 
 MAX_MESSAGES = 6
 MAX_ROWS = 60  # a larger study shows one line for each dataset, and leaves the rest to the report
@@ -98,11 +98,10 @@ def print_table(table: TextTable) -> None:
     texts = _texts(table)
     for layout in _layouts(table):
         for position, row in enumerate(texts):
-            pieces = {c: chop_cells(row[c], size) or [""] for c, size in layout.items()}
-            for line in range(max(map(len, pieces.values()))):
+            pieces = [chop_cells(row[c], size) or [""] for c, size in layout.items()]
+            for line in zip_longest(*pieces, fillvalue=""):
                 cells = []
-                for column, size in layout.items():
-                    text = pieces[column][line] if line < len(pieces[column]) else ""
+                for text, (column, size) in zip(line, layout.items(), strict=True):
                     padding = " " * (size - cell_len(text))
                     cells.append(text + padding if column < table.text_columns else padding + text)
                 text = " ".join(cells).rstrip()

@@ -4,8 +4,6 @@ import sys
 from enum import IntEnum
 from typing import TextIO
 
-from bench_core.wording import printable as printable
-from bench_core.wording import width as width
 from bench_core.wording import wrap
 
 

@@ -15,7 +15,7 @@ from bench_core.errors import InputError
 from bench_core.plugins.adapters import load_sample
 from bench_core.plugins.contract import Dataset, Sample
 
-FILE_DATASET = "file"  # the dataset that reads a user's table
+FILE_DATASET = "file"  # reads a user's table; its loader is bench_datasets.from_files.file
 
 
 @dataclass(frozen=True, eq=False)

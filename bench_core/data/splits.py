@@ -1,6 +1,6 @@
 """Cutting a real table into the rows that a method sees and those that it is scored on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -31,7 +31,7 @@ class SplitOptions:
     holdout: float | None = None
 
 
-SPLITTING = parameters_of(SplitOptions)
+SPLITTING = parameters_of(SplitOptions)  # checks the values that a user gives for them
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class Splitter:
         return self._prepared(np.arange(self.n)) is self.sample.X
 
     def part(self, seed: int, seed_key: str, replicate: int) -> ReplicateData:
+        """Return one replicate's rows. With holdout=0, as in a single fit, none is held out."""
         if not self.held_out:
             train, test = np.arange(self.rows - self.n, self.rows), None
         elif self.in_time:
@@ -181,12 +182,11 @@ def _take_labels(sample: Sample, name: str | None) -> tuple[Sample, list[Any] | 
     """Return each row's group. A variable that serves as the label stops being one."""
     if name is None:
         return sample, None
-    labels: Mapping[str, Any] = sample.labels
-    if name in labels:
-        return sample, list(labels[name])
+    if name in sample.labels:
+        return sample, list(sample.labels[name])
     names = list(sample.names or [])
     if name not in names:
-        raise InputError(unknown("column to group by", name, [*labels, *names[:200]]))
+        raise InputError(unknown("column to group by", name, [*sample.labels, *names[:200]]))
     if sample.relearn is not None:
         raise InputError(f"{name!r} is a variable that this dataset models, not a label.")
     others = np.array(names) != name

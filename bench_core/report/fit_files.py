@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -27,10 +27,10 @@ def write_fit(fit: SingleFit, folder: Path) -> list[str]:
         writers["covariance.csv"] = lambda to: _write_matrix(to, np.asarray(fit.estimate), fit)
         writers["correlation.csv"] = lambda to: _write_matrix(to, fit.correlation(), fit)
     if len(fit.names) >= MIN_COLUMNS_FOR_NPZ:
-        writers["covariance.npz"] = lambda to: _write_compact(to, fit)
+        writers["covariance.npz"] = lambda to: _write_npz(to, fit)
     writers["edges.csv"] = lambda to: _write_edges(to, fit)
     writers["report.html"] = lambda to: _write_page(to, fit)
-    had_fit = all((folder / name).exists() for name in FIT_OUTPUTS[-2:])
+    had_fit = all((folder / name).exists() for name in ("edges.csv", "report.html"))
     with ExitStack() as stack:
         for name, write in writers.items():
             write(stack.enter_context(replacing(folder / name)))
@@ -60,29 +60,26 @@ def _write_page(file: Path, fit: SingleFit) -> None:
     file.write_text(fit_page(fit), encoding="utf-8")
 
 
-def _write_compact(file: Path, fit: SingleFit) -> None:
-    estimate = fit.estimate
-    form = (
-        estimate if isinstance(estimate, StructuredCovariance) else StructuredCovariance(estimate)
-    )
-    form.save(file, names=np.array(fit.names))
+def _write_npz(file: Path, fit: SingleFit) -> None:
+    if not isinstance(estimate := fit.estimate, StructuredCovariance):
+        estimate = StructuredCovariance(estimate)
+    estimate.save(file, names=np.array(fit.names))
 
 
 def _write_edges(file: Path, fit: SingleFit) -> None:
     names = np.array([as_spreadsheet_text(name) for name in fit.names], dtype=object)
     table = fit.edge_table(names)
-    _write_rows(file, [list(table)], zip(*table.values(), strict=True))
+    _write_csv(file, list(table), zip(*table.values(), strict=True))
 
 
 def _write_matrix(file: Path, matrix: Matrix, fit: SingleFit) -> None:
     names = [as_spreadsheet_text(name) for name in fit.names]
-    rows: Iterator[list[Any]] = (
-        [name, *row.tolist()] for name, row in zip(names, matrix, strict=True)
-    )
-    _write_rows(file, [["", *names]], rows)
+    rows = ([name, *row.tolist()] for name, row in zip(names, matrix, strict=True))
+    _write_csv(file, ["", *names], rows)
 
 
-def _write_rows(file: Path, *parts: Iterable[Sequence[Any]]) -> None:
+def _write_csv(file: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
     with file.open("w", encoding="utf-8", newline="") as stream:
-        for rows in parts:
-            csv.writer(stream, lineterminator="\n").writerows(rows)
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)

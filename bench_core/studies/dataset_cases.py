@@ -39,7 +39,7 @@ class DatasetPayload:
     """What a worker needs for a case: the table itself, or the arguments that draw one."""
 
     table: Sample | None
-    arguments: dict[str, Any]  # a file is here as a Parcel
+    arguments: dict[str, Any]  # a file is here as a FileBundle
     options: SplitOptions | None  # None unless it is real data
 
 
@@ -118,13 +118,13 @@ class DatasetResolver:
             family = _label(entry, {k: v for k, v in given.items() if k != "p"}, swept)
             shared = SPLITTING.check(entry.name, shared)
             try:
-                yield self._probe(entry, arguments, shared, label, family)
+                yield self._load_case(entry, arguments, shared, label, family)
             except InputError as error:
                 raise type(error)(_message(entry, label, error)) from error
             except Exception as error:
                 raise InputError(f"{label} failed: {type(error).__name__}: {error}") from error
 
-    def _probe(
+    def _load_case(
         self,
         entry: DatasetEntry,
         arguments: dict[str, Any],

@@ -1,7 +1,7 @@
 """A method or dataset as a study names it, and the `NAME:key=value,value` shorthand."""
 
+import os
 import re
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
@@ -10,6 +10,7 @@ from bench_core.errors import InputError
 
 EVERY_METHOD = "*"
 _WORDS = {"true": True, "false": False, "none": None}
+_is_file = os.path.isfile  # Path.is_file raises an error if the text is too long for a path
 
 
 class RawValue(str):
@@ -77,10 +78,3 @@ def parse(text: str) -> dict[str, Any]:
 
 def looks_like_path(name: str) -> bool:
     return "/" in name or "." in name or _is_file(name)
-
-
-def _is_file(text: str) -> bool:
-    try:
-        return Path(text).is_file()
-    except (OSError, ValueError):  # too long for a path, say
-        return False

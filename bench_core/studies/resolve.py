@@ -1,11 +1,11 @@
 """Turning a study into a plan, with everything checked that can be before a cell runs."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from bench_core.digests import digest_files
-from bench_core.errors import InputError, unknown
+from bench_core.errors import InputError, check_known
 from bench_core.estimation.folds import check_enough_rows
 from bench_core.estimation.matching import NEEDS_ONE_PARAMETER
 from bench_core.plugins.adapters import ConfiguredMethod, method_parameters, presets
@@ -122,15 +122,14 @@ def _check_tuning(plan: Plan, registry: Registry) -> None:
 
 
 def _check_published(plan: Plan, registry: Registry) -> None:
-    def check(kind: str, names: Iterable[str], known: Collection[str]) -> None:
-        if absent := [name for name in names if name not in known]:
-            raise InputError("In [[published]]: " + unknown(kind, absent[0], known))
-
-    for source in plan.published:
-        check("method label", [source.method], [case.label for case in plan.methods])
-        check("dataset label", source.values, [case.label for case in plan.datasets])
-        for figures in source.values.values():
-            check("metric", figures, registry.metrics.items)
+    try:
+        for source in plan.published:
+            check_known("method label", [source.method], [case.label for case in plan.methods])
+            check_known("dataset label", source.values, [case.label for case in plan.datasets])
+            for figures in source.values.values():
+                check_known("metric", figures, registry.metrics.items)
+    except InputError as error:
+        raise InputError(f"In [[published]]: {error}") from None
 
 
 def core_fingerprint() -> str:

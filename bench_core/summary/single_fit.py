@@ -64,7 +64,7 @@ class SingleFit:
     estimate: Covariance
     graph: Covariance  # its nonzero pairs are the edges
     has_own_weights: bool  # the edges are those of a part of the estimate, such as a residual
-    disowns_graph: bool  # the estimator says, by `graph_ = None`, that it has no graph
+    declares_no_graph: bool  # the estimator has `graph_ = None`
     selected: Candidate
     cv_results: dict[str, Any] | None
     ridge: float
@@ -82,7 +82,7 @@ class SingleFit:
             estimate=fit.estimate,
             graph=task.graph(fit.estimate, fit.own_graph),
             has_own_weights=fit.own_graph is not None and task.case.sparse_in == "covariance",
-            disowns_graph=getattr(fit.estimator, "graph_", True) is None,
+            declares_no_graph=getattr(fit.estimator, "graph_", True) is None,
             selected=fit.selected,
             cv_results=None if fit.tuned is None else fit.tuned.table(),
             ridge=getattr(fit.estimator, "ridge_", 0.0),
@@ -109,7 +109,7 @@ class SingleFit:
     @property
     def lists_edges(self) -> bool:
         """Whether edges.csv has rows."""
-        return not (self.is_dense and self.disowns_graph)
+        return not (self.is_dense and self.declares_no_graph)
 
     @cached_property
     def deviations(self) -> Matrix:
@@ -130,7 +130,7 @@ class SingleFit:
 
     @cached_property
     def edges(self) -> EdgeList:
-        """The edges, strongest first."""
+        """The edges, strongest first, weighted by the graph scaled to a unit diagonal."""
         graph = self.graph
         if self.is_dense and len(self.names) > MAX_COLUMNS_AS_TEXT:
             i = j = np.empty(0, dtype=np.intp)

@@ -14,9 +14,8 @@ from bench_core.wording import shorten_list
 FALSE_ALARM_RATE = 1e-5  # of each note on a table of independent rows
 MIN_AUTOCORRELATION, MIN_AUTOCORRELATION_IN_TIME = 0.5, 0.9  # correlations with the row before
 EXACT = 1e-6  # the share of a column's deviation that a relation may leave
-CONSTANT_SUM = (
-    0.05  # the rows' sums vary by this share of what they would, as rounded percentages do
-)
+# Sums count as constant below this share of their deviation for unrelated columns.
+CONSTANT_SUM = 0.05  # which allows for rounded percentages
 MOST_COLUMNS_SOLVED = 500
 FEWEST_ROWS = 8
 FEW_VALUES = 7
@@ -59,12 +58,8 @@ def serial(table: CheckedTable, in_time: bool) -> Finding | None:
         np.nansum(Z**2, axis=0) > 0.5, 1 - np.nansum(steps, 0) / pairs * (counts - 1) / 2, 0
     )
     critical_value = np.tanh(-ndtri(FALSE_ALARM_RATE**0.75 / X.shape[1]) / np.sqrt(pairs))
-    columns = np.flatnonzero(
-        r
-        > np.maximum(
-            critical_value, MIN_AUTOCORRELATION_IN_TIME if in_time else MIN_AUTOCORRELATION
-        )
-    )
+    least = MIN_AUTOCORRELATION_IN_TIME if in_time else MIN_AUTOCORRELATION
+    columns = np.flatnonzero(r > np.maximum(critical_value, least))
     if len(columns) < max(2, X.shape[1] / 50):
         return None
     split = "" if in_time else " To score on later rows, give --split time (split=time)."
