@@ -1,12 +1,10 @@
 """The hooks that a plugin may implement."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pluggy
 
-if TYPE_CHECKING:
-    from bench_core.plugins.contract import Dataset, Method, Metric
+from bench_core.plugins.contract import Dataset, Method, Metric
 
 PROJECT = "covbench"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -14,19 +12,19 @@ hookimpl = pluggy.HookimplMarker(PROJECT)
 
 
 @hookspec
-def covbench_methods() -> "Iterable[Method]":
+def covbench_methods() -> Iterable[Method]:
     """Return the methods that this plugin adds."""
     raise NotImplementedError
 
 
 @hookspec
-def covbench_datasets() -> "Iterable[Dataset]":
+def covbench_datasets() -> Iterable[Dataset]:
     """Return the datasets that this plugin adds."""
     raise NotImplementedError
 
 
 @hookspec
-def covbench_metrics() -> "Iterable[Metric]":
+def covbench_metrics() -> Iterable[Metric]:
     """Return the metrics that this plugin adds."""
     raise NotImplementedError
 

@@ -110,20 +110,17 @@ class ImportPathProvider(Provider):
         return super().folder
 
     def open(self, scope: ImportScope | None) -> LoadedPlugin:
-        found = self._resolve()
-        if inspect.isclass(found) and not hasattr(found, "fit"):
-            raise InputError(f"{self.target} is a class with no fit method.")
-        is_lasso = inspect.isclass(found) and issubclass(found, GraphicalLasso | GraphicalLassoCV)
-        method = Method(self.target, found, sparse_in="precision" if is_lasso else "covariance")
-        return LoadedPlugin(_as_plugin(method))
-
-    def _resolve(self) -> Any:
         owner, _, member = self.target.rpartition(".")
         module = pkgutil.resolve_name(owner)
         if not hasattr(module, member):
             names = [n for n in dir(module) if n[0] != "_" and callable(getattr(module, n, None))]
             raise InputError(unknown(f"member of {owner}", member, names))
-        return getattr(module, member)
+        found = getattr(module, member)
+        if inspect.isclass(found) and not hasattr(found, "fit"):
+            raise InputError(f"{self.target} is a class with no fit method.")
+        is_lasso = inspect.isclass(found) and issubclass(found, GraphicalLasso | GraphicalLassoCV)
+        method = Method(self.target, found, sparse_in="precision" if is_lasso else "covariance")
+        return LoadedPlugin(_as_plugin(method))
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,16 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from bench_core.errors import InputError, unknown
+from bench_core.errors import InputError, check_known
 from bench_core.plugins.contract import Dataset, Method, Metric
 from bench_core.plugins.imports import scoped
 from bench_core.plugins.registry import Registry
 from bench_core.running.cluster import run_on_cluster
 from bench_core.running.environment import describe_machine
 from bench_core.running.job import Job, Reply
-from bench_core.running.local import run_locally
 from bench_core.running.samples import Samples
 from bench_core.running.shipped import STUDIES, ShippedResults
-from bench_core.running.worker import WorkerConfig
+from bench_core.running.worker import WorkerConfig, run_locally
 from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
@@ -131,8 +130,7 @@ def prepare(
 def _find_methods(plan: Plan, names: Collection[str]) -> set[int]:
     """A name stands for all its cases, and a label for one."""
     known = {text for case in plan.methods for text in (case.name, case.label)}
-    if others := [name for name in names if name not in known]:
-        raise InputError(unknown("method to rerun", others[0], known))
+    check_known("method to rerun", names, known)
     return {m for m, case in enumerate(plan.methods) if case.name in names or case.label in names}
 
 
@@ -166,12 +164,13 @@ def execute(
             progress.say(f"Changed since it was used: {named}. Its cells run again.")
         shipped = prepared.shipped_cells(progress.say).items()
         if taken := {cell: outcome for cell, outcome in shipped if not record.is_done(plan, cell)}:
-            record.save_all(plan, taken.items())
+            record.save(plan, taken)
             progress.say(
                 f"Took {len(taken):,} cells of the built-in methods from the shipped results. "
                 "With --no-shipped they run here."
             )
-        done = record.count_done(plan) + len(taken)  # a shipped failure would only happen again
+        done = sum(record.count_done_of(plan, *pair) for pair in plan.pairs())
+        done += len(taken)  # a shipped failure would only happen again
         if kept := record.count_outside(plan):
             progress.say(f"{kept:,} stored cells are not in this study. They stay in the record.")
         progress.start(plan.count_cells() - done, done)
@@ -197,7 +196,7 @@ def _store_replies(
         if new := checker.visible(reply.loaded).items() - known:
             record.note_loaded(plan, pair, new)  # first, so that no cell is stored without it
             known |= new
-        record.save(plan, cell, reply.outcome)
+        record.save(plan, {cell: reply.outcome})
         progress.advance(cell, reply.outcome)
 
 

@@ -1,4 +1,4 @@
-"""A process that runs one cell at a time, and can be killed at any moment.
+"""Processes that each run one cell at a time, and can be killed at any moment.
 
 No pool library offers all that is needed here: killing a cell together with its Rscript, ending
 when the runner is killed, starting from Dask's daemonic processes, and starting from a script
@@ -13,8 +13,10 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from bench_core import system
@@ -196,6 +198,25 @@ class WorkerPool:
             worker.kill()
         for worker in self._started:
             worker.close()
+
+
+def run_locally(
+    config: WorkerConfig, cells: Iterator[Cell], jobs: int
+) -> Generator[tuple[Cell, Reply], None, None]:
+    """Yield each cell as it finishes. Closing the generator kills the workers."""
+    wakeup = threading.Event()
+    with closing(WorkerPool(config)) as pool:
+        busy = [pool.start(cell, wakeup) for cell in islice(cells, jobs)]
+        while busy:
+            wait(wakeup)
+            for worker in list(busy):
+                if (reply := worker.poll()) is None or (finished := worker.cell) is None:
+                    continue
+                busy.remove(worker)
+                pool.release(worker, jobs)
+                # The next cell goes out first, so that a worker is busy while this one is saved.
+                busy += [pool.start(cell, wakeup) for cell in islice(cells, 1)]
+                yield finished, reply
 
 
 def wait(wakeup: threading.Event) -> None:

@@ -36,9 +36,8 @@ def rows(record: Record) -> Iterator[list[Any]]:
 
 
 def _describe_other_machine(machine: str | None, main_machine: str) -> str:
-    if machine in (None, main_machine):
-        return ""
-    return "; ".join(f"{key}: {value}" for key, value in json.loads(machine or "{}").items())
+    facts = json.loads(machine) if machine and machine != main_machine else {}
+    return "; ".join(f"{key}: {value}" for key, value in facts.items())
 
 
 def write_csv(record: Record, folder: Path) -> None:

@@ -18,8 +18,10 @@ TOLERANCE = 1e-4  # machines end an iterative fit at slightly different points
 
 def merge(records: Sequence[RecordSnapshot], folder: Path, command: str) -> list[str]:
     """Write a record of all these records' cells, and return what a reader of it should know."""
-    union = _Union(records[0])
+    first, union = records[0], _Union()
     for record in records:
+        if changes := differing_settings(first.folder, first.plan, record.folder, record.plan):
+            raise InputError(f"These results can't be compared: {'; '.join(changes)}.")
         union.add(record)
     plan = _joined_plan(union, records, command)
     if absent := plan.count_cells() - len(union.cells):
@@ -27,16 +29,15 @@ def merge(records: Sequence[RecordSnapshot], folder: Path, command: str) -> list
             f"{absent:,} of the {plan.count_cells():,} cells are in no record. A mean is over its "
             "method's own replicates, but a verdict is over those that all methods have."
         )
-    with Record.for_writing(folder, plan, records[0].machine) as merged:
+    with Record.for_writing(folder, plan, first.machine) as merged:
         for pair, sources in union.loaded:
             merged.note_loaded(plan, pair, sources)
-        merged.save_all(plan, union.cells.items())
+        merged.save(plan, union.cells)
     return plan.notes
 
 
 class _Union:
-    def __init__(self, first: RecordSnapshot) -> None:
-        self.first = first
+    def __init__(self) -> None:
         self.datasets: list[DatasetCase] = []
         self.methods: list[MethodCase] = []
         self.cells: dict[Cell, Outcome] = {}
@@ -46,9 +47,6 @@ class _Union:
         self._cell_sources: dict[Cell, tuple[Path, str]] = {}  # with the method's fingerprint
 
     def add(self, record: RecordSnapshot) -> None:
-        first = self.first
-        if changes := differing_settings(first.folder, first.plan, record.folder, record.plan):
-            raise InputError(f"These results can't be compared: {'; '.join(changes)}.")
         datasets = [self._add_dataset(case, record) for case in record.plan.datasets]
         methods = [self._add_method(case, record) for case in record.plan.methods]
         self.loaded += [((datasets[d], methods[m]), it) for (d, m), it in record.loaded.items()]
@@ -57,12 +55,12 @@ class _Union:
             self._add_cell(Cell(datasets[d], methods[m], replicate), outcome, source)
 
     def _add_dataset(self, case: DatasetCase, record: RecordSnapshot) -> int:
-        for position, known in enumerate(self.datasets):
-            source = self._dataset_sources[position]
+        earlier = list(zip(self.datasets, self._dataset_sources, strict=True))
+        for position, (known, source) in enumerate(earlier):
             if source != record.folder and have_same_samples(known, case):
                 known.replicates = max(known.replicates, case.replicates)
                 return position
-        for known, source in zip(self.datasets, self._dataset_sources, strict=True):
+        for known, source in earlier:
             if known.key == case.key or known.label == case.label:
                 proven = known.samples and case.samples
                 raise InputError(

@@ -3,8 +3,8 @@
 import json
 import re
 import sqlite3
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import fields
 from datetime import UTC, datetime
 from functools import cached_property
@@ -107,11 +107,8 @@ class Record:
         ).fetchone()
         return row is not None and self._has_metrics(row[0], plan)
 
-    def count_done(self, plan: Plan) -> int:
-        """Count the cells that need no run. Shipped ones don't count: each run takes them anew."""
-        return sum(self.count_done_of(plan, *pair) for pair in plan.pairs())
-
     def count_done_of(self, plan: Plan, dataset: int, method: int) -> int:
+        """Count the cells that need no run. Shipped ones don't count: each run takes them anew."""
         rows = self._database.execute(
             "SELECT run, count(*) FROM cells WHERE dataset = ? AND method = ? AND fingerprint = ?"
             f" AND replicate < ? AND {_SUCCEEDED} AND NOT instr(ifnull(machine, ''), ?)"
@@ -126,25 +123,15 @@ class Record:
         rows = self._database.execute("SELECT dataset, method, replicate FROM cells")
         return sum(replicate >= asked.get((d, m), 0) for d, m, replicate in rows)
 
-    def save(self, plan: Plan, cell: Cell, outcome: Outcome) -> None:
-        self.save_all(plan, [(cell, outcome)])
-
-    def save_all(self, plan: Plan, cells: Iterable[tuple[Cell, Outcome]]) -> None:
+    def save(self, plan: Plan, cells: Mapping[Cell, Outcome]) -> None:
         """Store these cells, all or none."""
+        columns = ["dataset", "method", "fingerprint", "replicate", "run", *_FIELDS]
+        placeholders = ", ".join("?" * len(columns))
+        query = f"REPLACE INTO cells ({', '.join(columns)}) VALUES ({placeholders})"
         with self._database:
-            for cell, outcome in cells:
-                self._write(plan, cell, outcome)
-
-    def _write(self, plan: Plan, cell: Cell, outcome: Outcome) -> None:
-        values = vars(outcome) | {name: _encode(getattr(outcome, name)) for name in _JSON_FIELDS}
-        values["details"] = outcome.details.encode(errors="replace").decode()
-        dataset, method, fingerprint = _identity(plan, cell.dataset, cell.method)
-        values |= {"dataset": dataset, "method": method, "fingerprint": fingerprint}
-        values |= {"replicate": cell.replicate, "run": self._current[0]}
-        self._database.execute(
-            f"REPLACE INTO cells ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
-            list(values.values()),
-        )
+            for (dataset, method, replicate), outcome in cells.items():
+                cell = *_identity(plan, dataset, method), replicate
+                self._database.execute(query, (*cell, self._current[0], *_encode(outcome)))
 
     def loaded(self, plan: Plan) -> dict[Pair, set[tuple[str, str]]]:
         """Return the sources that each pair's cells loaded, with the digests that they had."""
@@ -226,12 +213,10 @@ def _connect(file: Path) -> Iterator[sqlite3.Connection]:
         yield database
 
 
-@contextmanager
-def _exclusive_lock(folder: Path) -> Iterator[None]:
-    lock = FileLock(folder / ".lock", blocking=False)
+def _exclusive_lock(folder: Path) -> AbstractContextManager[object]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        return FileLock(folder / ".lock", blocking=False).acquire()
     except Timeout:
         raise InputError(
             f"Another run is using {folder}. Wait for it to end, or choose another --out."
@@ -240,10 +225,6 @@ def _exclusive_lock(folder: Path) -> Iterator[None]:
         raise InputError(
             f"Can't write to the folder {folder}: {error.strerror}. Choose another --out."
         ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _keys(plan: Plan, pair: Pair) -> tuple[str, str]:
@@ -254,11 +235,17 @@ def _identity(plan: Plan, dataset: int, method: int) -> tuple[str, str, str]:
     return *_keys(plan, (dataset, method)), plan.fingerprint(dataset, method)
 
 
-def _encode(value: Any) -> str | None:
+def _as_json(value: Any) -> str | None:
     """Return valid JSON. It has no infinity, but every parser reads 9e999 as that."""
     if value is None:
         return None
     return re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda m: m[1] or "9e999", to_json(value))
+
+
+def _encode(outcome: Outcome) -> list[Any]:
+    values = vars(outcome) | {name: _as_json(getattr(outcome, name)) for name in _JSON_FIELDS}
+    values["details"] = outcome.details.encode(errors="replace").decode()
+    return [values[name] for name in _FIELDS]
 
 
 def _decode(row: list[Any]) -> Outcome:

@@ -75,7 +75,7 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
         times = old.seconds(*before), new.seconds(*after)
         found.paired += len(_in_both(*times))
         changed += _score_changes(old, new, before, after, shared, metrics)
-        if old.machines_of(*before) != new.machines_of(*after):
+        if old.machines_of[before] != new.machines_of[after]:
             found.untimed += 1
         else:
             changed += _time_change(after, *times, time)

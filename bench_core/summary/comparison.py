@@ -78,11 +78,6 @@ class Comparison:
     partial: dict[int, float] = field(default_factory=dict)
 
     @property
-    def better_but_incomplete(self) -> list[int]:
-        """The methods that would be best, but for their lost replicates."""
-        return [method for method, gap in self.partial.items() if gap < 0]
-
-    @property
     def order(self) -> list[int]:
         """The methods from best to worst, then those that can't be placed."""
         gaps = {m: gap.mean for m, gap in self.ranking.gaps.items()} | self.partial

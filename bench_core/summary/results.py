@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bench_core.estimation.matching import graph_weights
 from bench_core.linalg import Matrix
 from bench_core.store.outcome import SHIPPED, Outcome, unpack_matrices
 from bench_core.store.record import Record
@@ -45,7 +46,7 @@ class Results:
         self._applicable: dict[int, set[str]] = defaultdict(set)
         self.colour_indices = _colour_indices(plan.methods)
         self._main_machine = record.main_machine
-        self._machines: dict[Pair, set[str]] = defaultdict(set)
+        self.machines_of: dict[Pair, set[str]] = defaultdict(set)
         for cell, outcome in record.outcomes():
             pair = cell.dataset, cell.method
             flags = outcome.status == "error", outcome.status == "timeout"
@@ -61,9 +62,9 @@ class Results:
                 self._truths[cell.dataset] = outcome.truth
             if cell.replicate == 0:
                 self.selected[pair] = outcome.selected
-            self._machines[pair].update(filter(None, [outcome.machine]))
+            self.machines_of[pair].update(filter(None, [outcome.machine]))
             self._add(cell, outcome)
-        machines = sorted(set().union(*self._machines.values()))
+        machines = sorted(set().union(*self.machines_of.values()))
         self.machines: list[dict[str, str]] = [json.loads(m) for m in machines]
         self.foreign = [json.loads(m) for m in machines if m != self._main_machine]
 
@@ -81,7 +82,8 @@ class Results:
 
     def scores(self, dataset: int, method: int, metric: str) -> ScoreSeries:
         if (key := (dataset, method, metric)) not in self._series:
-            self._series[key] = ScoreSeries.empty(self.plan.datasets[dataset].replicates)
+            size = self.plan.datasets[dataset].replicates
+            self._series[key] = ScoreSeries(np.full(size, np.nan), np.zeros(size, dtype=np.int8))
         return self._series[key]
 
     def seconds(self, dataset: int, method: int) -> ScoreSeries:
@@ -97,12 +99,9 @@ class Results:
     def fit_seconds(self, dataset: int, method: int) -> ScoreSeries:
         return self.scores(dataset, method, _FIT_SECONDS)
 
-    def machines_of(self, dataset: int, method: int) -> set[str]:
-        return self._machines[dataset, method]
-
     def time_mark(self, datasets: Iterable[int], method: int) -> str:
         """Return the sign for times of which some were taken on another machine."""
-        foreign = any(self.machines_of(d, method) - {self._main_machine} for d in datasets)
+        foreign = any(self.machines_of[d, method] - {self._main_machine} for d in datasets)
         return FOREIGN_MARK if foreign else ""
 
     @property
@@ -184,10 +183,12 @@ class Results:
         packed = self._estimates.get((dataset, method))
         return unpack_matrices(packed)[0] if packed else None
 
-    def own_graph(self, dataset: int, method: int) -> Matrix | None:
-        packed = self._estimates.get((dataset, method))
-        matrices = unpack_matrices(packed) if packed else []
-        return matrices[1] if len(matrices) > 1 else None
+    def graph(self, dataset: int, method: int) -> Matrix | None:
+        """Return the method's own graph if it has one, or else that of its estimate."""
+        if (packed := self._estimates.get((dataset, method))) is None:
+            return None
+        estimate, *own = unpack_matrices(packed)
+        return own[0] if own else graph_weights(estimate, self.plan.methods[method].sparse_in)
 
     def truth(self, dataset: int) -> Matrix | None:
         return unpack_matrices(self._truths[dataset])[0] if dataset in self._truths else None

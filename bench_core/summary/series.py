@@ -48,10 +48,6 @@ class ScoreSeries:
     values: Matrix
     status: NDArray[np.int8]
 
-    @classmethod
-    def empty(cls, replicates: int) -> "ScoreSeries":
-        return cls(np.full(replicates, np.nan), np.zeros(replicates, dtype=np.int8))
-
     @property
     def lost(self) -> NDArray[np.bool_]:
         return self.status > Status.OK

@@ -36,9 +36,8 @@ def compute_standings(comparisons: list[Comparison], methods: list[int]) -> list
     if not (found := [(table, replicates) for table, replicates in found if table.size]):
         return []
     ranks = np.mean([rankdata(table, axis=0).mean(axis=1) for table, _ in found], axis=0)
-    means, errors, ranking = _pool_datasets(
-        methods, [(np.exp(-table), reps) for table, reps in found]
-    )
+    efficiencies = [(np.exp(-table), replicates) for table, replicates in found]
+    means, errors, ranking = _pool_datasets(methods, efficiencies)
     standings = []
     for i, m in enumerate(methods):
         lost = sum(each.series[m].mean.lost for each in comparisons)

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from bench_core.estimation.matching import graph_weights
 from bench_core.studies.plan import MetricCase, Pair
 from bench_core.summary.results import PROBLEMS, Results
 from bench_core.summary.series import Mean
@@ -129,12 +128,10 @@ def matched_graphs(results: Results, dataset: int) -> dict[int, dict[int, Edges]
     """Return the edges of each method that was asked for a number of them, by that number."""
     graphs: dict[int, dict[int, Edges]] = {}
     for m in results.methods(dataset):
-        case, estimate = results.plan.methods[m], results.estimate(dataset, m)
-        if case.target_edges is not None and estimate is not None:
-            own = results.own_graph(dataset, m)
-            graph = graph_weights(estimate, case.sparse_in) if own is None else own
+        count = results.plan.methods[m].target_edges
+        if count is not None and (graph := results.graph(dataset, m)) is not None:
             pairs = np.argwhere(np.triu(graph, 1))
-            graphs.setdefault(case.target_edges, {})[m] = {(int(i), int(j)) for i, j in pairs}
+            graphs.setdefault(count, {})[m] = {(int(i), int(j)) for i, j in pairs}
     return dict(sorted(graphs.items()))
 
 

@@ -65,7 +65,8 @@ def caveats(results: Results, comparison: Comparison) -> list[str]:
     return [
         f"{results.method_labels[m]} does better where it has a score, but is left out: "
         f"{comparison.series[m].describe_lost()}"
-        for m in comparison.better_but_incomplete
+        for m, gap in comparison.partial.items()
+        if gap < 0
     ]
 
 

@@ -34,7 +34,7 @@ def results_of(folder, *datasets, metric="entropy_loss", plan=None):
                 for replicate, value in enumerate(values):
                     good = Outcome("ok", scores={plan.metrics[0].name: value}, fit_seconds=1.0 + m)
                     outcome = value if isinstance(value, Outcome) else good
-                    record.save(plan, Cell(d, m, replicate), outcome)
+                    record.save(plan, {Cell(d, m, replicate): outcome})
         return Results(record)
 
 
