@@ -1,4 +1,8 @@
-"""Registers the built-in metrics."""
+"""Registers the built-in metrics.
+
+To add one, write its function, export it in `__init__.py` and list it here. `bench_core.Metric`
+explains `raw`, `scale` and the arguments that the function may name.
+"""
 
 from functools import partial
 
