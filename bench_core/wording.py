@@ -5,6 +5,18 @@ import shutil
 import textwrap
 from collections.abc import Iterable
 from itertools import islice
+from typing import NamedTuple
+
+
+class Line(NamedTuple):
+    """A paragraph of a summary."""
+
+    text: str
+    indent: int = 0
+    is_warning: bool = False
+
+    def __str__(self) -> str:
+        return f"Warning: {self.text}" if self.is_warning else self.text
 
 
 def shorten_list(

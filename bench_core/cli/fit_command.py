@@ -10,7 +10,8 @@ from bench_core.cli.progress import Meter
 from bench_core.cli.terminal import ExitStatus, say
 from bench_core.errors import InputError, describe
 from bench_core.report.fit_files import write_fit
-from bench_core.summary.fit_summary import Line, describe_fit, describe_source, list_edges
+from bench_core.summary.fit_summary import describe_fit, describe_source, list_edges
+from bench_core.wording import Line
 
 
 def fit_and_write(prepared: PreparedFit, out: Path) -> ExitStatus:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bench_core.data.blocks import BlockSampler
 from bench_core.data.checks import find_problems
 from bench_core.data.checks.table import Finding
 from bench_core.data.splits import ReplicateData, SplitOptions, Splitter
@@ -26,8 +27,12 @@ class LoadedData:
     options: SplitOptions | None  # None unless it is a real table
 
     @cached_property
-    def splitter(self) -> Splitter | None:
-        return None if self.options is None else Splitter(self.sample, self.options)
+    def splitter(self) -> Splitter | BlockSampler | None:
+        if self.options is None:
+            return None
+        if self.options.blocks is None:
+            return Splitter(self.sample, self.options)
+        return BlockSampler(self.sample, self.options, self.options.blocks)
 
     def replicate(self, seed: int, seed_key: str, number: int) -> ReplicateData:
         if self.splitter is None:

@@ -1,7 +1,7 @@
 """Cutting a real table into the rows that a method sees and those that it is scored on."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -13,7 +13,7 @@ from bench_core.data.seeds import Stream, generator
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.row_groups import Rows, find_group_ids
 from bench_core.estimation.validation import constant_columns
-from bench_core.linalg import Matrix
+from bench_core.linalg import Matrix, StructuredCovariance
 from bench_core.parameters import parameters_of
 from bench_core.plugins.contract import Sample
 
@@ -29,6 +29,10 @@ class SplitOptions:
     group_by: str | None = None
     n: Annotated[int, Field(ge=2)] | None = None
     holdout: float | None = None
+    blocks: Annotated[int, Field(ge=2)] | None = None
+
+    def is_in_time(self, sample: Sample) -> bool:
+        return self.split == "time" or (not self.split and sample.in_time_order)
 
 
 SPLITTING = parameters_of(SplitOptions)  # checks the values that a user gives for them
@@ -42,6 +46,8 @@ class ReplicateData:
     subjects: Rows | None = None  # for each row of X, which rows it stays with in the folds
     columns: Rows | None = None  # the table's columns that vary in these rows, unless all do
     heldout_names: Sequence[str] = ()
+    # Facts about the rows, as arguments of `correlation_test` and of any method that has them.
+    properties: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Splitter:
@@ -49,8 +55,8 @@ class Splitter:
 
     def __init__(self, sample: Sample, options: SplitOptions) -> None:
         self.options = options
-        self.sample, self.labels = _take_labels(sample, options.group_by)
-        self.in_time = options.split == "time" or (not options.split and sample.in_time_order)
+        self.sample, self.labels = take_labels(sample, options.group_by)
+        self.in_time = options.is_in_time(sample)
         self.rows = len(sample.X)
         self.n, self.held_out = _sizes(self.rows, options, self.in_time)
         self.is_subsample = self.n + self.held_out < self.rows
@@ -84,9 +90,6 @@ class Splitter:
         else:
             train, test = self._draw(seed, seed_key, replicate)
         X = self._prepared(train)
-        varies = ~constant_columns(X[train])
-        if varies.sum() < 2:
-            raise InputError("Fewer than two columns vary in this split's training rows.")
         row_names = self.sample.row_names or [f"row {row + 1}" for row in range(self.rows)]
         sample = replace(
             self.sample,
@@ -99,11 +102,7 @@ class Splitter:
         )
         subjects = None if self.labels is None else self.group_ids[train]
         heldout_names = [] if test is None else [row_names[row] for row in test.tolist()]
-        if varies.all():
-            return ReplicateData(sample, subjects, None, heldout_names)
-        return ReplicateData(
-            _with_columns(sample, varies), subjects, np.flatnonzero(varies), heldout_names
-        )
+        return without_constant_columns(ReplicateData(sample, subjects, None, heldout_names))
 
     def _draw(self, seed: int, seed_key: str, replicate: int) -> tuple[Rows, Rows]:
         """Successive replicates hold out different groups, until these are shuffled again."""
@@ -148,6 +147,16 @@ class Splitter:
         return find_scaling(self.sample.X)
 
 
+def without_constant_columns(data: ReplicateData) -> ReplicateData:
+    """Leave out the columns that don't vary in the training rows, which no method could fit."""
+    varies = ~constant_columns(data.sample.X)
+    if varies.sum() < 2:
+        raise InputError("Fewer than two columns vary in this split's training rows.")
+    if varies.all():
+        return data
+    return replace(data, sample=_with_columns(data.sample, varies), columns=np.flatnonzero(varies))
+
+
 def window_order(windows: int) -> list[int]:
     """Return the windows from the latest on, so that any first few spread over the whole time."""
     by_halving = sorted(range(windows), key=lambda back: f"{back:032b}"[::-1])
@@ -178,7 +187,7 @@ def _sizes(rows: int, options: SplitOptions, in_time: bool) -> tuple[int, int]:
     return n, held_out
 
 
-def _take_labels(sample: Sample, name: str | None) -> tuple[Sample, list[Any] | None]:
+def take_labels(sample: Sample, name: str | None) -> tuple[Sample, list[Any] | None]:
     """Return each row's group. A variable that serves as the label stops being one."""
     if name is None:
         return sample, None
@@ -199,4 +208,8 @@ def _with_columns(sample: Sample, kept: Any) -> Sample:
 
     heldout = None if sample.heldout is None else sample.heldout.compress(kept, axis=1)
     columns: dict[str, Any] = {"names": some(sample.names), "groups": some(sample.groups)}
+    if isinstance(sample.truth, StructuredCovariance):
+        columns["truth"] = sample.truth.take(np.flatnonzero(kept))
+    elif sample.truth is not None:
+        columns["truth"] = sample.truth[np.ix_(kept, kept)]
     return replace(sample, X=sample.X.compress(kept, axis=1), heldout=heldout, **columns)

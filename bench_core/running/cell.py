@@ -46,7 +46,7 @@ def run_cell(task: FitTask, metrics: Sequence[Metric], keep_matrices: bool, p: i
         matrices = (np.asarray(m) for m in (fit.estimate, fit.own_graph) if m is not None)
         outcome.estimate = pack_matrix(*(_full_width(task, m, p) for m in matrices))
         if task.sample.truth is not None:
-            outcome.truth = pack_matrix(np.asarray(task.sample.truth))
+            outcome.truth = pack_matrix(_full_width(task, np.asarray(task.sample.truth), p))
     return outcome
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bench_core.data.blocks import BlockSampler
 from bench_core.data.checks.table import Finding
 from bench_core.data.loading import FILE_DATASET, LoadedData, load_and_check
 from bench_core.data.seeds import Stream, generator
@@ -97,11 +98,13 @@ class DatasetResolver:
     def _split_options(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """Pick out the options that are the splitter's, because the loader has no use for them."""
         own = self._parameters(name)
+        if "blocks" in given and "blocks" not in own.names and not own.takes_any:
+            own = own.without("n")  # the rows to draw, even if the loader has an n of its own
         return {
             key: value
             for key, value in given.items()
             if key == HOLDOUT or (key in SPLITTING.names and key not in own.names)
-            if not (own.takes_any and key == "n")
+            if not (own.takes_any and key in ("n", "blocks"))
         }
 
     def _cases(self, entry: DatasetEntry) -> Iterator[tuple[DatasetCase, DatasetPayload]]:
@@ -157,7 +160,15 @@ class DatasetResolver:
         sizes: dict[str, Any] = {"n": len(sample.X), "held_out": 0}
         replicates = 1 if is_table else self.replicates
         samples, plain_table = digest_sample(sample), content
-        if (splitter := loaded.splitter) is not None:
+        notes, truth = list(sample.notes), sample.truth
+        if isinstance(splitter := loaded.splitter, BlockSampler):
+            first = splitter.part(self.seed, seed_key, 0).sample
+            sample, truth, replicates = splitter.sample, first.truth, self.replicates
+            samples, plain_table = digest(samples, digest_sample(first)), ""
+            sizes |= {"n": splitter.n, "split": "time" if splitter.in_time else "random"}
+            distinct |= {**sizes, "blocks": splitter.size, "group_by": splitter.options.group_by}
+            notes.append(splitter.note)
+        elif splitter is not None:
             sample, sizes = splitter.sample, _sizes(splitter)
             if splitter.held_out:
                 most = splitter.count_windows if splitter.in_time else self.replicates
@@ -171,7 +182,7 @@ class DatasetResolver:
         missing = [name for name in entry.show if name not in names]
         if missing and not self.notes and len(missing) == len(entry.show):
             raise InputError(unknown("variable to show", missing[0], names[:200]))
-        notes = [*sample.notes, *map(str, findings)]
+        notes += map(str, findings)
         if any(finding.advice for finding in findings):
             notes.append(AS_PARAMETERS)
         notes += [f"There is no variable {name!r} to show." for name in missing]
@@ -187,7 +198,7 @@ class DatasetResolver:
             fingerprint=digest(self.registry.datasets.origins[entry.name].fingerprint, content),
             p=sample.X.shape[1],
             replicates=replicates,
-            true_edges=None if sample.truth is None else count_edges(sample.truth),
+            true_edges=None if truth is None else count_edges(truth),
             has_groups=sample.groups is not None,
             variables=names,
             show=[name for name in entry.show if name in names],

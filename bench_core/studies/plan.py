@@ -75,6 +75,10 @@ class DatasetCase(BaseModel):
     samples: str = ""  # a digest of the data and of its first split, without any code
     plain_table: str = ""  # an exact digest, if version 0.1.0 would have split it alike
 
+    @property
+    def is_in_blocks(self) -> bool:
+        return self.true_edges is not None and self.params.get("blocks") is not None
+
 
 class MethodCase(BaseModel):
     """A method with one value for each fixed parameter."""

@@ -10,6 +10,7 @@ from bench_datasets.designs import (
     independent,
     moving_average,
     sparse_precision,
+    uncorrelated,
 )
 from bench_datasets.flow_cytometry import cytometry
 from bench_datasets.from_files import read_table
@@ -26,4 +27,5 @@ __all__ = [
     "read_table",
     "real_table",
     "sparse_precision",
+    "uncorrelated",
 ]

@@ -17,7 +17,7 @@ from scipy.linalg import toeplitz
 
 from bench_core import InputError, Sample, checks_arguments, linalg
 from bench_core.linalg import Covariance
-from bench_datasets.patterns import band, blocks, random_pairs, to_covariance
+from bench_datasets.patterns import LARGEST_DENSE, band, blocks, random_pairs, to_covariance
 from bench_datasets.sampling import Count, Sampler, Size
 from bench_datasets.signatures import keywords_of
 
@@ -66,6 +66,20 @@ def independent(
         The condition number, before any `variance_ratio`. By default it is `p`.
     """
     return to_covariance(random_pairs(rng, p, density), condition)
+
+
+@_design
+def uncorrelated(rng: Generator, *, p: Size = 50) -> Covariance:
+    """No edge at all: the identity matrix.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of randomness.
+    p : int, default=50
+        The number of variables.
+    """
+    return linalg.StructuredCovariance(np.ones(p)) if p > LARGEST_DENSE else np.eye(p)
 
 
 @_design

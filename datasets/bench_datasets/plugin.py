@@ -12,6 +12,7 @@ def covbench_datasets() -> list[Dataset]:
         Dataset("moving-average", designs.moving_average),
         Dataset("cliques", designs.cliques),
         Dataset("hubs", designs.hubs),
+        Dataset("uncorrelated", designs.uncorrelated),
         Dataset("factor", designs.factor),
         Dataset("autoregressive", designs.autoregressive),
         Dataset("sparse-precision", designs.sparse_precision),

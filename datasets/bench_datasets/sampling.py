@@ -35,6 +35,12 @@ class Sampler:
     df : float, optional
         Degrees of freedom, above 2, for Student's t rows with the same covariance. By default
         the rows are Gaussian.
+    skew : float, default=0.0
+        Makes each column log-normal, with this standard deviation of its logarithm, up to 2. The
+        truth keeps its zeros and variances, and has the correlations of the log-normal columns.
+    autocorrelation : float, default=0.0
+        The correlation of each Gaussian row with the one before it, below 1. The rows are then
+        in time order, and have the same covariance.
     shuffle : bool, default=False
         Whether to put the columns in random order.
     missing_share : float, default=0.0
@@ -46,6 +52,8 @@ class Sampler:
     n: Size = 100
     variance_ratio: Annotated[float, Field(ge=1, le=1e24)] = 1.0
     df: Annotated[float, Field(gt=2)] | None = None
+    skew: Annotated[float, Field(ge=0, le=2)] = 0.0
+    autocorrelation: Annotated[float, Field(ge=0, lt=1)] = 0.0
     shuffle: bool = False
     missing_share: Annotated[float, Field(ge=0, le=0.9)] = 0.0
     missing: Missing = "em"
@@ -59,7 +67,12 @@ class Sampler:
             truth = linalg.rescale(
                 truth, rng.permutation(np.geomspace(ratio**-0.25, ratio**0.25, p))
             )
-        rows = _correlate(rng.standard_normal((2 * n, p)), truth)
+        noise = rng.standard_normal((2 * n, p))
+        if self.autocorrelation:
+            noise = _autoregress(noise, self.autocorrelation)
+        rows = _correlate(noise, truth)
+        if self.skew:
+            rows, truth = _exponentiate(rows, truth, self.skew)
         if self.df is not None:  # df − 2, not df, keeps the covariance
             rows *= np.sqrt((self.df - 2) / rng.chisquare(self.df, size=(2 * n, 1)))
         if self.shuffle:
@@ -70,8 +83,11 @@ class Sampler:
                 truth = truth.take(order)
             else:
                 truth = truth[np.ix_(order, order)]
-        expected = () if self.df is None else ("outliers",)
+        expected = ["outliers"] if self.df or self.skew else []
+        if self.autocorrelation:
+            expected.append("serial")
         sample = Sample(rows[:n], truth, heldout=rows[n:], names=names, expected=expected)
+        sample = replace(sample, in_time_order=self.autocorrelation > 0)
         if not self.missing_share:
             return sample
         rows[:n][_missing_mask(rng, n, p, self.missing_share)] = np.nan
@@ -85,6 +101,28 @@ def _correlate(noise: Matrix, truth: linalg.Covariance) -> Matrix:
     return np.ascontiguousarray(
         (dia_array((factor, -np.arange(len(factor))), truth.shape) @ noise.T).T
     )
+
+
+def _autoregress(noise: Matrix, rho: float) -> Matrix:
+    """Return stationary AR(1) columns of unit variance."""
+    series = noise.copy()
+    for row in range(1, len(series)):
+        series[row] = rho * series[row - 1] + np.sqrt(1 - rho**2) * noise[row]
+    return series
+
+
+def _exponentiate(
+    rows: Matrix, truth: linalg.Covariance, skew: float
+) -> tuple[Matrix, linalg.Covariance]:
+    """Return centred log-normal columns with the same variances, and their covariance."""
+    deviation, variance = np.sqrt(truth.diagonal()), np.expm1(skew**2)
+    skewed = np.expm1(skew * rows / deviation - skew**2 / 2) * deviation / np.sqrt(variance)
+    exponents = linalg.rescale(truth, skew / deviation)
+    if isinstance(exponents, linalg.StructuredCovariance):
+        truth = linalg.StructuredCovariance(exponents.sparse.expm1())
+    else:
+        truth = np.expm1(exponents)
+    return skewed, linalg.rescale(truth, deviation / np.sqrt(variance))
 
 
 def _missing_mask(rng: np.random.Generator, n: int, p: int, share: float) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ from bench_metrics.heldout import (
     portfolio_risk,
 )
 from bench_metrics.likelihood import aic, bic, ebic, information_criteria, nll
-from bench_metrics.support import edges, fn_rate, fn_rate_with_diagonal, fp_rate, mcc, zeros
+from bench_metrics.support import edges, fdp, fn_rate, fn_rate_with_diagonal, fp_rate, mcc, zeros
 
 __all__ = [
     "aic",
@@ -22,6 +22,7 @@ __all__ = [
     "ebic",
     "edges",
     "entropy_loss",
+    "fdp",
     "fn_rate",
     "fn_rate_with_diagonal",
     "fp_rate",

@@ -35,4 +35,5 @@ def covbench_metrics() -> list[Metric]:
         metric("aic", scores.aic, scale="criterion"),
         metric("bic", scores.bic, scale="criterion"),
         metric("ebic", scores.ebic, scale="criterion"),
+        metric("fdp", scores.fdp, percent=True, scale="ratio"),
     ]

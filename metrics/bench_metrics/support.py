@@ -89,6 +89,33 @@ def fp_rate(estimate: ArrayLike, truth: ArrayLike) -> float | None:
     return fp / (fp + tn) if fp + tn else None
 
 
+def fdp(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """False edges, as a share of the reported edges; 0 if none is reported.
+
+    Its mean over replicates estimates the false discovery rate.
+
+    Parameters
+    ----------
+    estimate : array-like of shape (p, p)
+        The estimated covariance Σ̂. It may be sparse or a `linalg.StructuredCovariance`.
+    truth : array-like of shape (p, p)
+        The true covariance Σ, in any of the same forms.
+
+    Returns
+    -------
+    float
+        The false discovery proportion, from 0 to 1.
+
+    Examples
+    --------
+    >>> from bench_metrics import fdp
+    >>> fdp([[2, 1, 1], [1, 2, 0], [1, 0, 2]], [[2, 1, 0], [1, 2, 0], [0, 0, 2]])
+    0.5
+    """
+    tp, fp, _, _ = _confusion(estimate, truth)
+    return fp / (fp + tp) if fp else 0.0
+
+
 def fn_rate(estimate: ArrayLike, truth: ArrayLike) -> float | None:
     """Missed edges, as a share of the true edges.
 

@@ -11,6 +11,7 @@ from bench_datasets import (
     independent,
     moving_average,
     sparse_precision,
+    uncorrelated,
 )
 from bench_datasets.from_files import matrix, paper_truth
 from tests.helpers import covariance, edges
@@ -163,3 +164,23 @@ def test_a_share_of_the_training_cells_goes_missing():
     np.testing.assert_array_equal(sample.heldout, whole.heldout)
     assert (whole.missing, sample.missing) == (None, "em")
     assert np.isfinite(hubs(rng(), n=3, missing_share=0.9).X).sum(axis=0).min() == 2
+
+
+@pytest.mark.parametrize(
+    "options", [{"skew": 0.5}, {"autocorrelation": 0.8}, {"skew": 0.3, "df": 9}]
+)
+def test_skewed_and_autocorrelated_rows_have_the_stated_truth(options):
+    sample = cliques(np.random.default_rng(0), p=6, n=100_000, size=3, variance_ratio=9, **options)
+    scale = np.sqrt(np.outer(*[sample.truth.diagonal()] * 2))
+    np.testing.assert_allclose(np.cov(sample.X.T) / scale, sample.truth / scale, atol=0.035)
+    assert np.count_nonzero(sample.truth) == 18
+    lag_one = np.corrcoef(sample.X[1:, 0], sample.X[:-1, 0])[0, 1]
+    assert lag_one == pytest.approx(options.get("autocorrelation", 0), abs=0.02)
+    assert sample.in_time_order == ("autocorrelation" in options)
+    assert (np.mean((sample.X / sample.X.std(axis=0)) ** 3) > 0.5) == ("skew" in options)
+
+
+@pytest.mark.parametrize("p", [5, 2001])
+def test_uncorrelated_columns_have_no_edge_at_any_width(p):
+    truth = uncorrelated(np.random.default_rng(0), p=p, n=3, skew=1).truth
+    np.testing.assert_allclose(np.asarray(truth), np.eye(p))
