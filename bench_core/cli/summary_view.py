@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from rich.cells import cell_len, chop_cells
 
 from bench_core.cli.terminal import say
-from bench_core.summary import tables, verdicts
+from bench_core.summary import discoveries, tables, verdicts
 from bench_core.summary.results import PROBLEMS, Results
 from bench_core.summary.table import LEGEND, MARKS, TextCell, TextTable, gap_text
 from bench_core.wording import printable, shorten_list, width
@@ -20,7 +20,9 @@ _ENDINGS = {"behind": ".", "tie": ": a tie.", "unclear": ": not significant."}
 
 def print_summary(results: Results) -> None:
     plan = results.plan
-    if plan.settings.tune:
+    about_edges = discoveries.datasets(results) if plan.settings.tune else []
+    overall: list[TextTable | None] = []
+    if plan.settings.tune and (results.ranked or not about_edges):
         overall = [verdicts.standings(results)]
         if overall[0] and sum(len(results.methods(d)) for d in results.datasets) > MAX_ROWS:
             _print_winners(results)
@@ -29,12 +31,14 @@ def print_summary(results: Results) -> None:
                 _print_dataset(results, dataset)
         say()
         say(LEGEND)
-    else:
+    elif not plan.settings.tune:
         overall = [tables.scaling(results, *family, "") for family in results.families().items()]
         for dataset in [] if overall else results.datasets:
             _print_dataset(results, dataset)
     for table in filter(None, overall):
         print_table(table)
+    if about_edges:
+        _print_discoveries(results, about_edges)
     if results.foreign_note:
         say(results.foreign_note)
     say()
@@ -42,6 +46,17 @@ def print_summary(results: Results) -> None:
     ok = results.total("cells") - results.total("failed", "timed out")
     say("; ".join([f"{ok:,} of {plan.count_cells():,} cells ok", *problems]) + ".")
     _print_messages(results)
+
+
+def _print_discoveries(results: Results, datasets: list[int]) -> None:
+    overall = discoveries.standings(results)
+    if overall is None or len(datasets) * len(discoveries.contenders(results)) <= MAX_ROWS:
+        for dataset in datasets:
+            print_table(discoveries.on_dataset(results, dataset, ""))
+    if overall is None:
+        say(discoveries.RULE)
+    else:
+        print_table(overall)
 
 
 def _print_messages(results: Results) -> None:

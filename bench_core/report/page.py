@@ -8,11 +8,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from bench_core.files import replacing, write_text
-from bench_core.report import matrix_figures, overview_figures, score_figures
+from bench_core.report import discovery_figures, matrix_figures, overview_figures, score_figures
 from bench_core.report.formats import render_page, to_latex, to_markdown
 from bench_core.report.style import Picture, render, theme
-from bench_core.summary import tables, verdicts
-from bench_core.summary.results import PROBLEMS, Results
+from bench_core.summary import discoveries, tables, verdicts
+from bench_core.summary.results import FDP, PROBLEMS, Results
 from bench_core.summary.table import LEGEND, TextTable
 
 MAX_DRAWN_DATASETS = 24  # a wide sweep would otherwise take minutes to draw
@@ -67,7 +67,10 @@ def write_report(results: Results, folder: Path) -> Path:
 def _sections(results: Results) -> Iterator[Section]:
     trends = [_trend(results, *family, n) for n, family in enumerate(results.families().items(), 1)]
     if results.plan.settings.tune:  # untuned fits are only timed
-        yield _overview(results)
+        if discoveries.datasets(results):
+            yield _discoveries(results)
+        if results.ranked or not discoveries.datasets(results):
+            yield _overview(results)
         yield Section("Beside the published figures", tables=list(tables.published(results)))
     yield from trends
     for position, dataset in enumerate(results.datasets):
@@ -93,7 +96,9 @@ def _overview(results: Results) -> Section:
         "score, can't be best."
     )
     section.show(verdicts.standings(results), replace(winners, caption=caption))
-    for metric in (metric for metric in results.plan.metrics if metric.better):
+    for metric in (
+        metric for metric in results.plan.metrics if metric.better and metric.name != FDP
+    ):
         datasets = [d for d in results.datasets if metric in results.metrics(d)]
         if datasets := [d for d in datasets if metric != results.ranking_metric(d)]:
             rest = [results.comparison(d, metric) for d in datasets]
@@ -103,6 +108,20 @@ def _overview(results: Results) -> Section:
         section.title = "Edges that the methods share"
         for d in results.datasets:
             section.show(tables.shared_edges(results, d, f"shared-{d + 1}"))
+    return section
+
+
+def _discoveries(results: Results) -> Section:
+    section = Section("Which method finds the linked pairs")
+    section.show(discoveries.standings(results))
+    if not section.tables:
+        section.notes.append(discoveries.RULE)
+    section.show(discoveries.winners(results))
+    power, caption = discovery_figures.mean_power(results), discovery_figures.POWER_CAPTION
+    section.draw(power, "power", f"{caption} These are means over the datasets with true edges.")
+    section.draw(discovery_figures.power_by_dataset(results), "power-by-dataset", caption)
+    caption = discovery_figures.CALIBRATION_CAPTION
+    section.draw(discovery_figures.calibration(results), "calibration", caption)
     return section
 
 
@@ -128,6 +147,11 @@ def _dataset(results: Results, dataset: int, with_figures: bool) -> Section:
     section.collapsed_title = "Paired differences and other metrics"
     main_metrics = results.main_metrics(dataset)
     main = tables.scores(results, dataset, main_metrics, f"{name}-scores", timed=True)
+    if dataset in discoveries.datasets(results):
+        section.show(discoveries.on_dataset(results, dataset, f"{name}-edges"))
+        if dataset not in results.ranked:  # the study is about edges alone
+            section.collapsed, section.collapsed_title = [main], "Every method and level"
+            return section
     section.show(replace(main, caption=LEGEND))
     section.show(tables.path_summary(results, dataset, f"{name}-paths"))
     if results.ranking_metric(dataset):

@@ -24,6 +24,8 @@ _SECONDS, _FIT_SECONDS = "(seconds)", "(fit seconds)"  # no metric can have thes
 # The metrics that the main tables show, unless the study chooses its own.
 _WITH_TRUTH = ("entropy_loss", "rmse", "fp_rate", "fn_rate")
 _WITHOUT_TRUTH = ("heldout_nll", "edges")
+FDP = "fdp"  # reporting no edge is best by it, so `summary.discoveries` weighs it against power
+_IN_BLOCKS = ("entropy_loss", "fn_rate", FDP)
 FOREIGN_MARK = "†"
 PROBLEMS = ("failed", "timed out", "indefinite", "unconverged")
 
@@ -142,19 +144,23 @@ class Results:
         metrics = self.metrics(dataset)
         if self.plan.chose_metrics:
             return metrics
-        has_truth = self.plan.datasets[dataset].true_edges is not None
-        usual = _WITH_TRUTH if has_truth else _WITHOUT_TRUTH
+        case = self.plan.datasets[dataset]
+        usual: tuple[str, ...] = _WITHOUT_TRUTH
+        if case.true_edges is not None:
+            usual = _IN_BLOCKS if case.is_in_blocks else _WITH_TRUTH
         return [metric for metric in metrics if metric.name in usual]
 
     def ranking_metric(self, dataset: int) -> MetricCase | None:
-        """The metric that ranks the methods: the first main one that has a direction."""
-        return next((metric for metric in self.main_metrics(dataset) if metric.better), None)
+        """The metric that ranks methods: the first main one with a direction, unless it is fdp."""
+        first = next((metric for metric in self.main_metrics(dataset) if metric.better), None)
+        return None if first is None or first.name == FDP else first
 
     def comparison(self, dataset: int, metric: MetricCase) -> Comparison:
         if (key := (dataset, metric.name)) not in self._comparisons:
             series = {m: self.scores(dataset, m, metric.name) for m in self.methods(dataset)}
             scale = Scale(metric, self.plan.datasets[dataset])
-            self._comparisons[key] = compare(scale, series, self._eligible(series))
+            eligible = [] if metric.name == FDP else self._eligible(series)
+            self._comparisons[key] = compare(scale, series, eligible)
         return self._comparisons[key]
 
     @cached_property
@@ -195,7 +201,7 @@ class Results:
 
 
 def _colour_indices(methods: list[MethodCase]) -> list[int]:
-    """Number the methods. One that is asked for several counts of edges keeps one number."""
+    """Number the methods. One that is asked for several counts or levels keeps one number."""
     numbers: dict[str, int] = {}
-    kinds = (to_json([case.name, case.params | {EDGES: None}]) for case in methods)
+    kinds = (to_json([case.name, case.params | {EDGES: None, "level": None}]) for case in methods)
     return [numbers.setdefault(kind, len(numbers)) for kind in kinds]
