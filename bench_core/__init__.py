@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bench_core.plugins.contract import Sample as Sample
     from bench_core.plugins.hooks import hookimpl as hookimpl
     from bench_core.plugins.r_bridge import RFunction as RFunction
+    from bench_core.significance.procedure import correlation_test as correlation_test
     from bench_core.wording import shorten_list as shorten_list
 
 # Names load on first use, so that `bench --help` doesn't wait for the numerical stack.
@@ -47,6 +48,7 @@ _MODULES = {
     "UnavailableError": "errors",
     "check_numbers": "data.checks",
     "checks_arguments": "parameters",
+    "correlation_test": "significance.procedure",
     "fit": "api.fitting",
     "hookimpl": "plugins.hooks",
     "load": "api.studies",

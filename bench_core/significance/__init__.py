@@ -1,0 +1,1 @@
+"""Testing every pair of columns for correlation, with a controlled false discovery rate."""

@@ -1,0 +1,53 @@
+"""Rows of one subject, which resemble each other and so count as fewer."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench_core.linalg import Matrix
+from bench_core.significance.columns import count_observed, fill_zeros
+from bench_core.significance.pairs import Indices
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The group of each row, numbered from 0. A group's rows are adjacent."""
+
+    ids: Indices
+
+    @cached_property
+    def sizes(self) -> Indices:
+        return np.bincount(self.ids)
+
+    def same(self, lag: int) -> NDArray[np.bool_]:
+        """Mark each row, but for the last `lag`, that is in the group of the row `lag` later."""
+        return np.asarray(self.ids[lag:] == self.ids[:-lag])
+
+    def sums(self, filled: Matrix) -> Matrix:
+        return np.asarray(np.add.reduceat(filled, np.cumsum(self.sizes) - self.sizes, axis=1))
+
+    def center(self, columns: Matrix) -> Matrix:
+        """Subtract each group's mean from standardised columns."""
+        if len(self.sizes) == 1:
+            return columns
+        means = self.sums(fill_zeros(columns)) / self.sums(1.0 * ~np.isnan(columns)).clip(1)
+        within = columns - means[:, self.ids]
+        within[np.abs(within) < 1e-12] = 0  # rounding, in a column that is constant in a group
+        return np.asarray(within)
+
+    def inflation(self, columns: Matrix) -> Matrix:
+        """Return the factors by which the groups raise the variance of a correlation.
+
+        Let K mark the pairs of rows in one group, and C centre a column. Each column's factor is
+        the projection of its outer product on the part of CKC that is orthogonal to C. With many
+        groups of m rows, it is √(m − 1) times the intraclass correlation.
+        """
+        sizes, n = self.sums(1.0 * ~np.isnan(columns)), count_observed(columns).clip(2)
+        squares, cubes = np.sum(sizes**2, axis=1), np.sum(sizes**3, axis=1)
+        trace = n - squares / n
+        norm = squares - 2 * cubes / n + (squares / n) ** 2 - trace**2 / (n - 1)
+        excess = np.square(self.sums(fill_zeros(columns))).sum(axis=1) / n - trace / (n - 1)
+        factors = np.where(norm > 1e-6, excess * np.sqrt((n - 1) / norm.clip(1e-6)), 0.0)
+        return factors[:, None]
