@@ -6,9 +6,11 @@ Each class has `fit(X)`, which sets `covariance_`. `bench_core.CovarianceCV` tun
 from bench_methods.adaptive_threshold import AdaptiveThresholdCovariance
 from bench_methods.auto import AutoCovariance
 from bench_methods.banding import BandedCholeskyCovariance, BandingCovariance, TaperingCovariance
+from bench_methods.classical_tests import CaiLiuTestCovariance, FisherTestCovariance
 from bench_methods.eigenvalues import CVEigenvalueCovariance, NonlinearShrinkageCovariance
 from bench_methods.factor_sparse import FactorSparseCovariance
 from bench_methods.factors import FactorCovariance, PoetCovariance
+from bench_methods.fdr import FDRCovariance
 from bench_methods.generalized_gradient import GeneralizedGradientCovariance
 from bench_methods.graphical_lasso import GraphicalLassoCovariance
 from bench_methods.known_support import KnownSupportCovariance
@@ -30,8 +32,11 @@ __all__ = [
     "BandedCholeskyCovariance",
     "BandingCovariance",
     "CVEigenvalueCovariance",
+    "CaiLiuTestCovariance",
+    "FDRCovariance",
     "FactorCovariance",
     "FactorSparseCovariance",
+    "FisherTestCovariance",
     "GeneralizedGradientCovariance",
     "GraphicalLassoCovariance",
     "HardThresholdCovariance",

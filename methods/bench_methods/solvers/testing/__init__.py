@@ -1,0 +1,1 @@
+"""Choosing edges by multiple testing, and fitting a covariance matrix on them."""
