@@ -23,6 +23,7 @@ from bench_methods.working_data import WorkingData
 
 MAX_BLENDED_COLUMNS = 3000  # with more, the only member is the one that forms no p × p matrix
 FEW_ROWS = 50  # up to this, ten folds, since holding out a fifth of the rows changes the weights
+MIN_REPORTED_RISE = 0.01  # of a variance
 MAX_STORED_ENTRIES = 1.5e9 / 8  # of the members' precisions, over all folds
 
 
@@ -34,8 +35,9 @@ class AutoCovariance(SplittingCovariance):
     maximise the held-out likelihood (stacking). Outliers are left out, and under heavy tails
     extreme rows may get less weight. The estimate needs no tuning, is positive definite, and does
     not depend on the columns' units. It is made for prediction, so with few rows its variances
-    exceed the sample's. Which members are tried depends only on the data, so a fit is reproducible.
-    `explain()` describes the result in words.
+    exceed the sample's. With many rows it approaches the sample covariance, whatever the tails.
+    Which members are tried depends only on the data, so a fit is reproducible. `explain()`
+    describes the result in words.
 
     Parameters
     ----------
@@ -45,8 +47,16 @@ class AutoCovariance(SplittingCovariance):
         `Folds(contiguous=True)`; for groups of rows, call `fit(X, groups=...)`.
     use_order : bool, default=True
         Let members use the order of the columns, where held-out rows show that it helps.
+    robust : bool, default=True
+        Leave out outliers, and let members give less weight to extreme rows under heavy tails.
+    inflate : bool, default=True
+        Raise the variances where that predicts better: for few rows, for columns that seldom leave
+        one value, and for outlying cells.
     assume_centered : bool, default=False
         If True, the column means are taken to be 0 and are not subtracted.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
 
     Attributes
     ----------
@@ -99,7 +109,10 @@ class AutoCovariance(SplittingCovariance):
     _: KW_ONLY
     cv: Any = None
     use_order: bool = True
+    robust: bool = True
+    inflate: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
 
     @property
     def outlier_rows_(self) -> Rows:
@@ -110,7 +123,7 @@ class AutoCovariance(SplittingCovariance):
 
     def explain(self) -> list[str]:
         """Return sentences that describe the weights, the edges, the tails and the outliers."""
-        return self._findings.sentences()
+        return [*self._findings.sentences(), *super().explain()]
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         X, splits = self._folds(working, 10 if working.n <= FEW_ROWS else None)
@@ -124,12 +137,16 @@ class AutoCovariance(SplittingCovariance):
             sigma = cross_validated(spectrum, X, inner_splits, self.assume_centered)
             sigma = dense_if_cheaper(sigma)
             findings.record({members.EIGENVALUES: 1.0})
+            findings.notes.append(
+                f"With over {MAX_BLENDED_COLUMNS:,} columns, cv-eigenvalues is the only member."
+            )
         elif splits:
             check_matrices_fit(working, 35)
-            sigma = self._estimate(X, splits, inner_splits)
+            sigma = self._estimate(X, working.given_rows, splits, inner_splits)
         else:
             sigma = np.eye(X.shape[1])
             findings.record({members.DIAGONAL: 1.0})
+            findings.notes.append("No fold can be fitted, so only the variances are estimated.")
         self.weights_, self.failures_ = findings.weights, findings.failures
         self.graph_ = None
         if findings.graph is not None:
@@ -141,19 +158,25 @@ class AutoCovariance(SplittingCovariance):
         splits = restrict_splits(splits, rows)
         return Folds.usable(splits, X[rows], assume_centered=self.assume_centered)
 
-    def _estimate(self, X: Matrix, splits: list[Split], inner_splits: list[Split]) -> Matrix:
+    def _estimate(
+        self, X: Matrix, given: Matrix, splits: list[Split], inner_splits: list[Split]
+    ) -> Matrix:
         """Leave out the outliers, blend on the other rows, and add variance for rare events."""
-        data = BlendData(X, inner_splits, self.assume_centered)
-        tails = Tails.of(data, splits)
+        data = BlendData(X, given, inner_splits, self.assume_centered)
+        tails = Tails.of(data, splits) if self.robust else Tails.gaussian(len(X))
         is_outlier, kept = tails.is_outlier, np.flatnonzero(~tails.is_outlier)
         if is_outlier.any() and (usable := self._usable(X, splits, kept)):
-            data = BlendData(X[kept], restrict_splits(inner_splits, kept), self.assume_centered)
+            inner_splits = restrict_splits(inner_splits, kept)
+            data = BlendData(X[kept], given[kept], inner_splits, self.assume_centered)
             splits, tails = usable, Tails.of(data, usable)
         else:
             is_outlier = np.zeros(len(X), dtype=bool)
         self._findings.outlier_rows = np.flatnonzero(is_outlier)
         sigma = self._blend(data, splits, tails)
-        np.fill_diagonal(sigma, sigma.diagonal() + rare_event_variance(X, is_outlier))
+        if self.inflate:
+            added = rare_event_variance(given, is_outlier)
+            self._report_inflation(added / sigma.diagonal(), "for rare events")
+            np.fill_diagonal(sigma, sigma.diagonal() + added)
         if is_outlier.any() and not self.assume_centered:
             shift = data.X.mean(axis=0)  # new rows are measured from the mean of all rows
             sigma += np.outer(shift, shift)
@@ -175,7 +198,17 @@ class AutoCovariance(SplittingCovariance):
         sparse = [_SparseFit(k, n) for k in _factor_counts(all_rows)]
         stacking.try_candidates([WeightedMember(fit.member, weightings[0]) for fit in sparse])
         sigma, shares = stacking.finish()
-        _inflate(sigma, shares, data, tails)
+        if share := tails.plain_share(n, p):
+            _mix_in(sigma, shares, members.SAMPLE, data.covariance(), share)
+            findings.notes.append(
+                f"With this many rows, {share:.0%} of the estimate is the sample covariance."
+            )
+        if self.inflate:
+            self._inflate(sigma, shares, data, tails)
+        if p > members.MAX_COLUMNS_FOR_ALL:
+            findings.notes.append(
+                f"With over {members.MAX_COLUMNS_FOR_ALL} columns, the slow members are not tried."
+            )
         findings.record(shares)
         findings.failures = stacking.failures
         findings.df = tails.df if tails.are_heavy else None
@@ -183,6 +216,30 @@ class AutoCovariance(SplittingCovariance):
             if shares.get(fit.member, 0) > 0.5:
                 findings.graph, findings.n_factors = fit.residual, fit.k
         return sigma
+
+    def _inflate(
+        self, sigma: Matrix, shares: dict[Member, float], data: BlendData, tails: Tails
+    ) -> None:
+        """Inflate the estimate for the error in its weights, and update the shares, in place."""
+        n, p = data.X.shape
+        if n <= FEW_ROWS:
+            # Few rows can favour a member whose variances are too small, and it would dominate a
+            # sum of precisions.
+            train = TrainingSet(data, np.arange(n), np.ones(n))
+            shrunk = train.shrunk().toarray() * np.outer(train.scale, train.scale)
+            _mix_in(sigma, shares, members.EIGENVALUES, shrunk, min(0.5, (3 / n) ** 2))
+        # The scale is itself an estimate, and too small a scale costs more than too large a one.
+        rise = 20 / n**2 + (3 / n if tails.are_heavy else 0)
+        sigma *= 1 + rise
+        self._report_inflation(np.full(p, rise), "because rows are few")
+
+    def _report_inflation(self, rises: Matrix, reason: str) -> None:
+        if count := np.count_nonzero(rises >= MIN_REPORTED_RISE):
+            which = "1 variance was" if count == 1 else f"{count:,} variances were"
+            self._findings.notes.append(
+                f"{which} raised by up to {rises.max():.0%}, {reason}. "
+                "Set inflate to false to forbid that."
+            )
 
 
 class _SparseFit:
@@ -202,19 +259,14 @@ class _SparseFit:
         return members.inverse(residual + loadings @ loadings.T)
 
 
-def _inflate(sigma: Matrix, shares: dict[Member, float], data: BlendData, tails: Tails) -> None:
-    """Inflate the estimate for the error in its weights, and update the shares, both in place."""
-    n = len(data.X)
-    if n <= FEW_ROWS:
-        # Few rows can favour a member whose variances are too small. It would dominate a sum of
-        # precisions, so the shrunk estimate is mixed in as a covariance.
-        mix, train = min(0.5, (3 / n) ** 2), TrainingSet(data, np.arange(n), np.ones(n))
-        sigma *= 1 - mix
-        sigma += mix * train.shrunk().toarray() * np.outer(train.scale, train.scale)
-        shares.update({member: share * (1 - mix) for member, share in shares.items()})
-        shares[members.EIGENVALUES] = shares.get(members.EIGENVALUES, 0) + mix
-    # The scale is itself an estimate, and too small a scale costs more than too large a one.
-    sigma *= 1 + 20 / n**2 + (3 / n if tails.are_heavy else 0)
+def _mix_in(
+    sigma: Matrix, shares: dict[Member, float], member: Member, covariance: Matrix, share: float
+) -> None:
+    """Average the estimate with a member's covariance, and update the shares, both in place."""
+    sigma *= 1 - share
+    sigma += share * covariance
+    shares.update({each: before * (1 - share) for each, before in shares.items()})
+    shares[member] = shares.get(member, 0) + share
 
 
 def _factor_counts(all_rows: TrainingSet) -> list[int]:

@@ -23,6 +23,7 @@ class _OrderedCovariance(WorkingScaleCovariance):
     width: NonNegativeInt = 2
     _: KW_ONLY
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
 
 
@@ -37,6 +38,9 @@ class BandingCovariance(_OrderedCovariance):
         The largest distance |i − j| between two columns that may covary. 0 gives the diagonal.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 
@@ -112,6 +116,9 @@ class TaperingCovariance(_OrderedCovariance):
         In between, their weight falls linearly.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 
@@ -188,6 +195,9 @@ class BandedCholeskyCovariance(_OrderedCovariance):
         The number of earlier columns in each regression. 0 gives the diagonal.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 

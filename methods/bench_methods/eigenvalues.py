@@ -3,8 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from bench_core import Folds
-from bench_methods.base import Count, Precomputed, WorkingScaleCovariance
+from bench_methods.base import Count, Precomputed
 from bench_methods.sharing import SplittingCovariance, spectrum_of
 from bench_methods.solvers.spectral.eigenvalues import cross_validated, quadratic_inverse
 from bench_methods.solvers.spectral.spectrum import Spectrum, dense_if_cheaper
@@ -12,23 +11,30 @@ from bench_methods.solvers.types import Solution
 from bench_methods.working_data import WorkingData
 
 EIGENVALUE_FOLDS = 10
+NEARLY_SQUARE = 3  # rows more or fewer than columns; the smallest eigenvalue may then be near 0
 
 
 @dataclass(eq=False, repr=False)
-class NonlinearShrinkageCovariance(WorkingScaleCovariance):
+class NonlinearShrinkageCovariance(SplittingCovariance):
     """Shrink each eigenvalue by its own amount, by the quadratic-inverse formula.
 
     The estimate is dense and positive definite, and needs no tuning. The trace is that of the
     sample covariance with divisor n − 1, as in the paper. Copies of a row count once toward the
-    sample size. The formula is least accurate where n is within a few rows of p.
+    sample size, and the rows of a group count for less the more alike they are. The formula is
+    least accurate where n is within a few rows of p.
 
     Parameters
     ----------
+    cv : Folds or None, default=None
+        Tells which rows belong together, as the `groups` of `fit` do. No rows are held out.
     standardize : bool, default=True
         Work on the correlation matrix and scale the result back, so that the estimate does not
         depend on the columns' units.
     assume_centered : bool, default=False
         If True, the column means are taken to be 0 and are not subtracted.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
     n_samples : int or None, default=None
@@ -69,8 +75,10 @@ class NonlinearShrinkageCovariance(WorkingScaleCovariance):
     _is_definite = True
 
     _: KW_ONLY
+    cv: Any = None
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
     n_samples: Count | None = None
 
@@ -78,7 +86,12 @@ class NonlinearShrinkageCovariance(WorkingScaleCovariance):
         spectrum, n = spectrum_of(working, self.assume_centered), working.n
         lost_df = not self.assume_centered
         if working.rows is not None:
-            n = int(Folds().group_ids(working.rows).max()) + 1
+            n = round(self._row_information(working).sum())
+        if abs(n - lost_df - len(working.scale)) <= NEARLY_SQUARE:
+            working.notes.append(
+                "There are about as many rows as columns, where this formula can give some "
+                "directions far too little variance. cv-eigenvalues is safer."
+            )
         unbiased = spectrum.values * working.n / max(1, working.n - lost_df)
         spectrum = Spectrum(unbiased, spectrum.vectors)
         return Solution(dense_if_cheaper(quadratic_inverse(spectrum, max(1, n - lost_df))))
@@ -102,6 +115,9 @@ class CVEigenvalueCovariance(SplittingCovariance):
         depend on the columns' units.
     assume_centered : bool, default=False
         If True, the column means are taken to be 0 and are not subtracted.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
 
     Attributes
     ----------
@@ -142,6 +158,7 @@ class CVEigenvalueCovariance(SplittingCovariance):
     cv: Any = None
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         rows, splits = self._folds(working, EIGENVALUE_FOLDS)

@@ -1,14 +1,14 @@
 """Common factors plus a sparse residual."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from bench_core import InputError, linalg
+from bench_core import Folds, InputError, linalg
 from bench_methods.base import Count
 from bench_methods.sharing import NonNegativeInt, SplittingCovariance, check_matrices_fit
 from bench_methods.solvers.factors.residual import (
@@ -18,6 +18,7 @@ from bench_methods.solvers.factors.residual import (
     residual_is_sparse,
     student_losses,
 )
+from bench_methods.solvers.rare_events import describe_extra_event, extra_event
 from bench_methods.solvers.spectral.eigenvalues import Split, center_split
 from bench_methods.solvers.spectral.spectrum import Spectrum
 from bench_methods.solvers.types import Matrix, Solution
@@ -42,6 +43,9 @@ class FactorSparseCovariance(SplittingCovariance):
         The number of factors. "auto" chooses it on held-out rows, and may choose 0.
     n_rounds : int, default=3
         How often the residual is fitted. The loadings are refitted after each time.
+    rare_events : bool, default=True
+        Beside factors, allow for one more event in a column that has very few, which shrinks its
+        correlations. Without factors that is left to `residual`.
     cv : int, splitter, iterable or None, default=None
         A number of shuffled folds, a scikit-learn splitter, or (train, test) index pairs. These
         folds choose the number of factors, and None means five. If `cv` or the `groups` of `fit` is
@@ -51,6 +55,9 @@ class FactorSparseCovariance(SplittingCovariance):
         depend on the columns' units.
     assume_centered : bool, default=False
         If True, the column means are taken to be 0 and are not subtracted.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
 
     Attributes
     ----------
@@ -101,9 +108,11 @@ class FactorSparseCovariance(SplittingCovariance):
     _: KW_ONLY
     n_factors: NonNegativeInt | Literal["auto"] = "auto"
     n_rounds: Count = 3
+    rare_events: bool = True
     cv: Any = None
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
 
     @property
     def graph_(self) -> Matrix:
@@ -114,16 +123,17 @@ class FactorSparseCovariance(SplittingCovariance):
         """Return sentences that describe the factors and the edges."""
         edges = linalg.count_edges(self.residual_covariance_)
         linked = f"{edges:,} {'pair is' if edges == 1 else 'pairs are'} linked"
-        of_residual: list[str] = getattr(self.residual_, "explain", list)()
+        notes = [*getattr(self.residual_, "explain", list)(), *super().explain()]
+        notes = list(dict.fromkeys(notes))
         if not (k := self.n_factors_):
-            return [f"There is no common factor, and {linked}.", *of_residual]
+            return [f"There is no common factor, and {linked}.", *notes]
         common = np.sum(self.loadings_**2, axis=1)
         share = np.mean(common / (common + self.residual_covariance_.diagonal()))
         factors = "1 common factor explains" if k == 1 else f"{k} common factors explain"
         return [
             f"{factors} {share:.0%} of the variance of the average column.",
             f"Beyond that, {linked}. These are the edges.",
-            *of_residual,
+            *notes,
         ]
 
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
@@ -134,25 +144,43 @@ class FactorSparseCovariance(SplittingCovariance):
         df, rounds = len(rows) - (not self.assume_centered), int(self.n_rounds)
         loadings, residual = fit_alternating(rows, df, k, self._fit_residual, rounds)
         self.n_factors_ = loadings.shape[1]
+        if self.n_factors_ and self.rare_events:  # a factor can rest on one shared event
+            extra = extra_event(working.given_rows)
+            working.notes.extend(
+                describe_extra_event(extra, "Set rare_events to false to forbid that.")
+            )
+            shrink = 1 / np.sqrt(1 + extra)
+            residual = residual + np.diag(extra * working.scatter.variances)
+            loadings, residual = loadings * shrink[:, None], residual * np.outer(shrink, shrink)
         self.loadings_ = loadings * working.scale[:, None]
         self.residual_covariance_ = residual * np.outer(working.scale, working.scale)
         return Solution(residual + linalg.gram(loadings) if self.n_factors_ else residual)
 
     def _residual_estimator(self, splits: Any) -> Any:
-        if self.residual is None:
-            return StepwiseCovariance(assume_centered=self.assume_centered)
-        if isinstance(self.residual, type) or not hasattr(self.residual, "get_params"):
+        residual = StepwiseCovariance() if self.residual is None else self.residual
+        if isinstance(residual, type) or not hasattr(residual, "get_params"):
             raise InputError(
                 f"residual={self.residual!r} is not valid: it should be a covariance estimator, "
                 "such as ProximalDistanceCovariance(k=20)."
             )
-        residual = clone(self.residual)
+        residual = clone(residual)
+
+        def named(parameter: str) -> list[str]:
+            """Return its names in the residual and in the estimators within, outermost first."""
+            names = (name for name in residual.get_params() if name.split("__")[-1] == parameter)
+            return sorted(names, key=len)
+
         changes: dict[str, Any] = {}
         if self.assume_centered:
-            names = residual.get_params()
-            changes = {name: True for name in names if name.split("__")[-1] == "assume_centered"}
-        if "cv" in residual.get_params() and (self.cv is not None or self._labels[1] is not None):
-            changes["cv"] = splits
+            changes |= dict.fromkeys(named("assume_centered"), True)
+        if not self.detect_rounding:
+            changes |= dict.fromkeys(named("detect_rounding"), False)
+        groups = self._labels[1]
+        if self.cv is not None or groups is not None:
+            cv, folds = splits, Folds() if self.cv is None else self.cv
+            if isinstance(residual, SplittingCovariance) and isinstance(folds, Folds):
+                cv = folds if groups is None else replace(folds, groups=groups)  # it counts rows
+            changes |= dict.fromkeys(named("cv")[:1], cv)
         return residual.set_params(**changes)
 
     def _fit_residual(self, rows: Matrix) -> Matrix:
@@ -170,12 +198,11 @@ class FactorSparseCovariance(SplittingCovariance):
         if not fewer:
             return largest
         losses = dict.fromkeys([*sorted(fewer), largest], 0.0)
-        for split in splits[:2]:
+        for split in Folds.usable(splits, rows, assume_centered=self.assume_centered)[:2]:
             train, held_out = center_split(rows, split, self.assume_centered)
-            if not np.ptp(train, axis=0).all():
-                continue
+            df = len(train) - (not self.assume_centered)
             for k in losses:
-                loadings, residual = fit_alternating(train, len(train) - 1, k, quick_stepwise, 1)
+                loadings, residual = fit_alternating(train, df, k, quick_stepwise, 1)
                 losses[k] += student_losses(residual + loadings @ loadings.T, held_out).sum()
         return min(losses, key=lambda k: losses[k])
 

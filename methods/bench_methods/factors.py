@@ -51,6 +51,9 @@ class FactorCovariance(WorkingScaleCovariance):
         depend on the columns' units.
     assume_centered : bool, default=False
         If True, the column means are taken to be 0 and are not subtracted.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
     n_samples : int or None, default=None
@@ -104,6 +107,7 @@ class FactorCovariance(WorkingScaleCovariance):
     max_iter: Count = 2000
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
     n_samples: Count | None = None
 
@@ -141,6 +145,9 @@ class PoetCovariance(WorkingScaleCovariance):
         depend on the columns' units.
     assume_centered : bool, default=False
         If True, the column means are taken to be 0 and are not subtracted.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 
@@ -180,6 +187,7 @@ class PoetCovariance(WorkingScaleCovariance):
     rule: Literal["soft", "hard", "scad"] = "soft"
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:

@@ -43,8 +43,9 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
         unpenalised. The diagonal is ignored.
     ridge : float or "auto", default="auto"
         Added to the diagonal of S. A singular S needs it, or the objective has no minimum.
-        "auto" is 4√p / n^1.5, at most 1, when n < 2p, S is singular, or α > 0 and an eigenvalue
-        is below a tenth of that. Otherwise it is 0.
+        "auto" is 4√p / n^1.5, at most 1, when n ≤ 2p, S is singular, or α > 0 and an eigenvalue
+        is below a tenth of that. Otherwise it falls to 0 at n = 3p. "auto" also allows for one more
+        event in a column that has very few, which shrinks its correlations.
     correlation : bool, default=False
         Hold the diagonal of the working matrix at 1, so that only correlations are estimated.
     tol : float, default=1e-4
@@ -58,6 +59,9 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
         penalties and ridges refer to this working matrix.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
     n_samples : int or None, default=None
@@ -123,6 +127,7 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
     max_iter: Count = 2000
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
     n_samples: Count | None = None
 
@@ -169,6 +174,9 @@ class GeneralizedGradientCovariance(WorkingScaleCovariance):
             weights /= np.maximum(np.abs(S), 1e-12 * np.outer(deviation, deviation))
         np.fill_diagonal(weights, 0)
         return weights
+
+    def _guards_rare_events(self) -> bool:
+        return self.ridge == "auto"
 
     def _ridge(self, working: WorkingData) -> float:
         # Near a singular matrix, every change of sign loses definiteness, and the solver stalls.

@@ -37,6 +37,9 @@ class KnownSupportCovariance(WorkingScaleCovariance):
         penalties and ridges refer to this working matrix.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
     n_samples : int or None, default=None
@@ -97,6 +100,7 @@ class KnownSupportCovariance(WorkingScaleCovariance):
     ridge: Ridge = "auto"
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
     n_samples: Count | None = None
 

@@ -76,6 +76,9 @@ class LogBarrierCovariance(WorkingScaleCovariance):
         penalties and ridges refer to this working matrix.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 
@@ -133,6 +136,7 @@ class LogBarrierCovariance(WorkingScaleCovariance):
     max_iter: Count = 1000
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:

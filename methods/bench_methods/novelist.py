@@ -30,6 +30,9 @@ class NovelistCovariance(WorkingScaleCovariance):
         depend on the columns' units.
     assume_centered : bool, default=False
         If True, the column means are taken to be 0 and are not subtracted.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 
@@ -68,6 +71,7 @@ class NovelistCovariance(WorkingScaleCovariance):
     _: KW_ONLY
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:

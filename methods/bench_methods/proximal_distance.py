@@ -95,8 +95,10 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     growth : float, default=3.0
         The factor, at least 1, by which ρ grows in each iteration.
     ridge : float or "auto", default="auto"
-        Added to the diagonal of S. "auto" is (1 + k/2p)/n, at most 1, when n < 2p or S is
-        nearly singular. It is 0 otherwise, at k = 0, and without `refit`.
+        Added to the diagonal of S. "auto" is (1 + k/2p)/n, at most 1, when n ≤ 2p or S is
+        nearly singular, and otherwise falls to 0 at n = 3p. It is 0 at k = 0, and without `refit`.
+        "auto" also allows for one more event in a column that has very few, which shrinks its
+        correlations.
     refit : bool, default=True
         Maximise the likelihood on the edges that the iteration finds. The result is then
         positive definite and stationary, and the iteration ends once its edges stop changing.
@@ -113,6 +115,9 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         penalties and ridges refer to this working matrix.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
     n_samples : int or None, default=None
@@ -187,6 +192,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     max_iter: Count = 500
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
     n_samples: Count | None = None
     verbose: bool = False
@@ -248,6 +254,9 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
             if cost_converged or support_converged:
                 return last, costs, True
         return last, costs, False
+
+    def _guards_rare_events(self) -> bool:
+        return self.ridge == "auto" and self.refit
 
     def _ridge(self, working: WorkingData, k: int) -> float:
         needed = self.refit and k > 0

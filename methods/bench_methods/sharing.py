@@ -1,6 +1,7 @@
 """What several methods, or the candidates of one path, compute from the data alone."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -8,10 +9,11 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from bench_core import Folds, InputError, Span, linalg
-from bench_methods.base import WorkingScaleCovariance
+from bench_methods.base import Precomputed, WorkingScaleCovariance
+from bench_methods.solvers.clusters import row_information
 from bench_methods.solvers.spectral.eigenvalues import Split
 from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION, Spectrum
-from bench_methods.solvers.types import Matrix
+from bench_methods.solvers.types import Indices, Matrix
 from bench_methods.working_data import WIDE_REMEDY, WorkingData
 
 Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
@@ -19,9 +21,9 @@ NonNegativeInt: TypeAlias = Annotated[int, Field(ge=0)]
 
 
 class SplittingCovariance(WorkingScaleCovariance):
-    """An estimator that cross-validates by itself, on the folds that its `cv` stands for."""
+    """An estimator that needs to know which rows belong together, which its `cv` tells it."""
 
-    covariance = None
+    covariance: Precomputed = None
     cv: Any
     _labels: tuple[Any, ArrayLike | None] = (None, None)
 
@@ -34,13 +36,30 @@ class SplittingCovariance(WorkingScaleCovariance):
             del self._labels
 
     def _folds(
-        self, working: WorkingData, n_splits: int | None = None
+        self, working: WorkingData, n_splits: int | None = None, default: Folds | None = None
     ) -> tuple[Matrix, list[Split]]:
         assert working.rows is not None
-        splits = Folds.of(self.cv, working.rows, *self._labels, n_splits)
+        cv = default if self.cv is None else self.cv
+        splits = Folds.of(cv, working.given_rows, *self._labels, n_splits)
         if not splits and isinstance(self.cv, Iterator):
             raise InputError("cv is an iterator that has been used up. Pass list(folds) instead.")
         return working.rows, splits
+
+    def _row_information(self, working: WorkingData) -> Matrix:
+        """Return what each row is worth: less than 1 among copies, or in a group of like rows."""
+        rows, folds = working.given_rows, self.cv if isinstance(self.cv, Folds) else Folds()
+        copy_ids: Indices = replace(folds, groups=None).group_ids(rows)
+        information = 1 / np.bincount(copy_ids)[copy_ids]
+        if folds.groups is not None or self._labels[1] is not None:
+            standardized = rows / np.sqrt(np.mean(rows**2, axis=0))
+            in_groups = row_information(standardized, folds.group_ids(rows, self._labels[1]))
+            information = np.minimum(information, in_groups)
+        if (count := round(information.sum())) < len(rows):
+            working.notes.append(
+                f"The {len(rows):,} rows count as {count:,}, because some are copies or belong to "
+                "one group."
+            )
+        return information
 
 
 def check_matrices_fit(working: WorkingData, matrices: int) -> None:

@@ -23,6 +23,7 @@ class _ThresholdCovariance(WorkingScaleCovariance):
     diagonal: bool = False
     standardize: bool = True
     assume_centered: bool = False
+    detect_rounding: bool = True
     covariance: Precomputed = None
 
     def grid(self, X: ArrayLike) -> dict[str, Span]:
@@ -63,6 +64,9 @@ class SoftThresholdCovariance(_ThresholdCovariance):
         penalties and ridges refer to this working matrix.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 
@@ -126,6 +130,9 @@ class HardThresholdCovariance(_ThresholdCovariance):
         penalties and ridges refer to this working matrix.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 
@@ -192,6 +199,9 @@ class ScadThresholdCovariance(_ThresholdCovariance):
         penalties and ridges refer to this working matrix.
     assume_centered : bool, default=False
         Take the columns' means to be zero, instead of subtracting them.
+    detect_rounding : bool, default=True
+        Make a linear relation among the columns exact if it holds to the last digit of their
+        values, so that rounding errors are not fitted. `explain()` says when that happens.
     covariance : {"precomputed"} or None, default=None
         With "precomputed", `fit` takes a covariance matrix in place of rows.
 

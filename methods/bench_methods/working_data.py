@@ -1,7 +1,7 @@
 """The data on the scale that a solver works on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -33,6 +33,14 @@ class WorkingData:
     rows: Matrix | None  # centred and scaled; None if the covariance was precomputed
     n_samples: int | None
     matrices: int = 1  # how many p × p matrices the method holds, if it uses `matrix`
+    rounded_rows: Matrix | None = None  # `rows` with their rounding errors, if any were removed
+    notes: list[str] = field(default_factory=list)  # on what was adjusted, for `explain`
+
+    @property
+    def given_rows(self) -> Matrix:
+        """The centred and scaled rows as they came, in which ties and copies are still exact."""
+        assert self.rows is not None
+        return self.rows if self.rounded_rows is None else self.rounded_rows
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -59,21 +67,23 @@ class WorkingData:
     def ridge(
         self, given: float | Literal["auto"], rule: Callable[[int, int], float], margin: float = 0.0
     ) -> float:
-        """Return the given ridge. "auto" is `rule(n, p)` if n < 2p or S is singular, and else 0.
+        """Return the given ridge. "auto" is `rule(n, p)` if n ≤ 2p or S is singular.
 
+        From n = 2p to 3p it falls linearly to 0, so that one more row changes the estimate little.
         An eigenvalue of the correlation matrix below `margin` times the rule counts as singular.
         """
         if given != "auto":
             return float(given)
         p, n, variances = len(self.scale), self.n_samples, self.scatter.variances
-        if n is None or n >= 2 * p:
+        share = 1.0
+        if n is None or n > 2 * p:
             floor = margin * rule(n, p) if n else 0.0
             if self._rank == p and (
                 not floor or linalg.cholesky(self.matrix - np.diag(floor * variances)) is not None
             ):
-                return 0.0
+                share = max(0.0, 3 - n / p) if n else 0.0
             n = n or self._rank + 1
-        return float(variances.mean()) * min(1.0, rule(n, p))
+        return share * float(variances.mean()) * min(1.0, rule(n, p))
 
     def with_ridge(self, ridge: float) -> Matrix:
         """Return the working matrix with `ridge` added to its diagonal."""

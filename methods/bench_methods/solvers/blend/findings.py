@@ -35,10 +35,12 @@ class Findings:
     df: float | None = None  # of the Student distribution, if the tails are heavy
     outlier_rows: Rows = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     failures: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # on other adjustments that were made
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Read the field names of release 0.2.0 too."""
         renamed = {"freedom": "df", "wild_rows": "outlier_rows"}
+        self.notes = []
         vars(self).update({renamed.get(name, name): value for name, value in state.items()})
 
     def record(self, shares: Mapping[Member, float]) -> None:
@@ -55,14 +57,18 @@ class Findings:
         lines = [self._describe_graph(), f"The weights are {'; '.join(parts)}."]
         if kinds["order"] >= MIN_REPORTED:
             lines.append("It uses the order of the columns. Set use_order to false to forbid that.")
-        if self.df is not None and self.df <= 15:
+        if self.df is not None:
+            heavy = "heavy" if self.df <= 15 else "slightly heavy"
             lines.append(
-                f"The tails are heavy, like Student's with {self.df:g} degrees of freedom, "
+                f"The tails are {heavy}, like Student's with {self.df:g} degrees of freedom, "
                 "so extreme rows may get less weight."
             )
         if count := len(self.outlier_rows):
             rows = "1 row is an outlier" if count == 1 else f"{count} rows are outliers"
             lines.append(f"{rows}, left out when the correlations were estimated.")
+        if count or self.df is not None:
+            lines[-1] += " Set robust to false to treat all rows alike."
+        lines += self.notes
         lines += [f"{name} failed and was dropped ({why})" for name, why in self.failures.items()]
         return lines
 

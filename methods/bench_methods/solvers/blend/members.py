@@ -32,6 +32,7 @@ class Member:
 
 DIAGONAL = Member("diagonal", "diagonal", lambda train: np.eye(train.p))
 EIGENVALUES = Member("cv-eigenvalues", "dense", TrainingSet.shrunk_precision)
+SAMPLE = Member("sample", "dense", lambda train: inverse(train.correlation))
 
 
 def cheap_members(n: int, p: int, ordered: bool) -> list[Member]:

@@ -12,7 +12,7 @@ from bench_core import linalg
 from bench_methods.solvers.ordered.neighbours import ForwardSelection
 from bench_methods.solvers.ordered.regressions import BandedRegressions
 from bench_methods.solvers.spectral.eigenvalues import Split, cross_validated, quadratic_inverse
-from bench_methods.solvers.spectral.spectrum import Spectrum
+from bench_methods.solvers.spectral.spectrum import MIN_VARIANCE_FRACTION, Spectrum
 from bench_methods.solvers.types import Matrix
 
 Rows = NDArray[np.intp]
@@ -48,10 +48,19 @@ def event_counts(X: Matrix) -> Matrix:
 class BlendData:
     """All standardised rows, and the folds on which a training set estimates its eigenvalues."""
 
-    def __init__(self, X: Matrix, inner_splits: Sequence[Split], assume_centered: bool) -> None:
+    def __init__(
+        self, X: Matrix, given: Matrix, inner_splits: Sequence[Split], assume_centered: bool
+    ) -> None:
+        """`given` is X before the removal of any rounding errors, which breaks ties."""
         self.X, self.inner_splits, self.assume_centered = X, inner_splits, assume_centered
         # A fold that misses most of a column's rare events would take the others for outliers.
-        self.min_scale = np.isfinite(event_counts(X)) * X.std(axis=0)
+        self.min_scale = np.isfinite(event_counts(given)) * X.std(axis=0)
+
+    def covariance(self) -> Matrix:
+        """Return the sample covariance, with a ridge that keeps it definite."""
+        S = linalg.scatter(self.X if self.assume_centered else self.X - self.X.mean(axis=0))
+        np.fill_diagonal(S, S.diagonal() * (1 + MIN_VARIANCE_FRACTION))
+        return S
 
 
 class TrainingSet:

@@ -95,7 +95,10 @@ def count_by_prediction(rows: Matrix, splits: Iterable[Split], assume_centered: 
     POET (principal components and a thresholded residual) approximates the full model, which
     costs too much to fit for every count.
     """
-    rows = rows[:, :: -(-rows.shape[1] // MAX_COLUMNS)]
+    if rows.shape[1] > MAX_COLUMNS:
+        # Sorted by a statistic that says nothing of factors, so that their order doesn't matter.
+        order = np.argsort(np.sin(np.arange(len(rows))) @ rows**2)
+        rows = rows[:, order[np.linspace(0, len(order) - 1, MAX_COLUMNS, dtype=int)]]
     folds = []
     for split in splits:
         train, held_out = center_split(rows, split, assume_centered)

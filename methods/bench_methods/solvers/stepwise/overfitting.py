@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from bench_core import linalg
+from bench_methods.solvers.spectral.eigenvalues import Split
 from bench_methods.solvers.stepwise.search import StepwiseSearch
 from bench_methods.solvers.types import Matrix
 
 FOLDS = 4
-MIN_ROWS = 10
+MIN_ROWS = 4
 MAX_ROWS_PER_VARIABLE = 50  # with more, no graph overfits, and folds of sorted rows would mislead
+MANY_ROWS_PER_VARIABLE = 250  # half of the kurtosis factor is taken back here
 SHRINKAGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.8, 0.95, 1.0)
 LOSS_TOLERANCE = 0.02  # for each variable; held-out losses this close count as equal
 # A graph that exceeds any of these is cross-validated.
@@ -36,10 +38,22 @@ def kurtosis_factor(rows: Matrix) -> float:
     return float(np.mean(squares**2)) / (mean**2 + gaussian)
 
 
-def needs_cross_validation(search: StepwiseSearch, rows: Matrix) -> bool:
-    """Whether many edges may be false, the graph is dense, or the rows have heavy tails."""
+def regained_rows(kurtosis_factor: float, n: float, p: int) -> float:
+    """Return the part of the kurtosis factor that is taken back once the edges are chosen.
+
+    Under very heavy tails the factor grows with n, and the penalty would keep pulling down the
+    variances. So with many rows it only chooses the edges, and the final fit counts every row.
+    """
+    return 1 + (kurtosis_factor - 1) / (1 + (MANY_ROWS_PER_VARIABLE * p / n) ** 2)
+
+
+def needs_cross_validation(search: StepwiseSearch, rows: Matrix, n: float) -> bool:
+    """Whether many edges may be false, the graph is dense, or the rows have heavy tails.
+
+    `n` is the number of independent rows that they are worth.
+    """
     edges = search.edges
-    if not MIN_ROWS <= len(rows) < MAX_ROWS_PER_VARIABLE * edges.size or not len(edges.i):
+    if len(rows) < MIN_ROWS or not 2 <= n < MAX_ROWS_PER_VARIABLE * edges.size or not len(edges.i):
         return False
     kurtosis = np.square(np.square(rows)).mean(axis=0)
     return bool(
@@ -51,16 +65,16 @@ def needs_cross_validation(search: StepwiseSearch, rows: Matrix) -> bool:
 
 
 def cross_validated_shrinkage(
-    rows: Matrix, search_on: Callable[[Matrix], StepwiseSearch], center: bool
+    rows: Matrix, splits: list[Split], search_on: Callable[[Matrix], StepwiseSearch], center: bool
 ) -> float:
     """Return the least shrinkage that predicts as well as any, and no worse than the diagonal.
 
-    Each fold searches afresh, since choosing the edges is what overfits. The folds are consecutive
-    rows, which keeps together those that are close in time or belong to one subject.
+    Each fold searches afresh, since choosing the edges is what overfits.
     """
     losses = np.zeros(len(SHRINKAGES))
-    for held_out in np.array_split(np.arange(len(rows)), FOLDS):
-        train = np.delete(rows, held_out, axis=0)
+    cells = rows.shape[1] * sum(len(held_out) for _, held_out in splits)
+    for kept, held_out in splits:
+        train = rows[kept]
         location = train.mean(axis=0) if center else 0.0
         deviation = np.sqrt(np.square(train - location).mean(axis=0))
         varies = deviation > 1e-8
@@ -74,6 +88,6 @@ def cross_validated_shrinkage(
                 estimate = linalg.StructuredCovariance(estimate)
             factor = linalg.factorize(estimate)
             loss = np.sum(factor.logdet + factor.distances(test)) if factor else np.inf
-            losses[index] += loss / rows.size
+            losses[index] += loss / cells
     least = int(np.argmax(losses <= min(losses.min() + LOSS_TOLERANCE, losses[-1])))
     return SHRINKAGES[min(least, len(SHRINKAGES) - 2)]  # below 1, so that the edges remain
