@@ -1,6 +1,7 @@
 """The checks behind `bench check`. Each yields its title, and what is wrong or an empty string."""
 
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,28 @@ from bench_core.estimation.paths import walk
 from bench_core.estimation.validation import AsymmetryError, check_estimate
 from bench_core.linalg import Matrix
 from bench_core.parameters import parameters_of
+from bench_core.plugins import invariances
 from bench_core.plugins.adapters import UNSEEDED, ConfiguredMethod, load_sample, seed_argument
 from bench_core.plugins.contract import Dataset, Method, Metric
 
 CheckResults = Iterator[tuple[str, str]]
 GRID_SIZE = 5
+MAX_CHANGE = 0.01  # in the log variance of any combination of the columns
+# What a method may depend on by design: the change that shows it, and what to do about it.
+INVARIANCES: dict[str, tuple[Callable[[invariances.Fit, Matrix], float], str]] = {
+    "the columns' units": (
+        invariances.change_with_units,
+        "To avoid that, fit the standardised columns and scale the result back.",
+    ),
+    "the columns' order": (
+        invariances.change_with_order,
+        "That is right only for a method that uses the order, such as banding.",
+    ),
+    "single or double precision": (
+        invariances.change_with_precision,
+        "Where rows sum to zero, it fits their rounding errors. Put a floor under its eigenvalues.",
+    ),
+}
 
 
 def check_method(method: Method) -> CheckResults:
@@ -87,6 +105,8 @@ def check_method(method: Method) -> CheckResults:
             "works along its whole grid": covers_grid,
         }
     )
+    if not method.oracle:  # the truth would have to change with the table
+        yield from _invariance_remarks(fit)
 
 
 def check_dataset(dataset: Dataset) -> CheckResults:
@@ -142,6 +162,23 @@ def check_metric(metric: Metric) -> CheckResults:
             "leaves its input untouched": leaves_input,
         }
     )
+
+
+def _invariance_remarks(fit: invariances.Fit) -> CheckResults:
+    """These never fail, since a method may lack any of the properties by design."""
+    for subject, (change, advice) in INVARIANCES.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                if invariances.discrepancy(fit(_rows()), fit(_rows()), _rows()) > MAX_CHANGE:
+                    return  # its own randomness would hide any other change
+                depends = not change(fit, _rows()) <= MAX_CHANGE
+        except (Exception, SystemExit) as error:
+            why = f"{type(error).__name__}: {error}"
+            yield f"remark: the test of {subject} could not be run ({why})", ""
+        else:
+            remark = f"remark: the estimate depends on {subject}. {advice}"
+            yield remark if depends else f"does not depend on {subject}", ""
 
 
 def _run_checks(checks: Mapping[str, Callable[[], object]]) -> CheckResults:
