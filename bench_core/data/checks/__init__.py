@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bench_core.data.checks import outliers, relations
+from bench_core.data.checks.copied_rows import copied_rows
 from bench_core.data.checks.table import CheckedTable, Finding
 from bench_core.errors import check_known
 from bench_core.plugins.contract import Sample
@@ -64,7 +65,7 @@ def find_problems(
             "outliers": lambda: outliers.describe_outliers(table, outlying),
             "serial": lambda: None if group_by else relations.serial(cleaned, in_time),
             "dependent": lambda: relations.dependent(cleaned),
-            "copies": lambda: relations.copied_rows(table),
+            "copies": lambda: copied_rows(table),
         }
         findings = [
             found for kind, check in checks.items() if kind in wanted and (found := check())

@@ -159,35 +159,3 @@ def _combination(table: CheckedTable) -> tuple[list[int], list[int]] | None:
     whole = table.X[:, [*terms, varying[j]]]
     R = qr(standardized(whole[~np.isnan(whole).any(axis=1)]), mode="r")[0]
     return (varying[redundant].tolist(), terms.tolist()) if abs(R.diagonal()[-1]) < EXACT else None
-
-
-def copied_rows(table: CheckedTable) -> Finding | None:
-    """Rows that agree by chance, as ratings do, agree far more often in half of the columns."""
-    X = table.X
-    if len(X) < FEWEST_ROWS:
-        return None
-    spread = np.fmax.reduce(table.sampled_rows) - np.fmin.reduce(table.sampled_rows)
-    weights = np.random.default_rng(0).uniform(1, 2, X.shape[1]) / np.where(spread > 0, spread, 1)
-    halves = []
-    for half in (slice(0, None, 2), slice(1, None, 2)):
-        hashes = np.einsum("ij,j->i", X[:, half], weights[half])  # BLAS may round rows differently
-        has_gaps = np.isnan(hashes)
-        hashes[has_gaps] = np.einsum(
-            "ij,j->i", np.nan_to_num(X[has_gaps, half], nan=np.pi), weights[half]
-        )
-        halves.append(hashes)
-    hashes = halves[0] + halves[1]
-    copies, *half_copies = (np.count_nonzero(np.diff(np.sort(m)) == 0) for m in (hashes, *halves))
-    distinct = len(X) - copies
-    is_weak = X.shape[1] < 8 and (copies < 3 or not (table.sampled_rows % 1 > 0).any())
-    by_chance = (max if is_weak else min)(half_copies) - copies
-    if not copies or distinct < 12 or by_chance > min(copies / 2, distinct / 10):
-        return None
-    _, first, inverse = np.unique(hashes[: distinct + 100], return_index=True, return_inverse=True)
-    rows = np.flatnonzero(first[inverse] != np.arange(len(inverse)))
-    # Many give all zeros, or the top ratings throughout, without copying.
-    if all(len(np.unique(X[row])) < min(X.shape[1], 4) for row in rows):
-        return None
-    pairs = (f"{table.row(row)} equals {table.row(first[inverse[row]])}" for row in rows)
-    listed = shorten_list(pairs, separator="; ", count=int(copies))
-    return Finding(f"Copied rows: {listed}. Each counts as an observation, so delete repeats.")
