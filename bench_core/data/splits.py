@@ -46,6 +46,7 @@ class ReplicateData:
     subjects: Rows | None = None  # for each row of X, which rows it stays with in the folds
     columns: Rows | None = None  # the table's columns that vary in these rows, unless all do
     heldout_names: Sequence[str] = ()
+    guess: bool = True  # False turns off the guesses of the fit
     # Facts about the rows, as arguments of `correlation_test` and of any method that has them.
     properties: Mapping[str, Any] = field(default_factory=dict)
 

@@ -1,6 +1,7 @@
 """One cross-validation for every method."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Integral
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -10,7 +11,10 @@ from sklearn.base import clone
 
 from bench_core.errors import InputError
 from bench_core.estimation.base import CovarianceEstimator, held_estimate
+from bench_core.estimation.folds import check_enough_rows
+from bench_core.estimation.guesses import guessing
 from bench_core.estimation.missing import Completer, Missing
+from bench_core.estimation.nesting import assumes_centered, describe_rows, fit_with_folds, nested_cv
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Tuner
 from bench_core.estimation.validation import check_estimate
@@ -31,7 +35,9 @@ class CovarianceCV(CovarianceEstimator):
         For each parameter a list of values or a `Span`; or a function of X that returns such a
         dict. By default, the estimator's own `grid(X)`.
     cv : int, splitter or iterable, default=5
-        A number of shuffled `Folds`, a scikit-learn splitter, or (train, test) index pairs.
+        A number of shuffled `Folds`, a scikit-learn splitter, or (train, test) index pairs. An
+        estimator that has folds of its own gets the same groups and time order, in each fold and
+        in the last fit. `Folds(guess=False)` turns off the guesses about the rows.
     scoring : {"likelihood", "student", "frobenius"}, default="likelihood"
         The held-out loss. "likelihood" is the Gaussian loss, which rules out estimates that are
         not positive definite. "student" uses Student's t, which is robust to outliers.
@@ -99,36 +105,46 @@ class CovarianceCV(CovarianceEstimator):
     verbose: bool = False
 
     def fit(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> Self:
-        """Tune on the folds of X, then fit on all of it. `y` and `groups` go to the splitter."""
+        """Tune on the folds of X, then fit on all of it. `y` and `groups` go to the splitter.
+
+        The estimator gets the groups too, through its `cv` or its `fit`.
+        """
         if getattr(self.estimator, "covariance", None) == "precomputed":
             raise InputError("Cross-validation needs rows of data, not a precomputed covariance.")
-        centered = bool(getattr(self.estimator, "assume_centered", False))
+        centered = assumes_centered(self.estimator)
         data = self.check_input(X, assume_centered=centered)
-        complete, report = Completer(self.missing, centered), self._reporter()
+        if isinstance(self.cv, Integral):
+            check_enough_rows(len(data), int(self.cv))
+        rows = describe_rows(self, data, groups)
+        complete, report = Completer(self.missing, centered, rows.guess), self._reporter()
         tuner = Tuner(
             self.estimator,
             grid=self.grid,
-            cv=self.cv,
+            cv=nested_cv(self.cv, replace(rows, random_state=self.random_state)),
             scoring=self.scoring,
             grid_size=int(self.grid_size),
             random_state=self.random_state,
             n_jobs=self.n_jobs,
             complete=complete,
+            nested=rows,
         )
-        tuned = tuner.tune(
-            data,
-            y,
-            groups,
-            names=getattr(self, "feature_names_in_", None),
-            report=lambda done, total: report(f"{done} of {total} fits"),
-        )
+        with guessing(rows.guess):
+            tuned = tuner.tune(
+                data,
+                y,
+                rows.groups,
+                names=getattr(self, "feature_names_in_", None),
+                report=lambda done, total: report(f"{done} of {total} fits"),
+            )
         report(f"fitting all rows at {tuned.choice}")
         if np.isnan(data).any():
+            complete.report_shrinkage(data)
             X = data = complete(data)
         self.cv_results_ = tuned.table()
         self.best_index_, self.best_params_ = tuned.best, tuned.choice
         self.best_score_ = float(self.cv_results_["mean_test_score"][tuned.best])
-        self.best_estimator_ = clone(self.estimator).set_params(**self.best_params_).fit(X)
+        best = clone(self.estimator).set_params(**self.best_params_)
+        self.best_estimator_ = fit_with_folds(best, X, rows)
         self.covariance_ = check_estimate(held_estimate(self.best_estimator_), self.n_features_in_)
         self.location_ = np.asarray(getattr(self.best_estimator_, "location_", data.mean(axis=0)))
         return self

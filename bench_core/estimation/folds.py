@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.model_selection import KFold, check_cv
 
 from bench_core.errors import InputError
-from bench_core.estimation.row_groups import Rows, find_group_ids
+from bench_core.estimation.guesses import guesses_allowed, report_guess
+from bench_core.estimation.row_groups import Rows, find_group_ids, number_groups
 from bench_core.estimation.validation import constant_columns
 from bench_core.linalg import Matrix
 
@@ -21,7 +22,7 @@ class Folds:
 
     Rows of one group, and rows that copy each other, fall into the same fold. If a column varies
     only within one fold, a row in which it does is never held out, so that every training part
-    can be fitted.
+    can be fitted. Both guesses give a warning when they act.
 
     Parameters
     ----------
@@ -33,6 +34,9 @@ class Folds:
         A label for each row. Labels that are passed to `split` take precedence.
     random_state : int, RandomState or None, default=0
         Seeds the shuffle.
+    guess : bool, default=True
+        With False, copies are not looked for and no row is moved. As the `cv` of a `CovarianceCV`
+        it also turns off the guesses of the estimator inside, and the shrinkage of EM.
 
     Examples
     --------
@@ -47,6 +51,7 @@ class Folds:
     contiguous: bool = False
     groups: ArrayLike | None = None
     random_state: Any = 0
+    guess: bool = True
 
     @classmethod
     def of(
@@ -65,7 +70,8 @@ class Folds:
         """
         if cv is None or isinstance(cv, Folds):
             cv = cv or cls(random_state=random_state)
-            cv = replace(cv, n_splits=n_splits or cv.n_splits)
+            if n_splits and not isinstance(cv, CountedFolds):
+                cv = replace(cv, n_splits=n_splits)
         elif isinstance(cv, Integral):
             cv = cls(int(cv), random_state=random_state)
         rows = np.arange(np.shape(X)[0])
@@ -95,13 +101,21 @@ class Folds:
         order = {} if self.contiguous else {"shuffle": True, "random_state": self.random_state}
         for _, chosen in KFold(min(self.n_splits, count), **order).split(np.arange(count)):
             is_test = np.isin(group_ids, chosen)
-            _keep_varied(data, group_ids, is_test)
+            if self.guess and guesses_allowed():
+                _keep_varied(data, group_ids, is_test)
             if is_test.any():
                 yield np.flatnonzero(~is_test), np.flatnonzero(is_test)
 
     def group_ids(self, X: Matrix, groups: ArrayLike | None = None) -> Rows:
         """Number the rows from 0, so that those that stay together have the same number."""
-        return find_group_ids(X, self.groups if groups is None else groups)
+        given = number_groups(self.groups if groups is None else groups, len(X))
+        group_ids = find_group_ids(X, given, self.guess and guesses_allowed())
+        if (count := group_ids.max() + 1) <= given.max():
+            report_guess(
+                f"Some rows copy or nearly copy others, so the {len(X):,} rows were treated as "
+                f"{count:,} groups, which the folds keep whole."
+            )
+        return group_ids
 
     units = group_ids  # its name in version 0.2
 
@@ -115,7 +129,12 @@ class Folds:
 
     def __repr__(self) -> str:
         grouped = "" if self.groups is None else ", groups=…"
-        return f"Folds({self.n_splits}, contiguous={self.contiguous}{grouped})"
+        guess = "" if self.guess else ", guess=False"
+        return f"Folds({self.n_splits}, contiguous={self.contiguous}{grouped}{guess})"
+
+
+class CountedFolds(Folds):
+    """Folds in place of a `cv` that was a number, which holds over the estimator's own wish."""
 
 
 def check_enough_rows(n: int, folds: int) -> None:
@@ -129,6 +148,7 @@ def check_enough_rows(n: int, folds: int) -> None:
 
 def _keep_varied(X: Matrix, group_ids: Rows, is_test: NDArray[np.bool_]) -> None:
     """Move groups from the held-out side until no column is constant in the training rows."""
+    held_out = is_test.sum()
     for column in X.T[constant_columns(X[~is_test])]:
         seen = np.flatnonzero(~np.isnan(column))
         if len(seen) and is_test[seen].all():  # as when a series starts late
@@ -137,3 +157,7 @@ def _keep_varied(X: Matrix, group_ids: Rows, is_test: NDArray[np.bool_]) -> None
             distance = np.nan_to_num(np.abs(column - np.nanmean(column[~is_test]))) * is_test
             if distance.any():
                 is_test[group_ids == group_ids[distance.argmax()]] = False
+    if is_test.sum() < held_out:
+        report_guess(
+            "A column varies only within one fold, so a row of that fold was never held out."
+        )

@@ -1,18 +1,19 @@
 """Completing rows that have missing cells, so that any method can be fitted to them.
 
-EM gives the covariance that the complete rows are expected to have. Conditional means alone vary
-too little to have it, so the completed rows are the nearest ones that do.
+EM gives the covariance that the complete rows are expected to have, and the gaps are filled to
+match it. Observed cells stay as they are.
 """
 
 import warnings
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from bench_core.estimation.moments import rows_with_covariance
+from bench_core.estimation.filling import fill_gaps
+from bench_core.estimation.guesses import report_guess
 from bench_core.linalg import Matrix, fill_means, row_scores, scatter
 from bench_core.linalg.gaps import MissingPatterns
 
@@ -23,40 +24,63 @@ MAX_ITER = 1000
 TRIAL_ITER = 10  # at each shrinkage on the way down, which starts from the last
 SHRINKAGES = [0.9, 0.7, 0.5, 0.35, 0.2, *np.geomspace(0.1, 1e-7, 13)]
 HOLD_OUT_EVERY = 5  # one row in this many is held out to choose the shrinkage
+NEGLIGIBLE_BIAS = 0.01  # a shrinkage that moves no correlation by about this much isn't reported
+
+
+class _Completion(NamedTuple):
+    rows: Matrix
+    converged: bool = True
+    shrinkage: float = 0.0
 
 
 class Completer:
     """Returns as many rows as it is given, without NaN, and does each table only once.
 
-    Every column must vary where it is observed.
+    Every column must vary where it is observed. Without `guess`, EM's model is not shrunk.
     """
 
-    def __init__(self, missing: Missing | None, assume_centered: bool = False) -> None:
-        self.missing, self.assume_centered = missing, assume_centered
-        self._done: dict[bytes, tuple[Matrix, bool]] = {}
+    def __init__(
+        self, missing: Missing | None, assume_centered: bool = False, guess: bool = True
+    ) -> None:
+        self.missing, self.assume_centered, self.guess = missing, assume_centered, guess
+        self._done: dict[bytes, _Completion] = {}
 
     def __call__(self, X: Matrix) -> Matrix:
-        if self.missing is None or not np.isnan(X).any():
-            return X
-        if (key := sha256(np.ascontiguousarray(X).data).digest()) not in self._done:
-            self._done[key] = _complete(X, self.missing, self.assume_centered)
-        rows, converged = self._done[key]
+        rows, converged, _ = self._completion(X)
         if not converged:
             message = "EM did not converge: some columns are seldom observed together."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return rows.copy()
+        return X if rows is X else rows.copy()
+
+    def report_shrinkage(self, X: Matrix) -> None:
+        shrinkage = self._completion(X).shrinkage
+        if shrinkage * np.isnan(X).mean(axis=0).max() >= NEGLIGIBLE_BIAS:
+            report_guess(
+                f"The model that fills the gaps was shrunk {shrinkage:.0%} toward the diagonal, "
+                "which predicted unseen rows best."
+            )
+
+    def _completion(self, X: Matrix) -> _Completion:
+        if self.missing is None or not np.isnan(X).any():
+            return _Completion(X)
+        if self.missing == "mean":
+            return _Completion(fill_means(X, assume_centered=self.assume_centered))
+        if (key := sha256(np.ascontiguousarray(X).data).digest()) not in self._done:
+            self._done[key] = _complete_by_em(X, self.assume_centered, self.guess)
+        return self._done[key]
 
 
-def _complete(X: Matrix, missing: Missing, assume_centered: bool) -> tuple[Matrix, bool]:
-    if missing == "mean":
-        return fill_means(X, assume_centered=assume_centered), True
+def _complete_by_em(X: Matrix, assume_centered: bool, shrink: bool) -> _Completion:
     location = np.zeros(X.shape[1]) if assume_centered else np.nanmean(X, axis=0)
     deviation = np.sqrt(np.nanmean((X - location) ** 2, axis=0))
-    Z = (X - location) / deviation
-    shrinkage, start = _choose_shrinkage(Z, assume_centered)
-    model = _iterate(Z, MissingPatterns(np.isnan(X)), start, shrinkage, MAX_ITER)
-    rows = rows_with_covariance(model.expected, model.rows, centered=not assume_centered)
-    return np.asarray((rows + model.mean) * deviation + location), model.converged
+    Z, gaps = (X - location) / deviation, MissingPatterns(np.isnan(X))
+    # The least of the shrinkages only keeps the model invertible.
+    shrinkage, start = _choose_shrinkage(Z, assume_centered, SHRINKAGES[0 if shrink else -1 :])
+    model = _iterate(Z, gaps, start, shrinkage, MAX_ITER)
+    covariance = model.covariance(shrinkage)
+    rows = fill_gaps(model.rows, gaps, covariance, model.expected, centered=not assume_centered)
+    filled = np.where(gaps.missing, (rows + model.mean) * deviation + location, X)
+    return _Completion(filled, model.converged, shrinkage)
 
 
 @dataclass(frozen=True)
@@ -87,7 +111,7 @@ def _iterate(
     return model
 
 
-def _choose_shrinkage(Z: Matrix, knows_mean: bool) -> tuple[float, _Model]:
+def _choose_shrinkage(Z: Matrix, knows_mean: bool, offered: list[float]) -> tuple[float, _Model]:
     """Shrink less and less, while rows that EM has not seen are predicted better.
 
     Only their observed cells are scored: filled cells agree with whatever model filled them.
@@ -98,7 +122,7 @@ def _choose_shrinkage(Z: Matrix, knows_mean: bool) -> tuple[float, _Model]:
     best = _Model(np.zeros(p), np.eye(p), Z, knows_mean)
     # With many complete pairs, shrinkage would bias more than a few held-out rows can show.
     most = 2 * p / (n * np.mean(~np.isnan(Z)) ** 2)
-    shrinkages = [shrinkage for shrinkage in SHRINKAGES if shrinkage <= most] or SHRINKAGES[-1:]
+    shrinkages = [shrinkage for shrinkage in offered if shrinkage <= most] or offered[-1:]
     chosen, lowest = shrinkages[0], np.inf
     for shrinkage in shrinkages if is_held_out.any() else []:
         model = _iterate(seen, gaps, best, shrinkage, TRIAL_ITER)

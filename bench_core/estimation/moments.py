@@ -1,5 +1,7 @@
 """Rows that have a given covariance exactly, so that any method of rows can start from a matrix."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import svd
 
@@ -48,12 +50,22 @@ def rows_with_covariance(covariance: Matrix, target: Matrix, *, centered: bool =
 
     n rows can't span more than n directions. Past that, only the variances are met exactly.
     """
-    n, deviation = len(target), np.sqrt(covariance.diagonal())
+    return covariance_projection(covariance, centered=centered)(target)
+
+
+def covariance_projection(covariance: Matrix, *, centered: bool) -> Callable[[Matrix], Matrix]:
+    """Return `rows_with_covariance` as a function of the target alone."""
+    deviation = np.sqrt(covariance.diagonal())
     values, vectors = eigen(covariance / np.outer(deviation, deviation))
     is_kept = values > NEGLIGIBLE * values[-1]
     root = vectors[:, is_kept] * np.sqrt(values[is_kept])
-    projected = multiply((target - centered * target.mean(axis=0)) / deviation, root)
-    # Procrustes' problem. A column of ones takes up its direction, which centres the others.
-    left, _, right = svd(np.c_[np.ones((n, int(centered))), projected], full_matrices=False)
-    rows = multiply(multiply(left, right[:, int(centered) :]), root.T)
-    return np.asarray(rows * (deviation / np.sqrt(np.mean(rows**2, axis=0))))
+
+    def project(target: Matrix) -> Matrix:
+        projected = multiply((target - centered * target.mean(axis=0)) / deviation, root)
+        # Procrustes' problem. A column of ones takes up its direction, which centres the others.
+        ones = np.ones((len(target), int(centered)))
+        left, _, right = svd(np.c_[ones, projected], full_matrices=False)
+        rows = multiply(multiply(left, right[:, int(centered) :]), root.T)
+        return np.asarray(rows * (deviation / np.sqrt(np.mean(rows**2, axis=0))))
+
+    return project

@@ -9,7 +9,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from bench_core.estimation.base import held_estimate
+from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, Grid
+from bench_core.estimation.guesses import GuessWarning, guessing
+from bench_core.estimation.nesting import fit_with_folds, needs_fit_for_groups, with_folds
 from bench_core.estimation.validation import IndefiniteWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix
 
@@ -39,18 +42,21 @@ def own_path(estimator: Any) -> Callable[[Matrix, Sequence[Candidate]], Iterable
     return None
 
 
-def walk(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator[Step]:
+def walk(
+    estimator: Any, X: Matrix, candidates: Sequence[Candidate], folds: Folds | None = None
+) -> Iterator[Step]:
     """Yield one step for each candidate, by the estimator's own path if it has one.
 
-    A candidate that fails costs only its own step: the path starts again after it.
+    A candidate that fails costs only its own step: the path starts again after it. `folds`
+    describes the rows, unless the estimator knows of them already.
     """
     estimates = None
     for position in range(len(candidates)):
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, guessing(not folds or folds.guess):
             warnings.simplefilter("always")
             try:
                 if estimates is None:
-                    estimates = _estimates(estimator, X, candidates[position:])
+                    estimates = _estimates(estimator, X, candidates[position:], folds)
                 estimate = check_estimate(next(estimates), X.shape[1])
             except StopIteration:
                 raise ValueError(
@@ -62,13 +68,20 @@ def walk(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator
                 converged = not any(issubclass(w.category, ConvergenceWarning) for w in caught)
                 step = Step(estimate, converged=converged)
         for other in caught:
-            if not issubclass(other.category, ConvergenceWarning | IndefiniteWarning):
+            if not issubclass(
+                other.category, ConvergenceWarning | IndefiniteWarning | GuessWarning
+            ):
                 warnings.warn(other.message, stacklevel=2)
         yield step
 
 
-def _estimates(estimator: Any, X: Matrix, candidates: Sequence[Candidate]) -> Iterator[Any]:
-    if path := own_path(estimator):
+def _estimates(
+    estimator: Any, X: Matrix, candidates: Sequence[Candidate], folds: Folds | None
+) -> Iterator[Any]:
+    path = own_path(with_folds(estimator, folds) if folds else estimator)
+    if path and not (folds and needs_fit_for_groups(estimator, folds)):
         yield from path(X, candidates)
-    else:
-        yield from (held_estimate(clone(estimator).set_params(**c).fit(X)) for c in candidates)
+        return
+    for candidate in candidates:
+        copy = clone(estimator).set_params(**candidate)
+        yield held_estimate(fit_with_folds(copy, X, folds) if folds else copy.fit(X))

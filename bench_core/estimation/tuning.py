@@ -2,9 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from numbers import Integral
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from bench_core.errors import InputError, check_known
-from bench_core.estimation.folds import Folds, check_enough_rows
+from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, CandidateGrid, Grid, Span, widen
+from bench_core.estimation.nesting import assumes_centered, with_folds
 from bench_core.estimation.paths import own_grid, walk
 from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.scoring import HeldOut, RowDistances, Scoring, dominant_row
@@ -57,6 +56,7 @@ class Fold:
     train: Rows
     test: Rows
     completed: Matrix | None  # the training rows, if they had gaps
+    nested: Folds  # describes the training rows to the estimator
 
     def training_rows(self) -> Matrix:
         return self.X[self.train] if self.completed is None else self.completed.copy()
@@ -118,6 +118,7 @@ class Tuner:
     random_state: Any = 0
     n_jobs: int | None = None
     complete: Callable[[Matrix], Matrix] = np.asarray  # fills gaps, from the rows that it is given
+    nested: Folds = field(default_factory=Folds)  # describes all the rows to the estimator
 
     def tune(
         self,
@@ -132,7 +133,13 @@ class Tuner:
         """Score the grid on the folds, extending a span while its last value is the best."""
         has_gaps = np.isnan(X).any()
         folds = [
-            Fold(X, train, test, self.complete(X[train]) if has_gaps else None)
+            Fold(
+                X,
+                train,
+                test,
+                self.complete(X[train]) if has_gaps else None,
+                self.nested.within(train),
+            )
             for train, test in self._splits(X, y, groups, names)
         ]
         grid = self._grid(self.complete(X), folds)
@@ -252,7 +259,7 @@ class Tuner:
         rows = fold.training_rows()
         held_out = HeldOut(rows, fold.X[fold.test], assume_centered=self._is_centered)
         earliest_stop = len(trials) + patience
-        for step in walk(self.estimator, rows, [*candidates[len(trials) :], *ahead]):
+        for step in walk(self.estimator, rows, [*candidates[len(trials) :], *ahead], fold.nested):
             loss, distances = np.inf, None
             if step.estimate is not None:
                 loss, distances = held_out.score(step.estimate, self.scoring)
@@ -276,14 +283,19 @@ class Tuner:
 
     @property
     def _is_centered(self) -> bool:
-        return bool(getattr(self.estimator, "assume_centered", False))
+        return assumes_centered(self.estimator)
 
     def _grid(self, X: Matrix, folds: list[Fold]) -> Grid:
-        propose = partial(own_grid, self.estimator) if self.grid is None else self.grid
-        grid: Grid = propose(X) if callable(propose) else propose
-        if callable(propose) and any(isinstance(axis, Span) for axis in grid.values()):
+        def propose(rows: Matrix, nested: Folds) -> Grid:
+            if self.grid is None:
+                return own_grid(with_folds(self.estimator, nested), rows)
+            return self.grid(rows) if callable(self.grid) else self.grid
+
+        grid = propose(X, self.nested)
+        is_from_data = self.grid is None or callable(self.grid)
+        if is_from_data and any(isinstance(axis, Span) for axis in grid.values()):
             # Fewer rows give larger correlations, and the sparsest estimate must stay on offer.
-            grid = widen(grid, [propose(fold.training_rows()) for fold in folds])
+            grid = widen(grid, [propose(fold.training_rows(), fold.nested) for fold in folds])
         if not grid:
             raise InputError(
                 f"{type(self.estimator).__name__} has nothing to tune. Pass a grid, such as "
@@ -295,8 +307,6 @@ class Tuner:
 
     def _splits(self, X: Matrix, y: Any, groups: ArrayLike | None, names: Names) -> Splits:
         """Return the folds that can be fitted, and warn of each of the others."""
-        if isinstance(self.cv, Integral):
-            check_enough_rows(len(X), int(self.cv))
         usable, reason = [], "there are no folds."
         for train, test in Folds.of(self.cv, X, y, groups, random_state=self.random_state):
             try:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from bench_core.errors import InputError
+from bench_core.estimation.guesses import guesses_allowed
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, eigen, find_asymmetry, gram
 from bench_core.linalg.factorized import MAX_DENSE_SIZE
 
@@ -124,7 +125,9 @@ def check_precomputed(
     )
     if change > LARGEST_REPAIR:
         raise InputError(f"{fault} {_describe_contradiction(correlation, vectors[:, 0], names)}")
-    if values[0] < -1e-6 * len(matrix):
+    if values[0] < -1e-6 * len(matrix):  # anything less is the rounding of a singular matrix
+        if not guesses_allowed():
+            raise InputError(f"{fault} To have it repaired, leave out --no-guess (guess=False).")
         warnings.warn(
             f"{fault} Rounding or pairwise deletion can do that. It was repaired, which moved no "
             f"correlation by more than {change:.2g}.",

@@ -15,6 +15,14 @@ from bench_core.estimation.base import given_parameters, held_estimate
 from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, Grid
 from bench_core.estimation.moments import rows_for_matrix
+from bench_core.estimation.nesting import (
+    allows_nan,
+    assumes_centered,
+    fit_with_folds,
+    needs_fit_for_groups,
+    nested_cv,
+    with_folds,
+)
 from bench_core.estimation.paths import own_grid, own_path
 from bench_core.estimation.validation import (
     check_finite,
@@ -51,44 +59,49 @@ def seed_argument(method: Method, seed: int) -> dict[str, int]:
     return {"random_state": seed} if "random_state" in parameters.names and preset is None else {}
 
 
-def folds_argument(method: Method, folds: Folds, given: Mapping[str, Any]) -> dict[str, Folds]:
+def _folds_argument(method: Method, folds: Folds, given: Mapping[str, Any]) -> dict[str, Folds]:
     """Return the folds for a method that cross-validates by itself, where any others would leak."""
     parameters = method_parameters(method)
     preset = getattr(method.prototype, "cv", parameters.defaults.get("cv"))
     preset = given.get("cv", preset)
-    matters = folds.contiguous or folds.groups is not None
-    if matters and "cv" in parameters.names and (preset is None or isinstance(preset, int)):
-        return {"cv": replace(folds, n_splits=preset or folds.n_splits)}
-    return {}
+    cv = nested_cv(preset, folds)
+    return {"cv": cv} if "cv" in parameters.names and cv is not preset else {}
 
 
 class ConfiguredMethod:
     """A method with some parameters fixed, which cross-validation can treat as an estimator."""
 
     def __init__(
-        self, method: Method, params: Mapping[str, Any], listed: Grid | None = None
+        self,
+        method: Method,
+        params: Mapping[str, Any],
+        listed: Grid | None = None,
+        folds: Folds | None = None,
     ) -> None:
-        """`listed` has values to tune over, in place of the method's own for those parameters."""
+        """`listed` has values to tune over, in place of the method's own for those parameters.
+
+        `folds` describes the rows that will be fitted: their groups and their order.
+        """
         self.method, self.params, self.listed = method, dict(params), dict(listed or {})
-        default = getattr(method.prototype, "assume_centered", False)
+        self.folds = folds or Folds()
+        default = assumes_centered(method.prototype)
         self.assume_centered = bool(self.params.get("assume_centered", default))
 
     def __sklearn_clone__(self) -> "ConfiguredMethod":
-        return ConfiguredMethod(self.method, self.params, self.listed)
+        return ConfiguredMethod(self.method, self.params, self.listed, self.folds)
 
     def set_params(self, **params: Any) -> Self:
         self.params.update(params)
         return self
 
     def fit(self, X: Matrix) -> Self:
-        self.best_estimator_ = fitted = self._estimator()
-        fitted.fit(X)
+        self.best_estimator_ = fitted = fit_with_folds(self._estimator(), X, self.folds)
         self.covariance_ = _covariance(fitted)
         return self
 
     def grid(self, X: Matrix) -> Grid:
         """Return the grid of the tuning parameters that are not fixed."""
-        grid, fixed = self.method.grid, presets(self.method) | self.params
+        grid, fixed = self.method.grid, presets(self.method) | self._arguments()
         if callable(grid):
             known = method_parameters(self.method).defaults | fixed
             named = parameters_of(grid, skip=1).names
@@ -119,12 +132,28 @@ class ConfiguredMethod:
 
     @property
     def path(self) -> Callable[[Matrix, Sequence[Candidate]], Iterable[Any]] | None:
+        estimator = self._estimator()
+        if needs_fit_for_groups(estimator, self.folds):
+            return None
         if (path := self.method.path) is not None:
-            return lambda X, candidates: path(X, [self.params | c for c in candidates])
-        return own_path(self._estimator())
+            return lambda X, candidates: path(X, [self._arguments() | c for c in candidates])
+        return own_path(estimator)
+
+    @property
+    def allows_nan(self) -> bool:
+        return allows_nan(self._estimator())
+
+    def _arguments(self) -> dict[str, Any]:
+        return self.params | _folds_argument(self.method, self.folds, self.params)
 
     def _estimator(self) -> Any:
-        return clone(self.method.prototype).set_params(**self.params)
+        return with_folds(clone(self.method.prototype).set_params(**self._arguments()), self.folds)
+
+
+@with_folds.register
+def _configured_with_folds(estimator: ConfiguredMethod, folds: Folds) -> ConfiguredMethod:
+    folds = nested_cv(estimator.folds, folds)
+    return ConfiguredMethod(estimator.method, estimator.params, estimator.listed, folds)
 
 
 def _covariance(fitted: Any) -> Any:

@@ -16,13 +16,15 @@ from bench_core.data.splits import ReplicateData
 from bench_core.estimation.criterion import choose_by_ebic
 from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.grids import Candidate, CandidateGrid
+from bench_core.estimation.guesses import guessing
 from bench_core.estimation.matching import graph_of, match_edges, own_graph
 from bench_core.estimation.missing import Completer
+from bench_core.estimation.row_groups import Rows, find_group_ids
 from bench_core.estimation.tuning import Report, Tuner, TuningResult, TuningWarning
 from bench_core.estimation.validation import IndefiniteEstimateWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, is_definite
 from bench_core.plugins import clock
-from bench_core.plugins.adapters import ConfiguredMethod, folds_argument, seed_argument
+from bench_core.plugins.adapters import ConfiguredMethod, seed_argument
 from bench_core.plugins.contract import Method, Sample
 from bench_core.studies.method_cases import own_params
 from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
@@ -61,26 +63,33 @@ class FitTask:
     settings: Settings
     seeds: tuple[int, int]  # of the folds, and of the method's own randomness
     jobs: int = 1
+    may_keep_gaps: bool = True  # for a method that takes them and is not tuned
 
     @property
     def sample(self) -> Sample:
         return self.data.sample
 
     @cached_property
+    def group_ids(self) -> Rows:
+        """For each training row, the number of its group: its subject, joined with its copies."""
+        return find_group_ids(self.sample.X, self.data.subjects, self.data.guess)
+
+    @cached_property
     def folds(self) -> Folds:
-        in_time_order = self.sample.in_time_order
-        return Folds(self.settings.folds, in_time_order, self.data.subjects, self.seeds[0])
+        """The tuning folds. Their `groups` are None if there are no subjects and no copies."""
+        has_groups = self.data.subjects is not None or self.group_ids.max() < len(self.sample.X) - 1
+        groups, in_time_order = self.group_ids if has_groups else None, self.sample.in_time_order
+        return Folds(self.settings.folds, in_time_order, groups, self.seeds[0], self.data.guess)
 
     @cached_property
     def estimator(self) -> ConfiguredMethod:
         arguments = seed_argument(self.method, self.seeds[1]) | self._fixed_parameters()
-        arguments |= folds_argument(self.method, self.folds, arguments)
-        return ConfiguredMethod(self.method, arguments, self.case.listed)
+        return ConfiguredMethod(self.method, arguments, self.case.listed, self.folds)
 
     @cached_property
     def completed_rows(self) -> Matrix:
         """The training rows without gaps as the metrics get them, the same for every method."""
-        rows = _completer(self.sample, False)(self.sample.X)
+        rows = _completer(self.sample, False, self.data.guess)(self.sample.X)
         rows.flags.writeable = False
         return rows
 
@@ -90,12 +99,16 @@ class FitTask:
         random.seed(self.seeds[1])
         np.random.seed(self.seeds[1])  # noqa: NPY002
         with recorded_warnings() as in_tuning, self.guarded_rows() as X:
+            Folds(groups=self.data.subjects).group_ids(self.sample.X)  # reports any copies
             started = clock.now()
             selected, tuned = self._tune(X, report)
             tune_seconds = clock.now() - started if selected else 0.0
         final = clone(self.estimator).set_params(**selected)
-        with recorded_warnings() as in_fit, self.guarded_rows() as X:
+        keep_gaps = self.may_keep_gaps and not selected and final.allows_nan
+        with recorded_warnings() as in_fit, self.guarded_rows(keep_gaps) as X:
             in_fit.clear()  # those of completing the rows, which tuning has reported
+            if not keep_gaps:
+                self._completer.report_shrinkage(self.sample.X)
             started = clock.now()
             final.fit(X)
             fit_seconds = clock.now() - started
@@ -129,12 +142,13 @@ class FitTask:
         return None if graph is None else read_only(graph)
 
     @contextmanager
-    def guarded_rows(self) -> Iterator[Matrix]:
-        """Yield a copy of the completed training rows, and refuse a method that changes it."""
-        rows = self._complete(self.sample.X)
+    def guarded_rows(self, keep_gaps: bool = False) -> Iterator[Matrix]:
+        """Yield a copy of the training rows for the method, and refuse one that changes it."""
+        rows = self.sample.X if keep_gaps else self._complete(self.sample.X)
         X = rows.copy()
-        yield X
-        if not np.array_equal(X, rows):
+        with guessing(self.data.guess):
+            yield X
+        if not np.array_equal(X, rows, equal_nan=keep_gaps):
             raise ValueError("The method changed its input. Work on a copy of X.")
 
     def _tune(self, X: Matrix, report: Report) -> tuple[Candidate, TuningResult | None]:
@@ -158,6 +172,7 @@ class FitTask:
             grid_size=self.settings.grid_size,
             n_jobs=self.jobs,
             complete=self._complete,
+            nested=self.folds,
         )
         # The tuner gets the gaps, which each fold fills from its own rows.
         rows = self.sample.X.copy() if self.sample.missing else X
@@ -167,7 +182,11 @@ class FitTask:
 
     def _complete(self, rows: Matrix) -> Matrix:
         with clock.stopped():
-            return _completer(self.sample, self.estimator.assume_centered)(rows)
+            return self._completer(rows)
+
+    @property
+    def _completer(self) -> Completer:
+        return _completer(self.sample, self.estimator.assume_centered, self.data.guess)
 
     def _fixed_parameters(self) -> dict[str, Any]:
         """Return the case's parameters with placeholders replaced. Only oracles get the truth."""
@@ -203,6 +222,6 @@ def read_only(matrix: Covariance) -> Covariance:
 
 
 @lru_cache(maxsize=2)
-def _completer(sample: Sample, assume_centered: bool) -> Completer:
+def _completer(sample: Sample, assume_centered: bool, guess: bool) -> Completer:
     """Return the one that all methods share while a worker stays with a sample."""
-    return Completer(sample.missing, assume_centered)
+    return Completer(sample.missing, assume_centered, guess)

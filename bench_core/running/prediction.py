@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench_core.data.splits import ReplicateData
 from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.scoring import HeldOut, Scoring
 from bench_core.linalg import Matrix
@@ -37,9 +36,11 @@ def check_prediction(task: FitTask, fit: Fit, registry: Registry) -> Prediction 
     chosen = method_cases.own_params(task.case) | fit.selected
     own = task.case.model_copy(update={"params": chosen, "target_edges": None, "listed": {}})
     (baseline,) = method_cases.resolve(Entry(name=BASELINE), registry)
+    task = replace(task, may_keep_gaps=not fit.selected)  # the refits get what the fit got
     tasks = [replace(task, method=registry.methods[c.name], case=c) for c in (own, baseline)]
     try:
-        splits = list(task.folds.split(task.sample.X))
+        with recorded_warnings():
+            splits = list(task.folds.split(task.sample.X))
         splits = splits if p <= MAX_COLUMNS_FOR_ALL_FOLDS else splits[-1:]
         folds = [(train, _blocks(test, BLOCKS // len(splits))) for train, test in splits]
         own_losses, baseline_losses = (
@@ -56,9 +57,9 @@ def _blocks(test: Rows, most: int) -> list[Rows]:
 
 
 def _losses(task: FitTask, train: Rows, blocks: list[Rows]) -> list[float]:
-    X, subjects = task.sample.X, task.data.subjects
+    X, groups = task.sample.X, None if task.folds.groups is None else task.group_ids
     sample = replace(task.sample, X=X[train], row_names=None)
-    data = ReplicateData(sample, None if subjects is None else subjects[train])
+    data = replace(task.data, sample=sample, subjects=None if groups is None else groups[train])
     refit = replace(task, data=data, jobs=1)
     estimate = refit.run().estimate
     # A difference in Frobenius loss has no scale by which to judge it.

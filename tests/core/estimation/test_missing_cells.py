@@ -2,17 +2,20 @@
 
 import numpy as np
 import pytest
+from scipy.stats import kstest
 from sklearn.covariance import EmpiricalCovariance, LedoitWolf
 from sklearn.utils.estimator_checks import check_estimator
 
-from bench_core import CovarianceCV, InputError, TolerantCovariance
+from bench_core import CovarianceCV, Folds, InputError, TolerantCovariance
 from bench_core.estimation.missing import Completer
 from bench_core.estimation.moments import rows_with_covariance
 from bench_core.linalg.gaps import MissingPatterns
 from bench_datasets import autoregressive, factor
-from bench_methods import SoftThresholdCovariance
-from bench_metrics import heldout_nll
+from bench_methods import AutoCovariance, SoftThresholdCovariance
+from bench_metrics import heldout_nll, kl_loss
 from tests.helpers import correlated_rows, covariance
+
+pytestmark = pytest.mark.filterwarnings("ignore:The model that fills")
 
 
 def rng(seed=0):
@@ -129,3 +132,68 @@ def test_gaps_are_refused_with_the_way_through():
 @pytest.mark.filterwarnings("ignore")
 def test_the_wrapper_is_a_scikit_learn_estimator():
     check_estimator(TolerantCovariance(LedoitWolf()))
+
+
+def completed(X, **options):
+    """Return the rows that an estimator gets."""
+
+    class Keeper(EmpiricalCovariance):
+        def fit(self, X, y=None):
+            self.rows_ = X
+            return super().fit(X)
+
+    return TolerantCovariance(Keeper(), **options).fit(X).estimator_.rows_
+
+
+def late_starters():
+    sample = autoregressive(rng(), p=10, n=1500, rho=0.3)
+    X = sample.X.copy()
+    X[:1200, -3:] = np.nan
+    return X, sample.truth
+
+
+def test_columns_that_start_late_are_filled_with_rows_like_the_observed_ones():
+    X, truth = late_starters()
+    rows = completed(X)
+    np.testing.assert_allclose(rows[:1200, -3:].std(axis=0), 1, atol=0.15)
+    assert kl_loss(covariance(rows[:600]), truth) < 0.5
+    for column in rows.T[-3:]:
+        assert kstest(column[:1200], column[1200:]).pvalue > 0.01
+
+
+def test_auto_is_not_misled_by_columns_that_start_late():
+    X, truth = late_starters()
+    estimate = fitted(X, estimator=AutoCovariance(cv=Folds(contiguous=True))).covariance_
+    assert kl_loss(estimate, truth) < 0.3
+
+
+@pytest.mark.parametrize(("n", "p", "share"), [(200, 5, 0.3), (100, 4, 0.005), (20, 40, 0.2)])
+def test_observed_cells_stay_as_they_are(n, p, share):
+    X = with_gaps(correlated_rows(0, n, p), share)
+    rows, is_observed = completed(X), ~np.isnan(X)
+    np.testing.assert_array_equal(rows[is_observed], X[is_observed])
+    assert np.isfinite(rows).all()
+
+
+def test_filled_cells_have_their_conditional_distribution():
+    X = autoregressive(rng(), p=2, n=3000, rho=0.8).X
+    is_gap = X[:, 0] > 0.3
+    x, y = completed(np.c_[X[:, 0], np.where(is_gap, np.nan, X[:, 1])])[is_gap].T
+    assert kstest((y - 0.8 * x) / 0.6, "norm").statistic < 0.06
+
+
+def test_the_order_signs_and_precision_of_the_columns_do_not_matter():
+    X, signs = with_gaps(correlated_rows(0, 60, 5), 0.2), np.array([1, -1, 1, 1, -1])
+    changed = completed((X * signs)[:, ::-1].astype("float32"))
+    np.testing.assert_allclose(changed[:, ::-1] * signs, completed(X), atol=1e-4)
+
+
+def test_shrinkage_is_reported_where_it_matters_and_can_be_turned_off(recwarn):
+    X = autoregressive(rng(3), p=2, n=30, rho=0.5).X
+    gappy = np.c_[X[:, 0], np.r_[X[:12, 1], [np.nan] * 18]]
+    with pytest.warns(UserWarning, match=r"shrunk \d+% toward the diagonal"):
+        fitted(gappy)
+    fitted(with_gaps(correlated_rows(0, 2000, 4), 0.1))
+    unshrunk = covariance(completed(gappy, guess=False))
+    assert unshrunk[0, 1] / unshrunk[0, 0] == pytest.approx(np.polyfit(*X[:12].T, 1)[0], abs=0.003)
+    assert not recwarn
