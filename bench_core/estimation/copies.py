@@ -221,4 +221,5 @@ def _is_significant(chances: Matrix, tests: int) -> NDArray[np.bool_]:
     """Step up as Benjamini and Hochberg do, counting only the tests that are left as null."""
     ordered, ranks = np.sort(chances), np.arange(1, len(chances) + 1)
     limits = FALSE_DISCOVERY_RATE * ranks / (tests + 1 - ranks).clip(1)
-    return chances <= ordered[ordered <= limits.clip(max=MAX_CHANCE)].max(initial=-1)
+    highest = float(ordered[ordered <= limits.clip(max=MAX_CHANCE)].max(initial=-1))
+    return chances <= highest

@@ -44,7 +44,7 @@ def nested_cv(cv: Any, folds: Folds) -> Any:
     if cv is None:
         return folds
     if not isinstance(cv, Folds):
-        return CountedFolds(**vars(folds) | {"n_splits": int(cv)})
+        return replace(CountedFolds(**vars(folds)), n_splits=int(cv))
     groups = cv.groups if folds.groups is None else folds.groups
     return replace(cv, contiguous=cv.contiguous or folds.contiguous, groups=groups)
 

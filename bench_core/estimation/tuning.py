@@ -289,7 +289,8 @@ class Tuner:
         def propose(rows: Matrix, nested: Folds) -> Grid:
             if self.grid is None:
                 return own_grid(with_folds(self.estimator, nested), rows)
-            return self.grid(rows) if callable(self.grid) else self.grid
+            given: Grid = self.grid(rows) if callable(self.grid) else self.grid
+            return given
 
         grid = propose(X, self.nested)
         is_from_data = self.grid is None or callable(self.grid)

@@ -16,7 +16,7 @@ def copied_rows(table: CheckedTable) -> Finding | None:
         is_equal = np.array_equal(table.X[row], table.X[originals[row]], equal_nan=True)
         return f"{table.row(row)} {'' if is_equal else 'nearly '}equals {table.row(originals[row])}"
 
-    listed = shorten_list(map(describe, rows), separator="; ", count=len(rows))
+    listed = shorten_list(map(describe, rows.tolist()), separator="; ", count=len(rows))
     return Finding(
         f"Copied rows: {listed}. Each counts as an observation, so delete repeats, or average "
         "repeated measurements. Unless guesses are off, the splits and folds keep them together."

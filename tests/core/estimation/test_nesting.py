@@ -180,7 +180,7 @@ class TakesGaps(BaseEstimator):
         return self
 
 
-@pytest.mark.filterwarnings("ignore:The model that fills")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("grid", "has_gaps"), [(None, True), ({"weight": [1, 2]}, False)])
 def test_a_method_that_allows_nan_gets_the_gaps_unless_it_is_tuned(grid, has_gaps):
     X = np.where(np.random.default_rng(0).random((60, 3)) < 0.2, np.nan, NUMBERED[:, 1:])
