@@ -16,8 +16,9 @@ from bench_core.report.style import (
     new_figure,
     wrap,
 )
+from bench_core.running.edge_significance import LEVEL
 from bench_core.summary import discoveries
-from bench_core.summary.discoveries import LEVEL, Discoveries
+from bench_core.summary.discoveries import Discoveries
 from bench_core.summary.results import Results
 
 MAX_PANELS, PANELS_IN_A_ROW = 30, 5

@@ -69,7 +69,9 @@ def _write_npz(file: Path, fit: SingleFit) -> None:
 def _write_edges(file: Path, fit: SingleFit) -> None:
     names = np.array([as_spreadsheet_text(name) for name in fit.names], dtype=object)
     table = fit.edge_table(names)
-    _write_csv(file, list(table), zip(*table.values(), strict=True))
+    if fit.significance.q_values is None:
+        table["q_value"] = np.full(len(table["q_value"]), "")
+    _write_csv(file, list(table), zip(*(column.tolist() for column in table.values()), strict=True))
 
 
 def _write_matrix(file: Path, matrix: Matrix, fit: SingleFit) -> None:

@@ -1,18 +1,21 @@
 """The page that `bench fit` writes."""
 
 import numpy as np
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from bench_core.report.formats import render_page
 from bench_core.report.matrix_figures import MAX_NAMED, draw_graph, heatmaps, outline_groups
 from bench_core.report.page import Section
 from bench_core.report.style import SIGN_COLOURS, WIDTH, marker_style, new_figure, theme
-from bench_core.summary.fit_summary import describe_fit
+from bench_core.running.edge_significance import LEVEL
+from bench_core.summary.fit_summary import describe_fit, q_text
 from bench_core.summary.grouping import Grouping, mean_within
 from bench_core.summary.single_fit import SingleFit
 from bench_core.summary.table import TextCell, TextTable, number
 from bench_core.wording import shorten_list
 
+FAINT = 0.2  # the opacity of an edge that is not significant
 MAX_DRAWN_EDGES = 60
 MAX_LISTED_EDGES = 25
 MAX_EDGES_IN_NOTEBOOK = 10
@@ -30,6 +33,8 @@ def fit_page(fit: SingleFit) -> str:
             f"The strongest {pairs}, up to {MAX_DRAWN_EDGES} among {MAX_NAMED} variables. Red is "
             f"a positive {weight}, dashed blue a negative one, and width is strength."
         )
+        if fit.significance.q_values is not None:
+            caption += f" A faint line is not significant at a false discovery rate of {LEVEL:.0%}."
         section.draw(_graph(fit, grouping), "graph", caption)
         caption = "Mean held-out loss, with the standard error of its difference from the best."
         section.draw(_curve(fit), "cross-validation", caption)
@@ -47,11 +52,15 @@ def notebook_view(fit: SingleFit) -> str:
 
 
 def _edges(fit: SingleFit, count: int) -> TextTable:
+    edges = fit.edges.first(count)
     rows = [
         [fit.names[i], fit.names[j], f"{weight:.3f}", number(float(fit.estimate[i, j]))]
-        for i, j, weight in zip(*fit.edges.first(count), strict=True)
+        for i, j, weight, _ in zip(*edges, strict=True)
     ]
     columns = ["variable", "variable", fit.weight_name.replace("_", " "), "covariance"]
+    if fit.significance.q_values is not None:
+        columns.append("q-value")
+        rows = [[*row, q_text(q_value)] for row, q_value in zip(rows, edges.q_values, strict=True)]
     caption = "All are in edges.csv." if fit.lists_edges else ""
     return TextTable("edges", "", columns, [list(map(TextCell, row)) for row in rows], caption, 2)
 
@@ -105,12 +114,13 @@ def _groups(fit: SingleFit, grouping: Grouping) -> TextTable:
 def _graph(fit: SingleFit, grouping: Grouping) -> Figure | None:
     nodes = set(range(len(fit.names))) if len(fit.names) <= MAX_NAMED else set()
     styles = {}
-    for i, j, weight in zip(*(part[:MAX_DRAWN_EDGES].tolist() for part in fit.edges), strict=True):
+    for i, j, weight, q_value in zip(*fit.edges.first(MAX_DRAWN_EDGES), strict=True):
         if len(nodes.union((i, j))) > MAX_NAMED:
             break
         nodes.update((i, j))
         line = {"width": 0.4 + 3 * min(1, abs(weight)), "dash": "-" if weight > 0 else "--"}
-        styles[i, j] = {"color": SIGN_COLOURS[weight > 0], **line}
+        colour = to_rgba(SIGN_COLOURS[weight > 0], FAINT if q_value > LEVEL else 1.0)
+        styles[i, j] = {"color": colour, **line}
     if not nodes:
         return None
     figure = new_figure(WIDTH - 0.6)

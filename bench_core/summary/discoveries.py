@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bench_core.running.edge_significance import LEVEL
 from bench_core.studies.plan import MethodCase, to_json
 from bench_core.summary.intervals import critical_value
 from bench_core.summary.results import FDP, Results
@@ -15,7 +16,6 @@ from bench_core.summary.series import Mean, Status
 from bench_core.summary.table import TextCell, TextTable, mean_text, time_text
 from bench_core.summary.tables import dataset_title, method_cell
 
-LEVEL = 0.1
 LEVEL_PARAMETER = "level"  # of any method that controls its false discovery rate
 RULE = (
     f"A method holds {LEVEL:.0%} unless its mean fdp is significantly higher (t test, 5%) or a "

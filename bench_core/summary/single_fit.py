@@ -14,6 +14,7 @@ from bench_core.estimation.grids import Candidate
 from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges
 from bench_core.plugins.contract import Sample
+from bench_core.running.edge_significance import Significance, assess_edges
 from bench_core.running.fitting import Fit, FitTask
 from bench_core.running.prediction import Prediction
 from bench_core.studies.plan import MethodCase
@@ -46,14 +47,15 @@ class Source:
 
 
 class EdgeList(NamedTuple):
-    """The positions of each edge's two variables, and its weight."""
+    """The positions of each edge's two variables, its weight, and its q-value or NaN."""
 
     i: Rows
     j: Rows
     weights: Matrix
+    q_values: Matrix
 
     def first(self, count: int) -> "EdgeList":
-        return EdgeList(self.i[:count], self.j[:count], self.weights[:count])
+        return EdgeList(self.i[:count], self.j[:count], self.weights[:count], self.q_values[:count])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,24 +74,29 @@ class SingleFit:
     explanation: tuple[str, ...]
     warnings: tuple[str, ...]
     prediction: Prediction | None
+    significance: Significance
 
     @classmethod
     def of(cls, source: Source, task: FitTask, fit: Fit, prediction: Prediction | None) -> Self:
+        significance = assess_edges(task, fit)
+        # A method that tests its edges has the estimate's own correlations as its graph.
+        has_own_graph = fit.own_graph is not None and not significance.is_methods_own
         return cls(
             source=source,
             case=task.case,
             settings=task.settings,
             estimate=fit.estimate,
             graph=task.graph(fit.estimate, fit.own_graph),
-            has_own_weights=fit.own_graph is not None and task.case.sparse_in == "covariance",
+            has_own_weights=has_own_graph and task.case.sparse_in == "covariance",
             declares_no_graph=getattr(fit.estimator, "graph_", True) is None,
             selected=fit.selected,
             cv_results=None if fit.tuned is None else fit.tuned.table(),
             ridge=getattr(fit.estimator, "ridge_", 0.0),
             definite=fit.definite,
-            explanation=_explanation(fit.estimator),
+            explanation=tuple(s for s in _explanation(fit.estimator) if s not in fit.warnings),
             warnings=fit.warnings,
             prediction=prediction,
+            significance=significance,
         )
 
     @property
@@ -141,19 +148,25 @@ class SingleFit:
         scale = np.sqrt(np.abs(graph.diagonal()))
         scale[scale == 0] = 1  # a graph may come as weights, with an empty diagonal
         weights = graph[i, j] / (scale[i] * scale[j])
+        test = self.significance.q_values
+        q_values = np.full(len(i), np.nan) if test is None else test(i, j)
         order = np.argsort(-np.abs(weights), kind="stable")
-        return EdgeList(i[order], j[order], weights[order])
+        return EdgeList(i[order], j[order], weights[order], q_values[order])
 
     def edge_table(self, labels: NDArray[Any]) -> dict[str, NDArray[Any]]:
         """Return the columns of edges.csv, with these labels for the variables."""
-        i, j, weights = self.edges if self.lists_edges else self.edges.first(0)
+        i, j, weights, q_values = self.edges if self.lists_edges else self.edges.first(0)
         table = {"variable_1": labels[i], "variable_2": labels[j]}
         covariances = self.estimate[i, j]
         if not self.has_own_weights:
-            return table | {self.weight_name: weights, "covariance": covariances}
+            return table | {
+                self.weight_name: weights,
+                "covariance": covariances,
+                "q_value": q_values,
+            }
         correlations = covariances / (self.deviations[i] * self.deviations[j])
         table |= {"correlation": correlations, "covariance": covariances}
-        return table | {self.weight_name: weights}
+        return table | {self.weight_name: weights, "q_value": q_values}
 
 
 def _explanation(estimator: object) -> tuple[str, ...]:

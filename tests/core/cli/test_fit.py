@@ -25,7 +25,7 @@ def test_one_edge_on_cytometry_is_raf_mek(here):
     result = bench("fit", CYTOMETRY, "-m", "proximal-distance:k=1", "--out", "out")
     assert result.status == 0
     assert all(text in result.text for text in ("7,466 rows and 11 columns", "1 edge", "Raf – Mek"))
-    ((first, second, correlation, _),) = pd.read_csv("out/edges.csv").to_numpy()
+    ((first, second, correlation, *_),) = pd.read_csv("out/edges.csv").to_numpy()
     assert (first, second) == ("Raf", "Mek")
     assert correlation == pytest.approx(pd.read_csv(CYTOMETRY).corr().Raf.Mek, abs=1e-5)
 
@@ -44,7 +44,7 @@ def test_the_default_is_cross_validated_and_its_files_agree(frame, here):
     )
     np.testing.assert_allclose(correlation * np.sqrt(np.outer(*[np.diag(estimate)] * 2)), estimate)
     assert listed.correlation.abs().is_monotonic_decreasing
-    for a, b, strength, _ in listed.to_numpy():
+    for a, b, strength, *_ in listed.to_numpy():
         assert strength == pytest.approx(correlation[a][b])
     assert (out / "report.html").read_text().count("<img") == 3
 
