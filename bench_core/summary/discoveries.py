@@ -17,9 +17,10 @@ from bench_core.summary.table import TextCell, TextTable, mean_text, time_text
 from bench_core.summary.tables import dataset_title, method_cell
 
 LEVEL_PARAMETER = "level"  # of any method that controls its false discovery rate
+MAX_FDP = 2 * LEVEL  # few replicates make any mean insignificant
 RULE = (
-    f"A method holds {LEVEL:.0%} unless its mean fdp is significantly higher (t test, 5%) or a "
-    "fit failed. Power is the share of the true edges that it finds."
+    f"A method holds {LEVEL:.0%} unless its mean fdp is significantly higher (t test, 5%) or above "
+    f"{MAX_FDP:.0%}, or a fit failed. Power is the share of the true edges that it finds."
 )
 
 
@@ -37,7 +38,7 @@ class Discoveries:
         shares, missed = (results.scores(dataset, method, name) for name in (FDP, "fn_rate"))
         fdp, df = shares.mean, shares.count(Status.OK) - 1
         margin = float(critical_value(df, 1)) * fdp.error if fdp.error else 0.0
-        holds = not fdp.lost and fdp.value is not None and fdp.value - margin <= LEVEL
+        holds = not fdp.lost and fdp.value is not None and fdp.value <= min(LEVEL + margin, MAX_FDP)
         return cls(method, fdp, Mean.of(1 - missed.values, missed.mean.lost), holds)
 
 

@@ -26,6 +26,9 @@ PLUGIN = """
             raise RuntimeError("no")
         return reporting(TRUE)
 
+    def erratic(X):
+        return reporting(FALSE if X[0, 0] > 0 else TRUE)
+
     def leveled(X, level: float = 0.1):
         return reporting(TRUE[:6] + FALSE[: int(level > 0.1)])
 
@@ -35,10 +38,11 @@ PLUGIN = """
             Method("half", lambda X: reporting(TRUE[:4])),
             Method("greedy", lambda X: reporting(TRUE + FALSE)),
             Method("broken", broken),
+            Method("erratic", erratic),
             Method("leveled", leveled),
         ]
 """
-METHODS = ["diagonal", "greedy", "broken", "half", "leveled:level=0.05,0.1,0.2"]
+METHODS = ["diagonal", "greedy", "broken", "erratic", "half", "leveled:level=0.05,0.1,0.2"]
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +72,8 @@ def test_those_that_hold_the_level_rank_by_power_and_silence_does_not_win(study)
         "100.0",
     ]
     assert rows["broken"][:2] == ["0 of 3", "0.0"]
-    assert len(rows) == 5  # the other levels are only drawn
+    assert rows["erratic"][:2] == ["0 of 3", "0.0"]  # too noisy to be significant
+    assert len(rows) == 6  # the other levels are only drawn
 
 
 def test_each_dataset_shows_who_holds_the_level(study):
