@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bench_core.api.studies import load as load
     from bench_core.api.studies import run as run
     from bench_core.data.checks import check_numbers as check_numbers
+    from bench_core.data.steps.whole_table import prepare_table as prepare_table
     from bench_core.errors import InputError as InputError
     from bench_core.errors import OptionError as OptionError
     from bench_core.errors import UnavailableError as UnavailableError
@@ -52,6 +53,7 @@ _MODULES = {
     "fit": "api.fitting",
     "hookimpl": "plugins.hooks",
     "load": "api.studies",
+    "prepare_table": "data.steps.whole_table",
     "run": "api.studies",
     "shorten_list": "wording",
 }

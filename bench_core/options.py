@@ -1,14 +1,15 @@
-"""The options for reading a table, each declared once.
+"""The options for reading and preparing a table, each declared once.
 
 A field here becomes a flag of `bench fit`, a keyword of `bench_core.fit` and `read_table`, and a
-parameter of the dataset `file`, as in `bench run -d table.csv:log=true`. To make it act, use it in
-the right stage of `bench_datasets.tables.pipeline`. Options that contradict each other are refused
-in `bench_datasets.tables.options`.
+parameter of the dataset `file`, as in `bench run -d table.csv:log=true`. One of `PrepareOptions` is
+a parameter of every real table too, and acts in `bench_core.data.steps`. The others act in a stage
+of `bench_datasets.tables.pipeline`, and `bench_datasets.tables.options` refuses those that
+contradict each other.
 
 This module imports nothing numerical, so `--help` stays quick.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import Field, dataclass, field, fields
 from inspect import cleandoc
 from numbers import Integral
@@ -38,10 +39,57 @@ _FORMATS_WITH_LINES = ("text", "workbook")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
+class PrepareOptions:
+    """The steps that any real table can take, in their order."""
+
+    order_by: str | None = option(
+        None, "Sort by this column. Default: by the dates, where the order matters.", "COLUMN"
+    )
+    keep_order: bool = option(False, "Never sort the rows by their dates.")
+    dates: Literal["day-first", "month-first", "year-first"] | None = option(
+        None, "How to read dates such as 01/02/03."
+    )
+    log: bool = option(False, "Take natural logarithms first.")
+    difference: bool = option(False, "Fit the changes from row to row; with --log, returns.")
+    transform: Literal["rank", "log1p", "clr"] | None = option(
+        None, "Fit normal scores, log(1 + x) or centred log-ratios."
+    )
+    adjust: Sequence[str] = option(
+        (), "Remove the effects of batches, subjects or covariates. For codes: A:category.", "A,B"
+    )
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            value = getattr(self, declared.name)
+            if get_origin(declared.type) is Sequence and isinstance(value, str | int | float):
+                object.__setattr__(self, declared.name, [value])
+            elif value is not declared.default and (wanted := _unmet(declared.type, value)):
+                raise OptionError(f"{flag_name(declared.name)} takes {wanted}, not {value!r}.")
+        if self.order_by and self.keep_order:
+            raise OptionError("--order-by contradicts --keep-order. Leave one out.")
+        if self.log and self.transform in ("log1p", "clr"):
+            raise OptionError(f"--transform {self.transform} takes logarithms. Leave out --log.")
+        if self.difference and self.transform == "clr":
+            raise OptionError(
+                "--transform clr needs parts of a total, which differences are not. Leave out "
+                "--difference, or give --transform log1p."
+            )
+
+
+def preparation_of(options: PrepareOptions) -> dict[str, Any]:
+    """Return the fields of `PrepareOptions` that are set."""
+    values = {declared.name: getattr(options, declared.name) for declared in fields(PrepareOptions)}
+    return {name: value for name, value in values.items() if value}
+
+
+PREPARING = tuple(declared.name for declared in fields(PrepareOptions))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(PrepareOptions):
     """How to read a table, with one field for each flag of `bench fit` that concerns the file.
 
-    What is left at None is detected.
+    A detail of the layout that is left at None is detected.
 
     Parameters
     ----------
@@ -57,19 +105,23 @@ class ReadOptions:
     columns: Sequence[str] = option((), "Use only these variables.", "A,B")
     exclude: Sequence[str] = option((), "Leave out these variables.", "A,B")
     transpose: bool = option(False, "Variables are in rows.")
-    log: bool = option(False, "Take natural logarithms first.")
+    pivot: Sequence[str] = option(
+        (), "The table is long, with one value on each line.", "ROW,VARIABLE,VALUE"
+    )
+    booleans: bool = option(False, "Read columns of TRUE and FALSE as 1 and 0.")
     missing: Literal["refuse", "drop", "mean", "em"] = option(
         "refuse", "Missing values: stop (the default), drop their rows, fill in means, or use EM."
     )
     missing_codes: Sequence[str | float] = option(
         (), "Values that mean missing, such as -99 or age:99.", "A,B"
     )
-    difference: bool = option(False, "Fit the changes from row to row; with --log, returns.")
     matrix: bool = option(False, "The file is a covariance or correlation matrix.")
     n_samples: Annotated[int, Ge(2)] | None = option(
         None, "With --matrix, the number of rows behind it.", "N"
     )
-    group_by: str | None = option(None, "Keep the rows of one subject together.", "COLUMN")
+    group_by: str | None = option(
+        None, "Keep a subject's rows in one fold. See also --adjust.", "COLUMN"
+    )
     sheet: str | None = option(None, "A workbook's sheet.", "NAME", formats=("workbook",))
     header: bool | None = option(None, "Whether the first row holds names.")
     skip: Annotated[int, Ge(0)] | None = option(
@@ -89,13 +141,37 @@ class ReadOptions:
     )
     encoding: str | None = option(None, "Such as cp1252.", "NAME", formats=("text",))
 
-    def __post_init__(self) -> None:
-        for declared in fields(self):
-            value = getattr(self, declared.name)
-            if get_origin(declared.type) is Sequence and isinstance(value, str | int | float):
-                object.__setattr__(self, declared.name, [value])
-            elif value is not declared.default and (wanted := _unmet(declared.type, value)):
-                raise OptionError(f"{flag_name(declared.name)} takes {wanted}, not {value!r}.")
+    def label_names(self, known: Container[str]) -> dict[str, str]:
+        """Return the columns that the options name as labels of the rows.
+
+        Parameters
+        ----------
+        known : container of str
+            The table's names, so that one with a comma or a colon in it is matched whole.
+
+        Returns
+        -------
+        dict of str to str
+            For each name, the field that gives it; or "category" or "number", if `adjust` says so.
+        """
+        terms = (split_term(item, known) for item in split_names(self.adjust, known))
+        return (
+            {name: kind or "adjust" for name, kind in terms}
+            | dict.fromkeys(split_names(self.pivot, known)[:2], "pivot")
+            | {name: key for key in ("order_by", "group_by") if (name := getattr(self, key))}
+        )
+
+
+def split_names(items: Iterable[str], known: Container[str]) -> list[str]:
+    """Split 'a,b' into names, unless it is one."""
+    groups = ([item] if item in known else map(str.strip, item.split(",")) for item in items)
+    return [name for group in groups for name in group if name]
+
+
+def split_term(item: str, known: Container[str]) -> tuple[str, str | None]:
+    """Split NAME:category or NAME:number."""
+    name, _, kind = item.rpartition(":")
+    return (name, kind) if item not in known and kind in ("category", "number") else (item, None)
 
 
 def _unmet(annotation: Any, value: Any) -> str | None:

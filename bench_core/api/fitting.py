@@ -1,7 +1,7 @@
 """`bench_core.fit`, from a table to a result. `bench fit` calls the same steps.
 
 1. `prepare_fit` loads the table through the dataset `file`, whose reader is
-   `bench_datasets.tables.pipeline`, and checks its numbers (`data.loading`).
+   `bench_datasets.tables.pipeline`, prepares it (`data.steps`) and checks its numbers.
 2. `PreparedFit.run` tunes and fits the method (`running.fitting`), and returns a `SingleFit`.
 3. `report.fit_files.write_fit` writes the files. `SingleFit.edge_table` gives `edges.csv`.
 """
@@ -11,7 +11,7 @@ import random
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -79,7 +79,7 @@ def fit(
         A folder to write the result into. By default nothing is written.
     **options
         The other flags of `bench fit`, with underscores, as in `missing="em"`,
-        `columns=["a", "b"]` or `group_by="subject"`.
+        `adjust=["batch", "age"]` or `transform="rank"`.
 
     Returns
     -------
@@ -166,7 +166,8 @@ def prepare_fit(
     rng = np.random.default_rng(study.seed)
     loaded, findings = load_and_check(reader, {"path": file or table, **arguments}, shared, rng)
     data = loaded.replicate(study.seed, FILE_DATASET, 0)  # all rows, since holdout is 0
-    source = Source.of(file or table, data.sample, [str(finding) for finding in findings])
+    read = replace(loaded.sample, notes=loaded.prepared.notes)
+    source = Source.of(file or table, read, [str(finding) for finding in findings])
     jobs = _count_jobs(jobs, source.name, *data.sample.X.shape)
     seeds = draw_seeds(study.seed, FILE_DATASET, 0)
     task = FitTask(registry.methods[case.name], case, data, study.settings, seeds, jobs)

@@ -187,7 +187,7 @@ def merge(
 @with_flags_of(ReadOptions)
 def fit(
     file: Annotated[
-        Path, Argument(metavar="FILE", help="CSV, TSV, text, gzip, xlsx, npy or Parquet.")
+        Path, Argument(metavar="FILE", help="CSV, TSV, text, gzip, xlsx, npy, mtx or Parquet.")
     ],
     method: Annotated[
         str, Option("-m", "--method", metavar="METHOD", help="See bench list. To fix k, add :k=9.")

@@ -10,10 +10,13 @@ from pydantic import Field
 
 from bench_core.data.scaling import find_scaling
 from bench_core.data.seeds import Stream, generator
+from bench_core.data.steps.labels import with_columns
+from bench_core.data.steps.per_split import FittedSteps
 from bench_core.errors import InputError, unknown
 from bench_core.estimation.row_groups import Rows, find_group_ids
 from bench_core.estimation.validation import constant_columns
-from bench_core.linalg import Matrix, StructuredCovariance
+from bench_core.linalg import Matrix
+from bench_core.options import PrepareOptions
 from bench_core.parameters import parameters_of
 from bench_core.plugins.contract import Sample
 
@@ -22,7 +25,7 @@ WINDOWS = 10  # by default, the rows after the first window are scored in this m
 
 
 @dataclass(frozen=True)
-class SplitOptions:
+class SplitOptions(PrepareOptions):
     """The parameters that every real dataset takes. None leaves one to its default."""
 
     split: Literal["random", "time"] | None = None
@@ -57,6 +60,7 @@ class Splitter:
     def __init__(self, sample: Sample, options: SplitOptions) -> None:
         self.options = options
         self.sample, self.labels = take_labels(sample, options.group_by)
+        self.steps = FittedSteps.of(self.sample, options, options.group_by)
         self.in_time = options.is_in_time(sample)
         self.rows = len(sample.X)
         self.n, self.held_out = _sizes(self.rows, options, self.in_time)
@@ -78,7 +82,7 @@ class Splitter:
     @property
     def is_plain(self) -> bool:
         """Whether a split only assigns single rows at random, and changes no value."""
-        if self.in_time or self.is_subsample or self.count_groups < self.rows:
+        if self.steps or self.in_time or self.is_subsample or self.count_groups < self.rows:
             return False
         return self._prepared(np.arange(self.n)) is self.sample.X
 
@@ -90,20 +94,23 @@ class Splitter:
             train, test = self._window(replicate)
         else:
             train, test = self._draw(seed, seed_key, replicate)
-        X = self._prepared(train)
+        train, X, test, heldout, relearn = self.steps.split(self._prepared(train), train, test)
         row_names = self.sample.row_names or [f"row {row + 1}" for row in range(self.rows)]
         sample = replace(
             self.sample,
-            X=X[train],
-            heldout=None if test is None else X[test],
+            X=X,
+            heldout=heldout,
             in_time_order=self.in_time,
             row_names=[row_names[row] for row in train.tolist()],
             labels={},
-            relearn=None,
+            relearn=relearn,
         )
         subjects = None if self.labels is None else self.group_ids[train]
         heldout_names = [] if test is None else [row_names[row] for row in test.tolist()]
-        return without_constant_columns(ReplicateData(sample, subjects, None, heldout_names))
+        data = ReplicateData(
+            sample, subjects, None, heldout_names, properties=self.steps.properties
+        )
+        return without_constant_columns(data)
 
     def _draw(self, seed: int, seed_key: str, replicate: int) -> tuple[Rows, Rows]:
         """Successive replicates hold out different groups, until these are shuffled again."""
@@ -141,7 +148,8 @@ class Splitter:
             return self.sample.X
         if self.sample.relearn is not None:
             return np.asarray(self.sample.relearn(train), dtype=float)
-        return self._scaling(train)
+        # Ranks don't depend on a column's scale, and parts of a total have not been scaled.
+        return self.sample.X if self.steps.transform else self._scaling(train)
 
     @cached_property
     def _scaling(self) -> Callable[[Rows], Matrix]:
@@ -155,7 +163,7 @@ def without_constant_columns(data: ReplicateData) -> ReplicateData:
         raise InputError("Fewer than two columns vary in this split's training rows.")
     if varies.all():
         return data
-    return replace(data, sample=_with_columns(data.sample, varies), columns=np.flatnonzero(varies))
+    return replace(data, sample=with_columns(data.sample, varies), columns=np.flatnonzero(varies))
 
 
 def window_order(windows: int) -> list[int]:
@@ -200,17 +208,4 @@ def take_labels(sample: Sample, name: str | None) -> tuple[Sample, list[Any] | N
     if sample.relearn is not None:
         raise InputError(f"{name!r} is a variable that this dataset models, not a label.")
     others = np.array(names) != name
-    return _with_columns(sample, others), sample.X[:, names.index(name)].tolist()
-
-
-def _with_columns(sample: Sample, kept: Any) -> Sample:
-    def some(values: Any) -> Any:
-        return None if values is None else [v for v, keep in zip(values, kept, strict=True) if keep]
-
-    heldout = None if sample.heldout is None else sample.heldout.compress(kept, axis=1)
-    columns: dict[str, Any] = {"names": some(sample.names), "groups": some(sample.groups)}
-    if isinstance(sample.truth, StructuredCovariance):
-        columns["truth"] = sample.truth.take(np.flatnonzero(kept))
-    elif sample.truth is not None:
-        columns["truth"] = sample.truth[np.ix_(kept, kept)]
-    return replace(sample, X=sample.X.compress(kept, axis=1), heldout=heldout, **columns)
+    return with_columns(sample, others), sample.X[:, names.index(name)].tolist()

@@ -126,7 +126,8 @@ class Sample:
     in_time_order : bool, default=False
         Whether the rows are in time order, which makes `split=time` the default.
     labels : dict of str to sequence, optional
-        Columns that describe the rows and are not variables, by name, for `group_by`.
+        Columns that describe the rows and are not variables, by name, for `group_by`,
+        `adjust` and `order_by`. `adjust` takes text as categories, and numbers as a covariate.
     relearn : callable, optional
         For an X that was scaled or modelled over all its rows: a function of the training rows'
         positions that returns all of X again, with that step fitted to those rows alone.
@@ -134,8 +135,8 @@ class Sample:
         What notes call each row, such as "line 7".
     expected : sequence of str, default=()
         The checks on the data whose findings the dataset's description already gives, so that
-        they are not reported: any of "matrix", "codes", "outliers", "serial", "dependent" and
-        "copies". "wild" is another name for "outliers".
+        they are not reported: any of "matrix", "codes", "outliers", "serial", "dependent",
+        "copies", "long", "labels" and "totals". "wild" is another name for "outliers".
     missing : {"em", "mean"}, optional
         How NaN in X is filled in, from the training rows alone. Without it, NaN is refused.
     n_samples : int, optional

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench_core.data.loading import LoadedData
+from bench_core.data.loading import LoadedData, with_steps
 from bench_core.data.seeds import Stream, generator
 from bench_core.data.splits import ReplicateData
 from bench_core.plugins.adapters import load_sample
@@ -36,6 +36,8 @@ class Samples:
             }
             rng = generator(seed, case.seed_key, replicate, Stream.SAMPLE)
             sample = load_sample(self.registry.datasets[case.name], arguments, rng)
+            if payload.options is not None:
+                sample = with_steps(sample, payload.options)
             loaded = LoadedData(sample, payload.options)
         else:
             loaded = self._tables.setdefault(index, LoadedData(payload.table, payload.options))

@@ -13,12 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from bench_core.data.blocks import BlockSampler
 from bench_core.data.checks.table import Finding
-from bench_core.data.loading import FILE_DATASET, LoadedData, load_and_check
+from bench_core.data.loading import FILE_DATASET, LoadedData, load_and_check, with_steps
 from bench_core.data.seeds import Stream, generator
 from bench_core.data.splits import SPLITTING, SplitOptions, Splitter
 from bench_core.digests import digest, digest_files
 from bench_core.errors import InputError, MemoryLimitError, OptionError, UnavailableError, unknown
 from bench_core.linalg import StructuredCovariance, count_edges
+from bench_core.options import PREPARING, preparation_of
 from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.adapters import UNSEEDED, load_sample
 from bench_core.plugins.contract import Sample
@@ -104,7 +105,7 @@ class DatasetResolver:
             key: value
             for key, value in given.items()
             if key == HOLDOUT or (key in SPLITTING.names and key not in own.names)
-            if not (own.takes_any and key in ("n", "blocks"))
+            if not (own.takes_any and key in ("n", "blocks", *PREPARING))
         }
 
     def _cases(self, entry: DatasetEntry) -> Iterator[tuple[DatasetCase, DatasetPayload]]:
@@ -160,7 +161,11 @@ class DatasetResolver:
         sizes: dict[str, Any] = {"n": len(sample.X), "held_out": 0}
         replicates = 1 if is_table else self.replicates
         samples, plain_table = digest_sample(sample), content
-        notes, truth = list(sample.notes), sample.truth
+        notes, truth = list(loaded.prepared.notes), sample.truth
+        if options is not None and (steps := preparation_of(options)):
+            distinct |= steps
+            # The labels that are adjusted for are part of the data.
+            content += _digest(loaded.prepared, np.float32)
         if isinstance(splitter := loaded.splitter, BlockSampler):
             first = splitter.part(self.seed, seed_key, 0).sample
             sample, truth, replicates = splitter.sample, first.truth, self.replicates
@@ -223,6 +228,8 @@ class DatasetResolver:
 
         def repeats(rng: np.random.Generator) -> bool:
             again = load_sample(dataset, arguments, rng)
+            if loaded.options is not None:
+                again = with_steps(again, loaded.options)
             return np.array_equal(loaded.sample.X, again.X, equal_nan=True)
 
         has_drawn = rng.bit_generator.state != same_rng.bit_generator.state

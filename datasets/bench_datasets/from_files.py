@@ -62,10 +62,12 @@ def read_table(path: "Source", **options: Any) -> "Table":
     Parameters
     ----------
     path : str, path-like, pandas.DataFrame or ndarray of shape (n_samples, n_features)
-        A text table, workbook, .npy or Parquet file, or a table in memory, which is not modified.
+        A text table, workbook, .npy, Parquet or Matrix Market file; or a table in memory, which is
+        not modified.
     **options : dict
         The fields of `bench_core.ReadOptions`, as in ``missing_codes=[-99]``. With
         ``missing="em"``, missing cells are NaN; with ``missing="mean"``, they are filled in.
+        `adjust` and the transforms "rank" and "clr" are refused, since they need the split.
 
     Returns
     -------

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from bench_core.data.checks import outliers, relations
+from bench_core.data.checks import counts, effects, outliers, relations
 from bench_core.data.checks.copied_rows import copied_rows
 from bench_core.data.checks.table import CheckedTable, Finding
+from bench_core.data.splits import SplitOptions
+from bench_core.data.steps.design import Design
+from bench_core.data.steps.long_format import describe_long_format, find_long_format
 from bench_core.errors import check_known
+from bench_core.linalg import Matrix
 from bench_core.plugins.contract import Sample
 
-KINDS = ("matrix", "codes", "outliers", "serial", "dependent", "copies")
+KINDS = ("matrix", "codes", "outliers", "serial", "dependent", "copies", "long", "labels", "totals")
 OLDER_NAMES = {"wild": "outliers"}
 
 
@@ -41,12 +46,14 @@ def check_numbers(
     InputError
         If X is a covariance matrix in place of observations.
     """
-    return [str(found) for found in find_problems(sample, split, group_by, is_file)]
+    options = SplitOptions(cast(Any, split or None), group_by)
+    return [str(found) for found in find_problems(sample, options, is_file, sample)]
 
 
 def find_problems(
-    sample: Sample, split: str | None, group_by: str | None, is_file: bool
+    sample: Sample, options: SplitOptions, is_file: bool, prepared: Sample
 ) -> list[Finding]:
+    """Check a table. `prepared` is the same one after any `transform` and `adjust`."""
     expected = {OLDER_NAMES.get(kind, kind) for kind in sample.expected}
     check_known("kind of check", expected, KINDS)
     wanted = set(KINDS) - expected
@@ -55,19 +62,59 @@ def find_problems(
     table = CheckedTable(np.asarray(sample.X, dtype=float), sample.names, sample.row_names)
     if "matrix" in wanted:
         relations.refuse_matrix(table, is_file)
-    in_time = split == "time" or (split is None and sample.in_time_order)
+    in_time, group_by = options.is_in_time(sample), options.group_by
+    keys = find_long_format(sample) if "long" in wanted else None
+    keys = None if keys and keys[1] == group_by else keys  # then it is meant as a panel
     with np.errstate(all="ignore"):
-        outlying = outliers.find(table)
+        if options.transform == "log1p" and not options.difference:
+            table = replace(table, X=_undo_log1p(table.X))
+        key_names = keys[:2] if keys else ()
+        outlying = [o for o in outliers.find(table) if table.name(o.column) not in key_names]
+        tails = counts.ordinary_counts(table, outlying)
+        outlying = [outlier for outlier in outlying if outlier not in tails]
         # A run of codes would pass for a trend, and an outlier for a relation among columns.
         cleaned = replace(table, X=outliers.without(outlying, table.X))
+        effect = effects.find_effect(sample, options) if "labels" in wanted and not keys else None
+
+        def serial() -> Finding | None:
+            # Rows that are sorted by batch resemble their neighbours, but not within the batches.
+            if group_by or (effect and not relations.serial(_unnamed(effect.contrasts), in_time)):
+                return None
+            rows = cleaned if prepared is sample else replace(table, X=prepared.X)
+            return relations.serial(rows, in_time)
+
+        def far_values() -> Finding | None:
+            found = options.transform != "rank" and outliers.describe_outliers(table, outlying)
+            return found or (None if options.transform else counts.describe_tails(table, tails))
+
+        is_clr = options.transform == "clr"
         checks: dict[str, Callable[[], Finding | None]] = {
+            "long": lambda: keys and Finding(*describe_long_format(*keys)),
+            "labels": lambda: effect and effects.describe_effect(effect),
+            "totals": lambda: None if is_clr else _totals(cleaned, sample, options),
             "codes": lambda: outliers.describe_codes(table, outlying),
-            "outliers": lambda: outliers.describe_outliers(table, outlying),
-            "serial": lambda: None if group_by else relations.serial(cleaned, in_time),
-            "dependent": lambda: relations.dependent(cleaned),
+            "outliers": far_values,
+            "serial": serial,
+            "dependent": lambda: None if is_clr else relations.dependent(cleaned),
             "copies": lambda: copied_rows(table),
         }
         findings = [
             found for kind, check in checks.items() if kind in wanted and (found := check())
         ]
-    return findings if is_file else [Finding(found.text) for found in findings]
+    return findings if is_file else [found.without_flags() for found in findings]
+
+
+def _undo_log1p(X: Matrix) -> Matrix:
+    """Return the table's own values, in which counts and codes can be recognised."""
+    values = np.expm1(X)
+    return np.where(np.isclose(values, values.round(), rtol=1e-12, atol=0), values.round(), values)
+
+
+def _unnamed(X: Matrix) -> CheckedTable:
+    return CheckedTable(X[~np.isnan(X).all(axis=1)], None, None)
+
+
+def _totals(table: CheckedTable, sample: Sample, options: SplitOptions) -> Finding | None:
+    if options.adjust and None in Design.of(sample.labels, options.adjust).terms.values():
+        return None  # the covariate may be the depth
+    return counts.driven_by_totals(table)

@@ -85,7 +85,8 @@ def dependent(table: CheckedTable) -> Finding | None:
     elif total := _constant_sum(table.sampled_rows):
         return Finding(
             f"The rows sum to {total}, so the covariance is singular, and its correlations tend "
-            "to be negative even for unrelated parts. Logarithms of ratios to one part avoid this."
+            "to be negative even for unrelated parts. Logarithms of ratios to one part avoid this.",
+            "" if (table.X < 0).any() else "To test the edges, give --transform clr -m fdr.",
         )
     elif found := _combination(table):
         redundant, terms = found

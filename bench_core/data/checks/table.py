@@ -18,6 +18,10 @@ SAMPLED_CELLS = 4_000_000
 class Finding:
     text: str
     advice: str = ""  # names the reader's options, so it is given only for a file
+    parameter_advice: str = ""  # for any other dataset
+
+    def without_flags(self) -> "Finding":
+        return Finding(f"{self.text} {self.parameter_advice}".rstrip())
 
     def __str__(self) -> str:
         return f"{self.text} {self.advice}".rstrip()

@@ -4,6 +4,7 @@ These checks need the file's labels or options. `bench_core.check_numbers` has t
 """
 
 import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -31,8 +32,8 @@ def refuse_named_matrix(frame: Frame) -> None:
             )
 
 
-def refuse_constants(values: Matrix, variables: list[Variable]) -> None:
-    constant = np.arange(len(variables))
+def refuse_constants(values: Matrix, names: Sequence[str], places: Mapping[str, str]) -> None:
+    constant = np.arange(len(names))
     for rows in (values[:_FIRST_ROWS], values):  # most vary in their first rows
         constant = constant[
             ~(np.fmin.reduce(rows[:, constant]) < np.fmax.reduce(rows[:, constant]))
@@ -40,11 +41,11 @@ def refuse_constants(values: Matrix, variables: list[Variable]) -> None:
     if len(constant):
         level = np.fmin.reduce(values[:, constant[0]])
         state = "has no values" if np.isnan(level) else f"is constant (always {level:.12g})"
-        names = [variables[position].name for position in constant]
-        others = f", and neither has {listed(map(quoted, names[1:]))}" if names[1:] else ""
+        first, *rest = (names[position] for position in constant.tolist())
+        others = f", and neither has {listed(map(quoted, rest))}" if rest else ""
         raise OptionError(
-            f"{variables[constant[0]].column.place} {state}, so it has no variance{others}. "
-            f"Give {flag('exclude', ','.join(names))}."
+            f"{places.get(first, quoted(first))} {state}, so it has no variance{others}. "
+            f"Give {flag('exclude', ','.join([first, *rest]))}."
         )
 
 
@@ -64,7 +65,7 @@ def suspect_variables(variables: list[Variable], are_named: bool) -> list[str]:
 
 def suspect_summaries(frame: Frame) -> list[str]:
     for column in frame.columns[:LABEL_COLUMNS]:
-        if labels := list(filter(SUMMARY.fullmatch, column.texts)):
+        if labels := list(filter(SUMMARY.fullmatch, dict.fromkeys(column.texts))):
             rows = numbered(frame.row_noun, frame.row_numbers[np.isin(column.cells, labels)])
             return [f"Kept {rows} ({quoted(labels[0])}) as data. Delete rows that sum up others."]
     return []

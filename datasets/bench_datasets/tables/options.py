@@ -7,13 +7,19 @@ from typing import Literal
 from bench_core import OptionError, ReadOptions
 from bench_datasets.tables.wording import tidy_name
 
-Format = Literal["text", "workbook", ".npy", "Parquet", "array", "DataFrame"]
+Format = Literal["text", "workbook", ".npy", "Parquet", "Matrix Market", "array", "DataFrame"]
 
 # A space stands for any run of spaces and tabs.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 # Formats that always have names, or never do, and so leave nothing for --header to decide.
-_HAS_NAMES = {".npy": False, "array": False, "Parquet": True, "DataFrame": True}
+_HAS_NAMES = {
+    ".npy": False,
+    "Matrix Market": False,
+    "array": False,
+    "Parquet": True,
+    "DataFrame": True,
+}
 _IN_MEMORY = {"array": "an array", "DataFrame": "a DataFrame"}
 
 
@@ -26,9 +32,14 @@ class Options(ReadOptions):
             raise OptionError("--n-samples applies only with --matrix. Give both, or neither.")
         if self.header_rows and self.header is False:
             raise OptionError("--header-rows contradicts --no-header. Leave one out.")
-        for name in ("log", "difference", "group_by"):
+        for name in ("log", "difference", "group_by", "pivot", "order_by", "transform", "adjust"):
             if self.matrix and getattr(self, name):
                 raise OptionError(f"{_flag(name)} needs rows of data, not --matrix. Leave it out.")
+        if self.pivot and self.transpose:
+            raise OptionError(
+                "--pivot says which column holds the variables. Leave out --transpose, and "
+                "exchange its first two names."
+            )
         character = self.delimiter_character
         if character is not None and (
             len(character) != 1 or character.isalnum() or character in '".+-\r\n\0'

@@ -7,6 +7,7 @@
 4. `numbers`: columns are chosen and converted, and become a matrix.
 5. `checks`: notes on rows and columns that may not be data.
 
+The matrix and its labels then go to `bench_core.prepare_table`, for the steps such as `log`.
 Each stage is given `options`, and appends to `notes` what it skipped, changed or assumed.
 """
 
@@ -21,12 +22,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bench_core import InputError, Sample, check_numbers, linalg
+from bench_core import InputError, OptionError, Sample, check_numbers, linalg, prepare_table
 from bench_core.linalg import Matrix
 from bench_datasets.tables import checks
-from bench_datasets.tables.bytes.source import read_bytes, recognise
+from bench_datasets.tables.bytes.source import is_matrix_market, read_bytes, read_start, recognise
 from bench_datasets.tables.grid.arrays import read_array, read_npy, read_parquet
 from bench_datasets.tables.grid.frame import Frame
+from bench_datasets.tables.grid.matrix_market import check_matrix_size, read_matrix_market
 from bench_datasets.tables.grid.text import TextGrid
 from bench_datasets.tables.grid.workbook import SheetGrid
 from bench_datasets.tables.layout.data_frames import read_data_frame
@@ -34,11 +36,14 @@ from bench_datasets.tables.layout.end import extract_table
 from bench_datasets.tables.layout.totals import drop_summary_rows
 from bench_datasets.tables.layout.transposing import transposed
 from bench_datasets.tables.numbers.matrices import to_matrix
-from bench_datasets.tables.numbers.preparation import to_observations
-from bench_datasets.tables.numbers.selection import choose_variables, take_groups
+from bench_datasets.tables.numbers.observations import to_observations
+from bench_datasets.tables.numbers.selection import choose_variables, refuse_too_few
 from bench_datasets.tables.options import Options
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | NDArray[Any]
+
+# These formats state their own layout.
+_TYPED_READERS = {".npy": read_npy, "Parquet": read_parquet, "Matrix Market": read_matrix_market}
 
 
 @dataclass(frozen=True)
@@ -49,11 +54,16 @@ class Table:
     names: tuple[str, ...]
     notes: tuple[str, ...]
     row_names: Sequence[str] | None = field(default=None, repr=False)  # such as "line 7"
-    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the group_by column
+    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # describe the rows
 
 
 def read_table(source: Source, **options: Any) -> Table:
     """Read a table, check its numbers, and fill in means if the options ask for them."""
+    if options.get("adjust") or options.get("transform") in ("rank", "clr"):
+        raise OptionError(
+            "adjust and the transforms 'rank' and 'clr' are fitted to the training rows, which "
+            "read_table doesn't know. Give them to bench_core.fit, or to a study's dataset."
+        )
     table = read_values(source, **options)
     if options.get("matrix"):
         return table
@@ -64,7 +74,8 @@ def read_table(source: Source, **options: Any) -> Table:
     if options.get("missing") == "mean" and (count := np.isnan(values).sum()):
         values = linalg.fill_means(values)
         notes.append(f"Filled in means, which shrinks variances. Missing values: {count:,}.")
-    return replace(table, values=values, notes=tuple(notes))
+    labels = {name: table.labels[name] for name in table.labels if name == options.get("group_by")}
+    return replace(table, values=values, notes=tuple(notes), labels=labels)
 
 
 def read_values(source: Source, **options: Any) -> Table:
@@ -99,16 +110,27 @@ def _read(source: Source, options: Options, notes: list[str]) -> Table:
     frame = original = drop_summary_rows(frame, notes)
     if options.transpose:
         frame, options = transposed(original, options, notes)
-    groups, variables = take_groups(frame, options), choose_variables(frame, options, notes)
+    variables, labels = choose_variables(frame, options, notes)
     notes += checks.suspect_summaries(original)
-    notes += checks.suspect_variables(variables, are_named=bool(options.columns))
+    if not options.pivot:
+        notes += checks.suspect_variables(variables, are_named=bool(options.columns))
     if options.transpose:
         notes += checks.suspect_annotations(original, frame, variables)
-    values, rows = to_observations(variables, groups, frame, options, notes)
-    checks.refuse_constants(values, variables)
-    labels = {options.group_by: [groups[row] for row in rows]} if options.group_by else {}
-    names = tuple(variable.name for variable in variables)
-    return Table(values, names, tuple(notes), frame.row_names(rows), labels)
+    values = to_observations(variables, frame, notes)
+    sample = Sample(
+        values,
+        names=[variable.name for variable in variables],
+        notes=notes,
+        labels={name: column[: len(values)] for name, column in labels.items()},
+        row_names=frame.row_names(np.arange(len(values))),
+    )
+    places = {} if options.pivot else {v.name: v.column.place for v in variables}
+    sample = prepare_table(sample, options, places=places)
+    if not options.pivot:  # after `prepare_table`, which tells if the table is long
+        refuse_too_few(variables, frame, options)
+    names = tuple(sample.names or ())
+    checks.refuse_constants(sample.X, names, places)
+    return Table(sample.X, names, tuple(sample.notes), sample.row_names, sample.labels)
 
 
 def _read_frame(source: Source, options: Options, notes: list[str]) -> Frame:
@@ -118,10 +140,12 @@ def _read_frame(source: Source, options: Options, notes: list[str]) -> Frame:
     if isinstance(source, np.ndarray):
         options.check_they_apply_to("array")
         return read_array(source, options, notes)
+    if is_matrix_market(start := read_start(Path(source))):
+        check_matrix_size(start, options)  # before a huge file is read
     content = read_bytes(Path(source))
     file_format = recognise(content)
     options.check_they_apply_to(file_format)
-    if file_format in (".npy", "Parquet"):  # these state their own layout
-        return (read_npy if file_format == ".npy" else read_parquet)(content, options, notes)
+    if file_format in _TYPED_READERS:
+        return _TYPED_READERS[file_format](content, options, notes)
     grid = (TextGrid if file_format == "text" else SheetGrid)(content, options, notes)
     return extract_table(grid, options, notes)

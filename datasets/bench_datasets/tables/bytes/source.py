@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import re
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from bench_core import InputError
@@ -10,6 +12,8 @@ from bench_datasets.tables import limits
 from bench_datasets.tables.options import Format
 
 _CHUNK_BYTES = 1 << 24
+_START_BYTES = 1 << 16
+_MATRIX_MARKET = re.compile(rb"(?i)[\x80-\xff]{0,3}\s*%%?MatrixMarket\s")
 _MAX_GZIP_RATIO = 1032
 _SIGNATURES: dict[bytes, Format] = {
     b"PK\x03\x04": "workbook",
@@ -52,10 +56,27 @@ def recognise(content: bytes) -> Format:
     for signature, file_format in _SIGNATURES.items():
         if content.startswith(signature):
             return file_format
+    if is_matrix_market(content):
+        return "Matrix Market"
     for signatures, description in _UNSUPPORTED_SIGNATURES.items():
         if content.startswith(signatures):
             raise InputError(f"the file is {description}. {SAVE_AS}")
     return "text"
+
+
+def is_matrix_market(content: bytes) -> bool:
+    # Without zero bytes, the banner is the same in every encoding of Unicode.
+    return bool(_MATRIX_MARKET.match(content[:200].replace(b"\0", b"")))
+
+
+def read_start(path: Path) -> bytes:
+    """Return the first bytes of a regular file, unpacked. `read_bytes` reports any error."""
+    with suppress(EOFError, OSError, zlib.error):
+        if path.is_file():
+            with path.open("rb") as stream:
+                is_packed = stream.peek().startswith(b"\x1f\x8b")
+                return (gzip.GzipFile(fileobj=stream) if is_packed else stream).read(_START_BYTES)
+    return b""
 
 
 def _gunzip(packed: bytes) -> bytes:

@@ -22,6 +22,7 @@ class Column:
     cells: Cells
     is_row_names: bool = False  # the file's own layout marks it as an index
     parts: Sequence[str] = ()  # of a name that was joined from several rows
+    is_category: bool = False  # its type in a DataFrame says so
 
     @cached_property
     def texts(self) -> list[str]:

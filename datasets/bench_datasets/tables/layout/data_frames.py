@@ -34,6 +34,9 @@ def read_data_frame(table: pd.DataFrame, options: Options, notes: list[str]) -> 
     for position, level in enumerate(levels):
         place = "the index" if level.name is None else f"the index {quoted(str(level.name))}"
         columns[position] = replace(columns[position], place=place, is_row_names=True)
+    for position, dtype in enumerate(table.dtypes, len(levels)):
+        if isinstance(dtype, pd.CategoricalDtype):
+            columns[position] = replace(columns[position], is_category=True)
     return Frame(columns, _row_labels(table.index), "row")
 
 

@@ -27,9 +27,13 @@ def is_index_name(name: str) -> bool:
     return bool(_INDEX_NAME.fullmatch(name) or _SAVED_INDEX_NAME.fullmatch(name))
 
 
+def is_date_name(name: str) -> bool:
+    return bool(_DATE_NAME.fullmatch(name))
+
+
 def why_an_index(name: str, values: Matrix, is_first: bool) -> str | None:
     """The reason to set a column aside, if it is almost surely an index."""
-    if _DATE_NAME.fullmatch(name):
+    if is_date_name(name):
         return "its name marks it as dates"
     if _SAVED_INDEX_NAME.fullmatch(name) or (is_index_name(name) and are_whole(values)):
         return "its name marks it as an index"

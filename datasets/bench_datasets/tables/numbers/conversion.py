@@ -1,5 +1,6 @@
 """Convert the cells that are still text, and keep track of those that aren't numbers."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from bench_datasets.tables.wording import counted, flag, listed, quoted, tidy_na
 # A column of mostly distinct words is still labels if up to this share are numbers, like 7157.
 _NUMBERS_AMONG_LABELS = 0.2
 _WORDS_INSPECTED = 200
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +56,11 @@ def convert_all(
     for column in columns:
         # CODE holds in every column, and NAME:CODE in one.
         column_codes = {code: tidy_name(code).removeprefix(f"{column.name}:") for code in found}
-        variable = _convert(
-            column, frame, mark, options.decimal is not None, set(column_codes.values())
-        )
+        own_codes = set(column_codes.values())
+        if (options.booleans or options.columns or options.pivot) and is_boolean(column, own_codes):
+            variable = _from_booleans(column)
+        else:
+            variable = _convert(column, frame, mark, options.decimal is not None, own_codes)
         for code, text in column_codes.items():
             numeral = parse_numeral(text, ".")
             is_code = variable.values == numeral.value if numeral else column.cells == text
@@ -73,6 +77,20 @@ def convert_all(
 def refuse_unreadable(variables: list[Variable]) -> None:
     if error := next((variable.error for variable in variables if variable.error), None):
         raise OptionError(error)
+
+
+def is_boolean(column: Column, codes: Container[str] = ()) -> bool:
+    """Whether a column holds TRUE or FALSE, in any case, and otherwise only missing values."""
+    words = (text for text in column.texts if not is_missing(text) and text not in codes)
+    first = next(words, "")
+    if first.lower() not in _BOOLEANS or not all(word.lower() in _BOOLEANS for word in words):
+        return False
+    return all(isinstance(cell, str) or cell != cell for cell in column.cells.tolist())
+
+
+def _from_booleans(column: Column) -> Variable:
+    values = np.array([_BOOLEANS.get(str(cell).lower(), np.nan) for cell in column.cells.tolist()])
+    return Variable(column, values, spellings={"TRUE and FALSE as numbers": "TRUE is 1"})
 
 
 def _convert(

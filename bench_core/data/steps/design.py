@@ -1,0 +1,105 @@
+"""What `adjust` removes: categories, such as batches or subjects, and numeric covariates."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench_core.data.steps.labels import Categories, as_numbers, find_name, spell
+from bench_core.errors import OptionError
+from bench_core.estimation.row_groups import Rows
+from bench_core.linalg import Matrix
+from bench_core.options import split_names, split_term
+
+# One category is removed group by group, at any size. The others need a column for each level.
+MAX_COLUMNS = 1000
+MAX_CELLS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A design matrix, as an indicator for each group of rows, and further columns."""
+
+    groups: Rows  # the levels of one category; all 0, for an intercept, if there is none
+    columns: Matrix  # the covariates, and indicators for the other categories
+    terms: Mapping[str, int | None]  # each category's number of levels; None for a covariate
+
+    @classmethod
+    def of(
+        cls, labels: Mapping[str, Sequence[Any]], adjust: Sequence[str], group_by: str | None = None
+    ) -> "Design":
+        """Make the design for `adjust`, whose columns are labels with no missing value."""
+        categories: dict[str, Rows] = {}
+        covariates, terms = [], {}
+        for name, kind in _terms(adjust, labels).items():
+            numbers = None if kind == "category" else _numbers(name, labels[name], kind)
+            if numbers is None:
+                categories[name] = Categories.of(labels[name]).codes
+            else:
+                covariates.append(numbers)
+            terms[name] = None if numbers is not None else int(categories[name].max()) + 1
+        n = len(labels[next(iter(terms))])
+        levels = {name: count for name, count in terms.items() if count}
+        # Only the groups can be centred on their own rows when they are held out as a whole.
+        is_small = sum(levels.values()) * n <= MAX_CELLS and sum(levels.values()) <= MAX_COLUMNS
+        first = max(levels, key=lambda c: (c == group_by and is_small, levels[c]), default="")
+        groups = categories.pop(first, np.zeros(n, dtype=np.intp))
+        crossed = {name: codes for name, codes in categories.items() if _crosses(codes, groups)}
+        width = sum(levels[name] - 1 for name in crossed)
+        if width > MAX_COLUMNS or width * n > MAX_CELLS:
+            name = max(crossed, key=levels.__getitem__)
+            raise OptionError(
+                f"--adjust takes only one category with very many levels, but {first!r} has "
+                f"{levels[first]:,} and {name!r} has {levels[name]:,}. For {n:,} rows, all but the "
+                f"largest may have {min(MAX_COLUMNS, MAX_CELLS // n):,} together."
+            )
+        indicators = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in crossed.values()]
+        return cls(groups, np.column_stack([np.empty((n, 0)), *covariates, *indicators]), terms)
+
+    def take(self, rows: Rows) -> "Design":
+        return replace(self, groups=self.groups[rows], columns=self.columns[rows])
+
+    def __str__(self) -> str:
+        return ", ".join(
+            f"{name!r} (as a number)" if count is None else f"{name!r} ({count:,} categories)"
+            for name, count in self.terms.items()
+        )
+
+
+def term_names(adjust: Sequence[str], known: Collection[str]) -> list[str]:
+    return list(_terms(adjust, known))
+
+
+def missing_terms(column: Sequence[Any]) -> NDArray[np.bool_]:
+    return Categories.of(column).codes < 0
+
+
+def _terms(adjust: Sequence[str], known: Collection[str]) -> dict[str, str | None]:
+    """Map each column to its kind, if NAME:category or NAME:number gives one."""
+    terms = (split_term(item, known) for item in split_names(adjust, known))
+    return {find_name(name, known, "adjust"): kind for name, kind in terms}
+
+
+def _numbers(name: str, column: Sequence[Any], kind: str | None) -> Matrix | None:
+    """Return a covariate's values, or None for a column of text."""
+    numbers = as_numbers(column)
+    if numbers is None and kind == "number":
+        try:
+            numbers = np.array(column, dtype=float)
+        except ValueError:
+            raise OptionError(
+                f"--adjust: {name!r} holds text, such as {spell(column[0])!r}, and not numbers. "
+                "Leave out :number."
+            ) from None
+    if numbers is not None and not np.isfinite(numbers).all():
+        raise OptionError(f"--adjust: {name!r} holds a value that is not finite. Correct it.")
+    return numbers
+
+
+def _crosses(codes: Rows, groups: Rows) -> bool:
+    """Whether a category varies within a group. Otherwise removing the groups removes it too."""
+    of_group = np.zeros(groups.max() + 1, dtype=np.intp)
+    of_group[groups] = codes
+    return bool((of_group[groups] != codes).any())
