@@ -2,8 +2,13 @@
 
 import hashlib
 import os
+import ssl
 import time
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import IO
 
@@ -13,7 +18,12 @@ from bench_datasets.sampling import BUNDLED
 BASE_URL = "https://raw.githubusercontent.com/cran/"
 TIMEOUT_SECONDS = 10.0  # without an answer
 DEADLINE_SECONDS = 120.0  # for a whole file; the largest has under 1 MB
-RETRY_SECONDS = 120.0  # so that a study waits once for a server, not once for each table
+BACK_OFF_SECONDS = (1.0, 2.0, 4.0)  # before each further attempt at a file
+MAX_WAIT_SECONDS = 60.0  # the longest Retry-After that is waited for
+PAUSE_SECONDS = 120.0  # so that a study waits once for a server, not once for each table
+MAX_FAILED_FILES = 2  # in a row, after which the fault is taken to be the server's
+TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
+_DROPPED = (ConnectionResetError, ConnectionAbortedError, BrokenPipeError, ssl.SSLEOFError)
 
 COMMITS = {
     "BDgraph": "f637e896db0c096998f9984fba510754f959f817",
@@ -35,7 +45,31 @@ HOW_TO_GET = (
     "network and without COVBENCH_DATA to have them downloaded."
 )
 
-_unreachable_until: dict[str, float] = {}
+
+@dataclass
+class _Server:
+    """What this process has learnt about a server."""
+
+    was_reached: bool = False
+    failed_files: int = 0  # in a row, each after all its attempts
+    paused_until: float = 0.0
+    problem: str = ""  # the reason for the pause
+
+    def pause(self, problem: str, seconds: float = PAUSE_SECONDS) -> UnavailableError:
+        """Ask nothing of it for a while, and return the error that says why."""
+        self.problem, self.paused_until = problem, time.monotonic() + seconds
+        return _unavailable(problem)
+
+
+class _TransientError(Exception):
+    """An attempt failed, and another may succeed."""
+
+    def __init__(self, problem: str, retry_after: float = 0.0) -> None:
+        super().__init__(problem)
+        self.retry_after = retry_after
+
+
+_servers: dict[str, _Server] = defaultdict(_Server)
 
 
 def locate(name: str) -> Path:
@@ -81,14 +115,36 @@ class RemoteFile:
     def _download(self, path: Path) -> None:
         import pooch
 
-        offline = UnavailableError(f"Could not reach {BASE_URL}. {HOW_TO_GET}")
-        if time.monotonic() < _unreachable_until.get(BASE_URL, 0):
-            raise offline
+        server = _servers[BASE_URL]
+        if time.monotonic() < server.paused_until:
+            raise _unavailable(server.problem)
+        for back_off in (*BACK_OFF_SECONDS, None):
+            try:
+                self._attempt(path, server)
+            except _TransientError as error:
+                if error.retry_after > (0 if back_off is None else MAX_WAIT_SECONDS):
+                    problem = f"{BASE_URL} asks to wait {error.retry_after:,.0f} seconds."
+                    raise server.pause(problem, error.retry_after) from error
+                if back_off is None:
+                    server.failed_files += 1
+                    if server.failed_files >= MAX_FAILED_FILES:
+                        server.pause(f"Downloads from {BASE_URL} keep failing.")
+                    raise _unavailable(str(error)) from error
+                seconds = max(back_off, error.retry_after)
+                pooch.get_logger().info(f"{error} Trying again in {seconds:.0f} s.")
+                time.sleep(seconds)
+            else:
+                server.failed_files = 0
+                return
+
+    def _attempt(self, path: Path, server: _Server) -> None:
+        import pooch
+
         answered = False
 
         def on_response(*_: object, **__: object) -> None:
             nonlocal answered
-            answered = True
+            answered = server.was_reached = True
 
         def download(url: str, temporary_path: str, _: object) -> None:
             with Path(temporary_path).open("wb") as file:
@@ -100,19 +156,48 @@ class RemoteFile:
         try:  # pooch moves a download into the cache only once its checksum is right
             pooch.retrieve(self.url, self.sha256, path.name, path.parent, downloader=download)
         except ValueError as error:
-            problem = f"The download of {self.url} is damaged: wrong checksum."
-            raise UnavailableError(f"{problem} It was not kept. {HOW_TO_GET}") from error
+            problem = f"The download of {self.url} is damaged: wrong checksum. It was not kept."
+            raise _unavailable(problem) from error
         except OSError as error:
             if (response := getattr(error, "response", None)) is not None:
                 problem = f"The server answered {response.status_code} for {self.url}."
-            elif error.strerror and not hasattr(error, "request"):
+                if response.status_code not in TRANSIENT_STATUSES:
+                    raise _unavailable(problem) from error
+                retry_after = _seconds_to_wait(response.headers.get("Retry-After", ""))
+                raise _TransientError(problem, retry_after) from error
+            if error.strerror and not hasattr(error, "request"):
                 problem = f"Can't write to the cache in {path.parents[1]}: {error.strerror}."
-            elif answered:
+                raise _unavailable(problem) from error
+            if answered or _was_dropped(error):
                 problem = f"The download of {self.url} was cut off. It was not kept."
-            else:
-                _unreachable_until[BASE_URL] = time.monotonic() + RETRY_SECONDS
-                raise offline from error
-            raise UnavailableError(f"{problem} {HOW_TO_GET}") from error
+                if isinstance(error, TimeoutError):  # the deadline, which is too long to repeat
+                    raise _unavailable(problem) from error
+                raise _TransientError(problem) from error
+            problem = f"Could not reach {BASE_URL}."
+            if server.was_reached:
+                raise _TransientError(problem) from error
+            raise server.pause(problem) from error  # there is no network, so fail quickly
+
+
+def _unavailable(problem: str) -> UnavailableError:
+    return UnavailableError(f"{problem} {HOW_TO_GET}")
+
+
+def _was_dropped(error: BaseException | None) -> bool:
+    """Whether a connection was made and then lost. The HTTP libraries wrap that error in theirs."""
+    while error is not None and not isinstance(error, _DROPPED):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def _seconds_to_wait(retry_after: str) -> float:
+    """Read a Retry-After header, which has seconds or a date. One that is neither counts as 0."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    with suppress(ValueError, OverflowError):
+        date = parsedate_to_datetime(retry_after)
+        return date.replace(tzinfo=date.tzinfo or UTC).timestamp() - time.time()
+    return 0.0
 
 
 @dataclass(frozen=True)
