@@ -20,6 +20,7 @@ from bench_core.running.fitting import FitTask
 from bench_core.running.samples import Samples
 from bench_core.store.outcome import Outcome
 from bench_core.studies.dataset_cases import DatasetPayload
+from bench_core.studies.identity import digest_replicate
 from bench_core.studies.plan import Cell, Plan
 from bench_core.studies.resolve import core_fingerprint
 
@@ -82,21 +83,24 @@ class JobRunner:
         self.recorder.report()
         self.machine = describe_machine()
         self.samples = Samples(job.plan, job.payloads, self.registry, scratch)
+        self._digests: dict[tuple[int, int], str] = {}  # by dataset and replicate
 
     def run(self, cell: Cell) -> Reply:
         dataset, case = self.plan.datasets[cell.dataset], self.plan.methods[cell.method]
-        settings = self.plan.settings
+        settings, replicate = self.plan.settings, (cell.dataset, cell.replicate)
         try:
             origin = self._origin(self.registry.methods, case.name)
             method = self.registry.methods[case.name]
             metrics, part = list(self._metrics(origin)), self._draw_replicate(cell)
+            if replicate not in self._digests:
+                self._digests[replicate] = digest_replicate(part)
             seeds = draw_seeds(settings.seed, dataset.seed_key, cell.replicate)
             task = FitTask(method, case, part, settings, seeds)
             outcome = run_cell(task, metrics, keep_matrices=cell.replicate == 0, p=dataset.p)
         except BaseException as error:  # a method's exit() or KeyboardInterrupt is its own failure
             outcome = Outcome("error", details=traceback.format_exc())
             outcome.say(describe(error))
-        outcome.machine = self.machine
+        outcome.machine, outcome.sample = self.machine, self._digests.get(replicate)
         return Reply(outcome, self.recorder.report())
 
     def _draw_replicate(self, cell: Cell) -> ReplicateData:

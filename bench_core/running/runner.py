@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -18,7 +19,7 @@ from bench_core.running.cluster import run_on_cluster
 from bench_core.running.environment import describe_machine
 from bench_core.running.job import Job, Reply
 from bench_core.running.samples import Samples
-from bench_core.running.shipped import STUDIES, ShippedResults
+from bench_core.running.shipped import STUDIES, ShippedResults, choose_checks, is_reproduced
 from bench_core.running.worker import WorkerConfig, run_locally
 from bench_core.store.export import CSV_NAME, FIT_OUTPUTS, write_csv
 from bench_core.store.outcome import Outcome
@@ -49,12 +50,20 @@ class Prepared:
     def plan(self) -> Plan:
         return self.job.plan
 
+    def worker_config(self) -> WorkerConfig:
+        return WorkerConfig(pickle.dumps(self.job), self.job.plugins, self.plan.timeout)
+
     @contextmanager
     def samples(self) -> Iterator[Samples]:
         with tempfile.TemporaryDirectory(prefix="covbench-") as scratch, threadpool_limits(1):
             yield Samples(self.plan, self.job.payloads, self.registry, Path(scratch))
 
-    def shipped_cells(self, say: Callable[[str], None]) -> dict[Cell, Outcome]:
+    def shipped_cells(
+        self,
+        say: Callable[[str], None],
+        is_done: Callable[[Cell], bool] = lambda cell: False,
+        workers: int = 1,
+    ) -> dict[Cell, Outcome]:
         """Return the built-in methods' cells that came with covbench, where they may be used."""
         plan, origins = self.plan, self.registry.methods.origins
         built_in = {m for m, case in enumerate(plan.methods) if origins[case.name].built_in}
@@ -69,7 +78,24 @@ class Prepared:
         covered = {cell.dataset for cell in cells}
         if others := [case.label for d, case in enumerate(plan.datasets) if d not in covered]:
             say(f"No shipped result has the samples and settings of {', '.join(others)}.")
-        return cells
+        needed = {cell.method for cell in cells if not is_done(cell)}
+        cells = {cell: outcome for cell, outcome in cells.items() if cell.method in needed}
+        reproduced = self._reproduced_methods(cells, workers)
+        if differing := [plan.methods[m].label for m in sorted(needed - reproduced)]:
+            say(
+                f"A new fit doesn't give the shipped scores of {', '.join(differing)}, so those "
+                "cells run here. The code, a library or this machine's rounding differs."
+            )
+        return {c: it for c, it in cells.items() if c.method in reproduced and not is_done(c)}
+
+    def _reproduced_methods(self, shipped: Mapping[Cell, Outcome], workers: int) -> set[int]:
+        """Fit a few of each method's shipped cells again, and return the methods that agree."""
+        checks = choose_checks(self.plan, shipped)
+        with closing(run_locally(self.worker_config(), iter(checks), workers)) as replies:
+            differing = {
+                c.method for c, new in replies if not is_reproduced(shipped[c], new.outcome)
+            }
+        return {cell.method for cell in checks} - differing
 
     def outdated(self, record: Record) -> tuple[set[Pair], list[str]]:
         """Return the pairs to run again despite their fingerprint, and the sources that changed."""
@@ -162,8 +188,8 @@ def execute(
         if changed:
             named = shorten_list(changed, 3)
             progress.say(f"Changed since it was used: {named}. Its cells run again.")
-        shipped = prepared.shipped_cells(progress.say).items()
-        if taken := {cell: outcome for cell, outcome in shipped if not record.is_done(plan, cell)}:
+        is_done = partial(record.is_done, plan)
+        if taken := prepared.shipped_cells(progress.say, is_done, workers or 1):
             record.save(plan, taken)
             progress.say(
                 f"Took {len(taken):,} cells of the built-in methods from the shipped results. "
@@ -175,8 +201,8 @@ def execute(
             progress.say(f"{kept:,} stored cells are not in this study. They stay in the record.")
         progress.start(plan.count_cells() - done, done)
         if done < plan.count_cells():
-            missing = (c for c in plan.cells() if c not in taken and not record.is_done(plan, c))
-            config = WorkerConfig(pickle.dumps(prepared.job), prepared.job.plugins, plan.timeout)
+            missing = (c for c in plan.cells() if c not in taken and not is_done(c))
+            config = prepared.worker_config()
             if scheduler:
                 replies = run_on_cluster(config, missing, scheduler, progress.say)
             else:

@@ -1,6 +1,7 @@
 """Joining records into one."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from bench_core.digests import digest
 from bench_core.errors import InputError
 from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
+from bench_core.store.sample_digests import SampleDigests, describe_unchecked, name_replicates
 from bench_core.store.stored import RecordSnapshot, differing_settings
 from bench_core.studies.identity import have_same_samples
 from bench_core.studies.plan import Cell, DatasetCase, MethodCase, MetricCase, Pair, Plan
@@ -43,16 +45,41 @@ class _Union:
         self.cells: dict[Cell, Outcome] = {}
         self.loaded: list[tuple[Pair, set[tuple[str, str]]]] = []
         self.mixed_code: dict[str, None] = {}  # labels of methods, as an ordered set
+        self.samples: dict[int, dict[Path, SampleDigests]] = defaultdict(dict)  # by dataset
         self._dataset_sources: list[Path] = []
         self._cell_sources: dict[Cell, tuple[Path, str]] = {}  # with the method's fingerprint
 
     def add(self, record: RecordSnapshot) -> None:
         datasets = [self._add_dataset(case, record) for case in record.plan.datasets]
         methods = [self._add_method(case, record) for case in record.plan.methods]
+        self._check_samples(record, datasets)
         self.loaded += [((datasets[d], methods[m]), it) for (d, m), it in record.loaded.items()]
         for (d, m, replicate), outcome in record.cells.items():
             source = record.folder, record.plan.methods[m].fingerprint
             self._add_cell(Cell(datasets[d], methods[m], replicate), outcome, source)
+
+    def _check_samples(self, record: RecordSnapshot, positions: list[int]) -> None:
+        digests = [SampleDigests() for _ in positions]
+        for cell, outcome in record.cells.items():
+            digests[cell.dataset].add(cell.replicate, outcome)
+        for position, own in zip(positions, digests, strict=True):
+            self.samples[position][record.folder] = own
+            for source, known in reversed(self.samples[position].items()):
+                if differing := own.differing(known):
+                    where = f"in {source} and in {record.folder}"
+                    raise InputError(
+                        f"The data of {self.datasets[position].label} "
+                        f"{f'within {source}' if known is own else where} differ in "
+                        f"{name_replicates(differing)}. Run all methods with one version of it."
+                    )
+
+    def unchecked(self) -> list[str]:
+        """Name the datasets that several records have, and of which some cells have no digest."""
+        return [
+            self.datasets[position].label
+            for position, found in self.samples.items()
+            if len(found) > 1 and not all(each.is_complete for each in found.values())
+        ]
 
     def _add_dataset(self, case: DatasetCase, record: RecordSnapshot) -> int:
         earlier = list(zip(self.datasets, self._dataset_sources, strict=True))
@@ -124,6 +151,8 @@ def _joined_plan(union: _Union, records: Sequence[RecordSnapshot], command: str)
         for plan in plans
     }
     notes = [f"Merged from {', '.join(str(record.folder) for record in records)}."]
+    if unchecked := union.unchecked():
+        notes.append(describe_unchecked(unchecked))
     if union.mixed_code:
         labels = ", ".join(union.mixed_code)
         notes.append(f"These were run with different code in different records: {labels}.")

@@ -29,6 +29,7 @@ class Outcome:
     estimate: bytes | None = None
     truth: bytes | None = None
     machine: str | None = None
+    sample: str | None = None  # a digest; None up to version 0.2.0, or if the process was stopped
 
     def within(self, timeout: float | None) -> "Outcome":
         """Return what a run with this limit would have stored, so that resuming changes nothing."""
@@ -36,7 +37,9 @@ class Outcome:
         if timeout is None or seconds <= timeout:
             return self
         message = f"It took {seconds:.3g} seconds, and the limit is {timeout:g}."
-        return Outcome("timeout", message, truth=self.truth, machine=self.machine)
+        return Outcome(
+            "timeout", message, truth=self.truth, machine=self.machine, sample=self.sample
+        )
 
     @property
     def limit(self) -> float | None:

@@ -15,7 +15,14 @@ from filelock import FileLock, Timeout
 
 from bench_core.errors import InputError
 from bench_core.store.outcome import SHIPPED, Outcome
-from bench_core.store.schema import LOADED_TABLE, SCHEMA, explaining_failures, is_blank
+from bench_core.store.schema import (
+    ADD_SAMPLE_COLUMN,
+    LOADED_TABLE,
+    SCHEMA,
+    cell_columns,
+    explaining_failures,
+    is_blank,
+)
 from bench_core.studies.plan import Cell, Pair, Plan, to_json
 
 RECORD_NAME = "results.sqlite"
@@ -63,6 +70,8 @@ class Record:
             started = datetime.now(UTC).isoformat(timespec="seconds")
             with database:
                 database.execute(LOADED_TABLE)
+                if "sample" not in cell_columns(database):
+                    database.execute(ADD_SAMPLE_COLUMN)
                 if not record._has_cells():
                     database.execute("DELETE FROM runs")
                 row = (started, to_json(plan.model_dump()), machine)
@@ -179,9 +188,10 @@ class Record:
 
     def outcomes(self) -> Iterator[tuple[Cell, Outcome]]:
         """Yield the latest plan's cells that are stored and current, in the plan's order."""
-        plan = self.plan
+        plan, has_digests = self.plan, "sample" in cell_columns(self._database)
+        columns = (name if has_digests or name != "sample" else "NULL" for name in _FIELDS)
         query = (
-            f"SELECT replicate, run, {', '.join(_FIELDS)} FROM cells WHERE dataset = ? AND "
+            f"SELECT replicate, run, {', '.join(columns)} FROM cells WHERE dataset = ? AND "
             "method = ? AND fingerprint = ? AND replicate BETWEEN ? AND ? ORDER BY replicate"
         )
         for dataset, method in plan.pairs():

@@ -41,6 +41,7 @@ CREATE TABLE cells (
     path TEXT,
     estimate BLOB,
     truth BLOB,
+    sample TEXT,
     PRIMARY KEY (dataset, method, replicate)
 );
 PRAGMA application_id = {APPLICATION_ID};
@@ -57,6 +58,12 @@ CREATE TABLE IF NOT EXISTS loaded (
     PRIMARY KEY (dataset, method, source, digest)
 )
 """
+# Format 1 also allows a record to lack this column. A reader or writer that doesn't know it works.
+ADD_SAMPLE_COLUMN = "ALTER TABLE cells ADD COLUMN sample TEXT"
+
+
+def cell_columns(database: sqlite3.Connection) -> set[str]:
+    return {name for _, name, *_ in database.execute("PRAGMA table_info(cells)")}
 
 
 def is_blank(database: sqlite3.Connection, file: Path) -> bool:

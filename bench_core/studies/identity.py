@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bench_core.data.splits import ReplicateData
 from bench_core.digests import digest
 from bench_core.plugins.contract import Sample
 from bench_core.studies.plan import DatasetCase, to_json
@@ -28,6 +29,12 @@ def digest_sample(sample: Sample) -> str:
     return digest(*(b"" if a is None else _rounded(a) for a in arrays), to_json(settings))
 
 
+def digest_replicate(part: ReplicateData) -> str:
+    """Hash all that a replicate gives its methods. Records store it, so it must never change."""
+    subjects = None if part.subjects is None else part.subjects.tolist()
+    return digest(digest_sample(part.sample), to_json(subjects))
+
+
 def _rounded(array: Any) -> bytes:
     size = np.nanmax(np.abs(array), axis=0, initial=np.finfo(float).tiny)
     # The scale and the values are rounded, and a gap gets a number that no value has.
@@ -36,7 +43,10 @@ def _rounded(array: Any) -> bytes:
 
 
 def have_same_samples(first: DatasetCase, second: DatasetCase) -> bool:
-    """Whether two records' cases provably stand for the same samples, given the same seed."""
+    """Whether two records' cases have the same data and first replicate, given the same seed.
+
+    The other replicates are checked by the digests in their cells.
+    """
     if any(getattr(first, name) != getattr(second, name) for name in ("seed_key", "n", "held_out")):
         return False
     if first.samples and second.samples:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from bench_core.store.stored import RecordSnapshot
 from bench_core.studies.identity import digest_sample
 from bench_core.studies.plan import Cell
 from bench_datasets import hubs
-from tests.helpers import bench, write
+from tests.helpers import bench, query, write
 
 STUDY = 'replicates = 2\nmethods = ["diagonal", "ledoit-wolf"]\ndatasets = ["hubs:p=6"]'
 MINE = Method("mine", lambda X: np.cov(X, rowvar=False))
@@ -21,7 +22,7 @@ FAKE = 123.0
 
 @pytest.fixture(scope="module")
 def _small_leaderboard(tmp_path_factory):
-    """Ship a small study in place of the leaderboard, with a score that no run would give."""
+    """Ship a small study in place of the leaderboard, with a time that no run would give."""
     folder = tmp_path_factory.mktemp("shipping")
     write(folder / "leaderboard.toml", STUDY)
     with pytest.MonkeyPatch.context() as patch:
@@ -31,7 +32,7 @@ def _small_leaderboard(tmp_path_factory):
         bench_core.run("leaderboard", jobs=1, out=folder / "run")
         record, prepared = RecordSnapshot.read(folder / "run"), prepare("leaderboard", {})
         for outcome in record.cells.values():
-            outcome.scores["rmse"] = FAKE
+            outcome.fit_seconds = FAKE
         record.cells[Cell(0, 1, 1)] = Outcome("timeout", "Stopped after 900 seconds.")
         with prepared.samples() as samples:
             shipped.ship(record, prepared.plan, samples.part)
@@ -45,7 +46,7 @@ def _small_leaderboard(tmp_path_factory):
 
 
 def taken(frame):
-    return frame[frame.rmse == FAKE].method.value_counts().to_dict()
+    return frame[frame.fit_seconds == FAKE].method.value_counts().to_dict()
 
 
 @pytest.mark.usefixtures("_small_leaderboard", "here")
@@ -58,11 +59,34 @@ class TestUse:
         frame = self.run(replicates=3, rerun=["ledoit-wolf"], out="out")
         assert taken(frame) == {"diagonal": 2}
         marked = frame["computed elsewhere"].str.contains("shipped with covbench")
-        assert marked.equals(frame.rmse == FAKE)
+        assert marked.equals(frame.fit_seconds == FAKE)
         assert "† Computed elsewhere (shipped with covbench)" in bench("report", "out").text
         plain = bench("run", "leaderboard", "--out", "out", "--dry-run")
         assert "2 cells would run" in plain.text
         assert taken(self.run(methods=None, out="out")) == {}
+
+    @pytest.mark.parametrize(("factor", "expected"), [(1 + 1e-5, {"diagonal": 2}), (1.001, {})])
+    def test_rounding_is_allowed_for_and_no_more(self, monkeypatch, factor, expected):
+        stored = shipped.ShippedResults.of("leaderboard")
+        for methods in stored.cells.values():
+            methods['["diagonal", {}]']["scores"]["rmse"] *= factor
+        monkeypatch.setattr(shipped.ShippedResults, "of", lambda study: stored)
+        assert taken(self.run()) == expected | {"ledoit-wolf": 1}
+
+    def test_a_shipped_error_that_does_not_happen_here_is_not_taken(self, monkeypatch):
+        stored = shipped.ShippedResults.of("leaderboard")
+        next(iter(stored.cells.values()))['["diagonal", {}]'] = {"status": "error"}
+        monkeypatch.setattr(shipped.ShippedResults, "of", lambda study: stored)
+        frame = self.run()
+        assert set(frame[frame.method == "diagonal"].status) == {"ok"}
+        assert taken(frame) == {"ledoit-wolf": 1}
+
+    def test_they_have_the_digests_of_their_samples(self):
+        self.run(out="out")
+        stored = query(
+            "out", "SELECT count(*), count(sample) FROM cells GROUP BY replicate, sample"
+        )
+        assert stored == [(3, 3), (3, 3)]
 
     def test_a_shipped_timeout_is_not_waited_for_again(self):
         assert self.run().status.tolist() == ["ok", "ok", "ok", "timeout", "ok", "ok"]
@@ -101,3 +125,12 @@ def test_a_digest_ignores_the_last_digits_and_nothing_else():
     assert digest_sample(replace(sample, X=sample.X * (1 + 2e-16))) == digest_sample(sample)
     for X in (nudged, sample.X * 2, sample.X[::-1]):
         assert digest_sample(replace(sample, X=X)) != digest_sample(sample)
+
+
+def test_the_checks_are_a_cheap_cell_that_is_not_trivial_and_the_widest_cheap_one():
+    plan = SimpleNamespace(datasets=[SimpleNamespace(p=p) for p in (5, 6, 7, 8)])
+    cells = {}
+    for d, (score, seconds) in enumerate([(1.0, 0.01), (2.0, 0.02), (3.0, 0.2), (4.0, 9.0)]):
+        cells[Cell(d, 0, 0)] = Outcome("ok", scores={"rmse": 1.0}, fit_seconds=1.0 + d)
+        cells[Cell(d, 1, 0)] = Outcome("ok", scores={"rmse": score}, fit_seconds=seconds)
+    assert shipped.choose_checks(plan, cells) == [Cell(1, 0, 0), Cell(1, 1, 0), Cell(2, 1, 0)]
