@@ -13,6 +13,7 @@ from bench_core.files import creating_folder
 from bench_core.store.export import CSV_NAME, write_csv
 from bench_core.store.merging import merge
 from bench_core.store.record import Record
+from bench_core.store.sample_digests import describe_unchecked, name_replicates
 from bench_core.store.stored import RecordSnapshot, differing_settings
 from bench_core.summary.changes import Change, Changes, find_changes
 from bench_core.summary.results import Results
@@ -41,13 +42,16 @@ def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) ->
         say(f"Note that {difference}.")
     uncounted = "In brackets: shown, but not counted. --metric and --time make them count."
     caption = "" if all(change.counts for change in changes.significant) else uncounted
-    title = "Significant changes (paired tests, 5%), and changes in failures"
+    title = "Significant changes (paired tests, 5%), blow-ups, and changes in failures"
     _print_changes(changes.significant, after, title, caption)
+    _say_blow_ups(changes.significant, after, old, new)
     caption = "Warning: these are not counted. Run more replicates so that they can be tested."
     _print_changes(changes.untested, after, "Changes in a single replicate", caption)
     _say_unpaired(changes)
     if not changes.paired:
         raise InputError(f"No cell of {old} can be paired with one of {new}.")
+    if changes.unchecked:
+        say(describe_unchecked(changes.unchecked))
     if changes.untimed:
         say(f"Times from different machines are not compared ({changes.untimed:,} of them).")
     worse = len(changes.regressions)
@@ -83,6 +87,16 @@ def _row(change: Change, results: Results) -> list[TextCell]:
         *(number(float(value), percent=change.percent) for value in (change.old, change.new)),
     ]
     return [TextCell(text) for text in texts]
+
+
+def _say_blow_ups(changes: Sequence[Change], results: Results, old: Path, new: Path) -> None:
+    for change in (change for change in changes if change.counts and change.has_blow_ups):
+        dataset, method = change.pair
+        replicates = name_replicates(change.new_blow_ups or change.old_blow_ups)
+        say(
+            f"{results.method_labels[method]} on {results.dataset_labels[dataset]}: {change.what} "
+            f"blows up in {replicates} of {new if change.is_worse else old}."
+        )
 
 
 def _say_unpaired(changes: Changes) -> None:

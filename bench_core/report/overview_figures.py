@@ -14,19 +14,33 @@ from bench_core.report.style import WIDTH, colour, marker_style, new_axes, use_l
 from bench_core.summary.comparison import Comparison
 from bench_core.summary.results import Results
 from bench_core.summary.series import Status
+from bench_core.summary.standings import has_efficiencies
+from bench_core.summary.verdicts import measure
 
 MAX_DATASETS = 40
 MIN_SHORTFALL, MAX_SHORTFALL = 0.01, 3.0  # the ends of the colour scale
-MAP_CAPTION = (
-    "Each method's shortfall from the best mean on each dataset; darker is further behind. For a "
-    "likelihood it is the difference in deviance per variable, and for another metric the ratio. "
+_MAP_LEGEND = (
     "Bold: not significantly behind. Grey: some replicates failed, timed out or were infinite."
 )
-TIME_CAPTION = (
-    "Efficiency over all datasets, with its standard error, against the mean time to tune and fit. "
-    "No method is both faster and better than those on the line. A hollow mark has lost replicates."
-)
 _LOST = {Status.FAILED: "failed", Status.TIMED_OUT: "time", Status.INFINITE: "∞"}
+
+
+def map_caption(results: Results) -> str:
+    if not has_efficiencies(results.ranked.values()):
+        return f"Each method's place by its mean on each dataset; darker is later. {_MAP_LEGEND}"
+    return (
+        "Each method's shortfall from the best mean on each dataset; darker is further behind. For "
+        "a likelihood it is the difference in deviance per variable, and for another metric the "
+        f"ratio. {_MAP_LEGEND}"
+    )
+
+
+def time_caption(results: Results) -> str:
+    return (
+        f"{measure(results).capitalize()} over all datasets, with its standard error, against the "
+        "mean time to tune and fit. No method is both faster and better than those on the line. A "
+        "hollow mark has lost replicates."
+    )
 
 
 def shortfall_map(results: Results) -> Figure | None:
@@ -36,9 +50,10 @@ def shortfall_map(results: Results) -> Figure | None:
     methods = [standing.method for standing in results.standings]
     figure, axes = new_axes(1.5 + 0.235 * len(methods), max(WIDTH, 2.2 + 0.46 * len(comparisons)))
     shortfalls = np.full((len(methods), len(comparisons)), np.nan)
+    by_size = has_efficiencies(comparisons)
     for x, comparison in enumerate(comparisons):
         for y, method in enumerate(methods):
-            shortfalls[y, x], text = _cell(comparison, method)
+            shortfalls[y, x], text = _cell(comparison, method, by_size)
             weight = "bold" if comparison.ranking.mark(method) else "normal"
             shade = "white" if shortfalls[y, x] > 0.6 else "black"
             axes.text(x, y, text, ha="center", va="center", fontsize=7, color=shade, weight=weight)
@@ -63,7 +78,7 @@ def shortfall_map(results: Results) -> Figure | None:
     return figure
 
 
-def _cell(comparison: Comparison, method: int) -> tuple[float, str]:
+def _cell(comparison: Comparison, method: int, by_size: bool) -> tuple[float, str]:
     series, ranking, scale = comparison.series[method], comparison.ranking, comparison.scale
     if series.lost.any():
         return np.nan, _LOST[max(_LOST, key=series.count)]
@@ -71,6 +86,11 @@ def _cell(comparison: Comparison, method: int) -> tuple[float, str]:
         return np.nan, "–"
     if method == ranking.best:
         return 0.0, "best"
+    if not by_size:
+        means = [0.0, *(gap.mean for gap in ranking.gaps.values())]
+        ahead = sum(mean < ranking.gaps[method].mean for mean in means)
+        shade = np.geomspace(MIN_SHORTFALL, MAX_SHORTFALL, len(means))[ahead]
+        return float(shade), f"#{ahead + 1}"
     best = np.array(comparison.series[ranking.best].mean.value)
     shortfall = float(scale.shortfall(np.array(ranking.gaps[method].mean), best))
     value = shortfall if scale.is_logarithmic else np.exp(shortfall)
@@ -98,7 +118,7 @@ def accuracy_against_time(results: Results) -> Figure | None:
     axes.step(*zip(*frontier, strict=True), where="post", color="#aaaaaa", linewidth=0.8, zorder=1)
     use_log_scale(axes.xaxis, min(times), max(times))
     axes.margins(0.14, 0.08)
-    axes.set(xlabel="seconds to tune and fit", ylabel="efficiency %")
+    axes.set(xlabel="seconds to tune and fit", ylabel=f"{measure(results)} %")
     marks = [results.time_mark(results.datasets, m) for m in range(len(results.plan.methods))]
     _label(axes, [(x, y, results.method_labels[s.method] + marks[s.method]) for x, y, s in points])
     return figure

@@ -85,15 +85,15 @@ def _overview(results: Results) -> Section:
     section = Section("Which method is best", pictures_first=True)
     section.collapsed_title = "The best method on every other metric"
     figure = overview_figures.shortfall_map(results)
-    section.draw(figure, "shortfall", overview_figures.MAP_CAPTION)
+    section.draw(figure, "shortfall", overview_figures.map_caption(results))
     figure = overview_figures.accuracy_against_time(results)
-    section.draw(figure, "accuracy-and-time", overview_figures.TIME_CAPTION)
+    section.draw(figure, "accuracy-and-time", overview_figures.time_caption(results))
     winners = verdicts.winners(results, results.ranked.values(), "best", "On each dataset")
     caption = (
         "Leads are paired differences over the shared replicates. The intervals allow for the "
         "number of methods and the kind of split, so that a method that is as good as any is "
-        "called behind at most 5% of the time. Oracles, and methods with a failed or infinite "
-        "score, can't be best."
+        "called behind at most 5% of the time. A replicate that blows up is not counted as noise. "
+        "Oracles, and methods with a failed or infinite score, can't be best."
     )
     section.show(verdicts.standings(results), replace(winners, caption=caption))
     for metric in (

@@ -1,7 +1,7 @@
 """What got better or worse from one record to another."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from bench_core.linalg import Matrix
 from bench_core.studies.identity import have_same_samples
 from bench_core.studies.plan import MetricCase, Pair, Plan
 from bench_core.summary.intervals import Replicates
+from bench_core.summary.paired import PairedTest, blow_up_factor, relative_excess
 from bench_core.summary.results import Results
 from bench_core.summary.scales import Scale
 from bench_core.summary.series import ScoreSeries, Status
@@ -20,6 +21,7 @@ EVERY_METRIC = "*"
 # A machine's load differs between runs, which the variance within a run doesn't show. So a change
 # in time must also exceed this ratio and this many seconds.
 MIN_TIME_RATIO, MIN_SECONDS = 1.25, 0.005
+T_TEST_SHARE = 0.8  # of the 5% risk of a false alarm; outliers and blow-ups take the rest
 
 
 @dataclass(frozen=True)
@@ -34,20 +36,39 @@ class Change:
     replicates: Replicates | None  # None for a count, in which any change is significant
     counts: bool  # whether it affects the exit status
     percent: bool = False
+    # For a score: the replicates' numbers, and the old and the new loss's excess over the other.
+    scored: Rows | None = None
+    excess: Matrix | None = None
+    # The replicates whose score blows up in each record. At most one record has any.
+    old_blow_ups: Sequence[int] = ()
+    new_blow_ups: Sequence[int] = ()
+
+    def with_blow_ups(self, comparisons: int) -> "Change":
+        if self.scored is None or self.excess is None:
+            return self
+        old, new = self.excess > blow_up_factor(len(self.scored), comparisons)
+        return replace(
+            self, old_blow_ups=self.scored[old].tolist(), new_blow_ups=self.scored[new].tolist()
+        )
+
+    @property
+    def has_blow_ups(self) -> bool:
+        return bool(self.old_blow_ups or self.new_blow_ups)
 
     @property
     def is_testable(self) -> bool:
-        return self.replicates is None or self.replicates.independent > 1
+        return self.replicates is None or self.replicates.independent > 1 or self.has_blow_ups
 
     def is_significant(self, comparisons: int) -> bool:
-        if self.replicates is None:
+        if self.replicates is None or self.has_blow_ups:
             return True
-        margin = self.replicates.margin(self.worsening, comparisons)
-        return bool(abs(self.worsening.mean()) > margin)
+        differences = self.worsening if self.is_worse else -self.worsening
+        test = PairedTest.of(differences, self.replicates)
+        return bool(test.is_worse(comparisons / T_TEST_SHARE))
 
     @property
     def is_worse(self) -> bool:
-        return bool(self.worsening.mean() > 0)
+        return bool(self.new_blow_ups if self.has_blow_ups else self.worsening.mean() > 0)
 
 
 @dataclass
@@ -58,6 +79,7 @@ class Changes:
     untested: list[Change] = field(default_factory=list)  # one replicate allows no test
     unpaired: dict[tuple[str, str, str], int] = field(default_factory=dict)  # dataset, method, why
     untimed: int = 0  # pairs whose times come from different machines
+    unchecked: list[str] = field(default_factory=list)  # datasets with cells that lack a digest
 
     @property
     def regressions(self) -> list[Change]:
@@ -79,7 +101,15 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
             found.untimed += 1
         else:
             changed += _time_change(after, *times, time)
-    changed = [change for change in changed if change.worsening.sum()]
+    classify(changed, found)
+    return found
+
+
+def classify(changed: Sequence[Change], found: Changes) -> None:
+    """Test the changes together, and add each to its group in `found`."""
+    changed = [change for change in changed if change.worsening.any()]
+    scores = sum(change.counts and change.excess is not None for change in changed)
+    changed = [change.with_blow_ups(scores) for change in changed]
     found.untested = [change for change in changed if change.counts and not change.is_testable]
     changed = [change for change in changed if change.is_testable]
     tested = [change for change in changed if change.replicates is not None]
@@ -89,7 +119,6 @@ def find_changes(old: Results, new: Results, metrics: Sequence[str], time: bool)
         comparisons = counted if change.counts else len(tested)
         group = found.significant if change.is_significant(comparisons) else found.insignificant
         group.append(change)
-    return found
 
 
 def _shared_metrics(old: Results, new: Results, asked: Sequence[str]) -> list[MetricCase]:
@@ -125,9 +154,15 @@ def _pairs(old: Results, new: Results, found: Changes) -> Iterator[tuple[Pair, P
 
     for d in new.datasets:
         case = new.plan.datasets[d]
-        same_samples = [i for i, c in enumerate(old.plan.datasets) if have_same_samples(c, case)]
+        digests = new.sample_digests[d]
+        alike = [i for i, c in enumerate(old.plan.datasets) if have_same_samples(c, case)]
+        same_samples = [i for i in alike if not digests.differing(old.sample_digests[i])]
         same_name = any(c.key == case.key or c.label == case.label for c in old.plan.datasets)
-        has_other_data = same_name and not same_samples
+        has_other_data = (same_name or alike) and not same_samples
+        if any(
+            not (digests.is_complete and old.sample_digests[i].is_complete) for i in same_samples
+        ):
+            found.unchecked.append(case.label)
         for m in new.methods(d):
             partner = _partner(old.plan, new.plan, m)
             before = next(((i, partner) for i in same_samples if (i, partner) in unmatched), None)
@@ -182,17 +217,33 @@ def _score_changes(
         if not len(scored := _in_both(*both_series, Status.OK)):
             continue
         ranked = True
-        first, second = (series.values[scored] for series in both_series)
-        scale = Scale(metric, case)
-        worsening = scale.beyond_rounding(second, first)
-        if not scale.is_logarithmic and min(first.min(), second.min()) > 0:
-            worsening = np.log1p(worsening / first)  # losses are skewed, and their ratios less so
         if counts or metric in main_metrics:
-            means, replicates = (first.mean(), second.mean()), Replicates.of(case, scored)
-            worsening = metric.sign * worsening
-            yield Change(after, metric.name, *means, worsening, replicates, counts, metric.percent)
+            first, second = (series.values[scored] for series in both_series)
+            yield score_change(after, Scale(metric, case), scored, first, second, counts)
     failures = lost.sum(axis=1)
     yield Change(after, FAILURES, failures[0], failures[1], np.diff(failures), None, True)
+
+
+def score_change(
+    pair: Pair, scale: Scale, scored: Rows, old: Matrix, new: Matrix, counts: bool
+) -> Change:
+    metric, worsening = scale.metric, scale.beyond_rounding(new, old)
+    if scale.is_declared and not scale.is_logarithmic and min(old.min(), new.min()) > 0:
+        worsening = np.log1p(worsening / old)  # losses are skewed, and their ratios less so
+    losses = metric.sign * np.array([old, new])
+    excess = relative_excess(losses, losses[::-1], scale.large_difference) * (worsening != 0)
+    return Change(
+        pair,
+        metric.name,
+        old.mean(),
+        new.mean(),
+        metric.sign * worsening,
+        Replicates.of(scale.dataset, scored),
+        counts,
+        metric.percent,
+        scored,
+        excess,
+    )
 
 
 def _time_change(pair: Pair, old: ScoreSeries, new: ScoreSeries, counts: bool) -> Iterator[Change]:

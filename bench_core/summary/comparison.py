@@ -7,6 +7,7 @@ import numpy as np
 
 from bench_core.linalg import Matrix
 from bench_core.summary.intervals import Replicates
+from bench_core.summary.paired import Mask, PairedTest, find_blow_ups
 from bench_core.summary.scales import Scale
 from bench_core.summary.series import ScoreSeries
 
@@ -23,6 +24,8 @@ class Gap:
     mean: float
     margin: float | None  # half the width of the interval; None with a single replicate
     verdict: Verdict = "unclear"
+    is_significant: bool = False  # against the best, which outliers may hide from the interval
+    blow_ups: int = 0  # replicates in which it blows up beside the best
 
 
 @dataclass(frozen=True)
@@ -34,20 +37,24 @@ class Ranking:
 
     @classmethod
     def of(
-        cls, methods: list[int], gaps: Matrix, margins: Matrix | None, negligible: float
+        cls, methods: list[int], gaps: Matrix, test: PairedTest | None, negligible: float
     ) -> "Ranking":
         """Test each method against every other, since the best may have a large variance."""
         best = int(gaps.sum(axis=1).argmin())
+        others = [i for i in np.argsort(gaps[:, best], kind="stable") if i != best]
+        if test is None:
+            return cls(methods[best], {methods[i]: Gap(float(gaps[i, best]), None) for i in others})
+        margins, is_worse = test.plain.margin(len(others)), test.is_worse(len(others))
         found = {}
-        for i in np.argsort(gaps[:, best], kind="stable"):
-            gap, margin = float(gaps[i, best]), None if margins is None else float(margins[i, best])
+        for i in others:
+            gap, margin = float(gaps[i, best]), float(margins[i, best])
             verdict: Verdict = "unclear"
-            if margins is not None and (gaps[i] > margins[i]).any():
+            if is_worse[i].any():
                 verdict = "behind"
-            elif margin is not None and gap + margin <= negligible:
+            elif gap + margin <= negligible:
                 verdict = "tie"
-            if i != best:
-                found[methods[i]] = Gap(gap, margin, verdict)
+            blow_ups = int(test.blow_ups[i, best])
+            found[methods[i]] = Gap(gap, margin, verdict, bool(is_worse[i, best]), blow_ups)
         return cls(methods[best], found)
 
     def having(self, verdict: Verdict) -> list[int]:
@@ -106,11 +113,13 @@ def rank_paired(
     methods: list[int], losses: Matrix, replicates: Replicates, scale: Scale
 ) -> Ranking:
     """Test each method's row of losses against every other's, paired by replicate."""
-    gaps, margins = np.zeros((2, len(methods), len(methods)))
-    for i, row in enumerate(losses):
-        differences = scale.beyond_rounding(row, losses)
-        gaps[i] = differences.mean(axis=1)
-        if replicates.independent > 1:
-            margins[i] = replicates.margin(differences, len(methods) - 1)
+    differences, test = scale.beyond_rounding(losses[:, None], losses[None]), None
+    if replicates.independent > 1:
+        test = PairedTest.of(differences, replicates, pairwise_blow_ups(losses, scale))
     negligible = scale.negligible(losses.mean(axis=1).min())
-    return Ranking.of(methods, gaps, margins if replicates.independent > 1 else None, negligible)
+    return Ranking.of(methods, differences.mean(axis=-1), test, negligible)
+
+
+def pairwise_blow_ups(losses: Matrix, scale: Scale) -> Mask:
+    """Mark, for each method and each other method, the replicates in which the first blows up."""
+    return find_blow_ups(losses[:, None], losses[None], scale.large_difference, len(losses) - 1)

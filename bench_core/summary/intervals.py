@@ -57,28 +57,25 @@ class Replicates:
             effective_share = (1 - rho) / (1 + rho)
         return np.asarray(np.maximum(1, (self.independent - 1) * effective_share))
 
-    def margin(self, differences: Matrix, comparisons: int) -> Matrix:
-        """Return how far each mean must be from 0 to be significant."""
-        errors = np.sqrt(self.variance(differences))
-        return critical_value(self.df(differences), comparisons) * errors
-
 
 def _autocorrelation(series: Matrix) -> Matrix:
     """Return the lag-1 autocorrelation of each row, corrected for its bias.
 
-    The estimate from one short series is noisy, so none is taken to be below the mean of all rows.
+    The estimate from one short series is noisy, so none is taken to be below the mean of the rows
+    of its matrix: the last two axes.
     """
     centred = series - series.mean(axis=-1, keepdims=True)
     squares = np.sum(centred**2, axis=-1)
-    if not (varies := squares > 0).any():
-        return np.zeros(squares.shape)
+    varies = squares > 0
     own = np.sum(centred[..., 1:] * centred[..., :-1], axis=-1) / np.where(varies, squares, 1)
-    estimate = np.maximum(own, own[varies].mean())
+    rows = (-1,) if series.ndim > 1 else ()
+    count = varies.sum(axis=rows, keepdims=True)
+    estimate = np.maximum(own, own.sum(axis=rows, keepdims=True) / np.maximum(1, count))
     unbiased = estimate + (1 + 3 * estimate) / series.shape[-1]
-    return np.asarray(np.clip(unbiased, 0, MAX_AUTOCORRELATION))
+    return np.asarray(np.clip(unbiased, 0, MAX_AUTOCORRELATION) * (count > 0))
 
 
-def critical_value(df: Matrix | float, comparisons: int) -> Matrix:
+def critical_value(df: Matrix | float, comparisons: float) -> Matrix:
     """Return the t statistic above which one method is significantly worse than another.
 
     As in Hsu's comparisons with the best, the test is one-sided and is corrected for the number of

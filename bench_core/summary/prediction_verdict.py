@@ -1,10 +1,10 @@
 """Whether a single fit predicts held-out rows as well as the dense baseline."""
 
 import numpy as np
-from scipy.stats import sem
 
-from bench_core.running.prediction import BASELINE
-from bench_core.summary.intervals import critical_value
+from bench_core.running.prediction import BASELINE, Prediction
+from bench_core.summary.intervals import Replicates
+from bench_core.summary.paired import PairedTest, find_blow_ups
 from bench_core.summary.single_fit import SingleFit
 from bench_core.wording import Line
 
@@ -20,9 +20,7 @@ def describe_prediction(fit: SingleFit) -> Line | None:
         return Line(f"It can't predict held-out rows, as {baseline}, can. {ADVICE}")
     own, other = (np.average(v, weights=losses.rows) for v in (losses.own, losses.baseline))
     baseline += f" (loss {own:.2f} against {other:.2f} for each variable)"
-    # A sign test, because one outlier would hide a difference that every other block shows.
-    signs = np.sign(losses.own - losses.baseline) * np.sign(own - other)
-    is_significant = signs.mean() > critical_value(len(signs) - 1, 1) * sem(signs)
+    is_significant, blow_ups = _test(losses, bool(own > other))
     if abs(own - other) < MIN_LOSS_GAP:
         return Line(f"It predicts held-out rows about as well as {baseline}.")
     if not is_significant:
@@ -30,6 +28,17 @@ def describe_prediction(fit: SingleFit) -> Line | None:
     if own < other:
         return Line(f"It predicts held-out rows better than {baseline}.")
     worse = f"it predicts held-out rows clearly worse than {baseline}."
+    if 0 < blow_ups < len(losses.rows) / 2:
+        worse += f" Its loss blows up in {blow_ups} of {len(losses.rows)} blocks of rows."
     if fit.case.name != "auto":
         worse += f" {ADVICE}" if fit.is_dense else f" This table doesn't look sparse. {ADVICE}"
     return Line(worse, is_warning=True)
+
+
+def _test(losses: Prediction, own_is_higher: bool) -> tuple[bool, int]:
+    """Return whether the higher mean loss is significantly so, and how many blocks blow up."""
+    higher, lower = (losses.own, losses.baseline)[:: 1 if own_is_higher else -1]
+    blow_ups = find_blow_ups(higher, lower, unit=1.0, comparisons=1)  # a deviance per variable
+    blocks = Replicates(len(higher))
+    by_size = PairedTest.of(higher - lower, blocks, blow_ups).is_worse(1)
+    return bool(by_size), int(blow_ups.sum())

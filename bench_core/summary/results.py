@@ -13,6 +13,7 @@ from bench_core.estimation.matching import graph_weights
 from bench_core.linalg import Matrix
 from bench_core.store.outcome import SHIPPED, Outcome, unpack_matrices
 from bench_core.store.record import Record
+from bench_core.store.sample_digests import SampleDigests
 from bench_core.studies.method_cases import EDGES
 from bench_core.studies.plan import Cell, MethodCase, MetricCase, Pair, to_json
 from bench_core.summary.comparison import Comparison, compare
@@ -41,6 +42,7 @@ class Results:
         self.messages: dict[Pair, Counter[str]] = defaultdict(Counter)
         self.paths: dict[Pair, list[list[dict[str, Any]]]] = defaultdict(list)
         self.selected: dict[Pair, dict[str, Any]] = {}  # in the first replicate
+        self.sample_digests = [SampleDigests() for _ in plan.datasets]
         self._estimates: dict[Pair, bytes] = {}
         self._truths: dict[int, bytes] = {}
         self._series: dict[tuple[int, int, str], ScoreSeries] = {}
@@ -65,6 +67,7 @@ class Results:
             if cell.replicate == 0:
                 self.selected[pair] = outcome.selected
             self.machines_of[pair].update(filter(None, [outcome.machine]))
+            self.sample_digests[cell.dataset].add(cell.replicate, outcome)
             self._add(cell, outcome)
         machines = sorted(set().union(*self.machines_of.values()))
         self.machines: list[dict[str, str]] = [json.loads(m) for m in machines]

@@ -23,6 +23,18 @@ class Scale:
         return self.metric.scale in _DEVIANCE_PER_UNIT
 
     @property
+    def is_declared(self) -> bool:
+        """Otherwise a score may have any zero and any unit, and ratios mean nothing."""
+        return self.metric.scale is not None
+
+    @property
+    def large_difference(self) -> float | None:
+        """The unit in which a blow-up is measured. None stands for the usual score itself."""
+        if self.is_logarithmic:
+            return self._unit_per_variable
+        return 1.0 if self.metric.percent else None  # so a rate, being bounded, never blows up
+
+    @property
     def _unit_per_variable(self) -> float:
         """The difference in scores that equals a deviance of 1 per row and variable."""
         rows = self.dataset.n if self.metric.scale == "criterion" else 1
@@ -34,11 +46,13 @@ class Scale:
             return self.metric.negligible
         if self.is_logarithmic:
             return 2.0 if self.metric.scale == "criterion" else 0.05 * self._unit_per_variable
-        return 0.01 if self.metric.percent else 0.1 * abs(best)
+        if self.metric.percent:
+            return 0.01
+        return 0.1 * abs(best) if self.is_declared else 0.0
 
     def rounding(self, best: Matrix) -> Matrix:
         """Return the gap that a solver's tolerance can cause."""
-        floor = 0.0 if self.metric.scale == "data-units" else 1e-12
+        floor = 0.0 if self.metric.scale in ("data-units", None) else 1e-12
         size = np.abs(best) + self.dataset.p if self.is_logarithmic else np.abs(best)
         return np.asarray(1e-6 * size + floor)
 
@@ -50,6 +64,7 @@ class Scale:
 
     def shortfall(self, gap: Matrix, best: Matrix) -> Matrix:
         """Return the logarithm of the factor by which a method is worse than the best."""
+        assert self.is_declared
         gap = np.where(gap <= self.rounding(best), 0.0, gap)
         if self.is_logarithmic:
             return gap / self._unit_per_variable

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 
+from bench_core.store.sample_digests import name_replicates
 from bench_core.summary.comparison import Comparison, Ranking
 from bench_core.summary.results import Results
+from bench_core.summary.series import Status
+from bench_core.summary.standings import has_efficiencies
 from bench_core.summary.table import TextCell, TextTable, gap_text, heading, mean_text, time_text
 from bench_core.summary.tables import method_cell
 from bench_core.wording import shorten_list
@@ -20,7 +23,8 @@ def gaps(results: Results, dataset: int, name: str) -> TextTable | None:
         for m, gap in ranking.gaps.items()
     ]
     title = f"Behind {results.method_labels[ranking.best]} on {metric.name}"
-    return TextTable(name, title, ["method", "difference (interval)"], rows)
+    caption = "".join(f"{text}. " for text in _behind_despite_interval(results, comparison))
+    return TextTable(name, title, ["method", "difference (interval)"], rows, caption.strip())
 
 
 def winners(
@@ -55,19 +59,53 @@ def verdict(results: Results, ranking: Ranking) -> str:
         clauses.append(f"not significantly better than {_named(results, unclear)}")
     if clauses:
         return "; ".join(clauses)
-    if gap.mean > gap.margin:
+    if gap.is_significant:
         return f"significantly better than {label} (paired test, 5%)"
     return f"ahead of {label}, which is significantly worse than a third method (paired test, 5%)"
 
 
 def caveats(results: Results, comparison: Comparison) -> list[str]:
-    """Name each method that would be best, and why it is left out."""
-    return [
+    """Say what the means and intervals of one dataset don't show."""
+    left_out = [
         f"{results.method_labels[m]} does better where it has a score, but is left out: "
         f"{comparison.series[m].describe_lost()}"
         for m, gap in comparison.partial.items()
         if gap < 0
     ]
+    found = [*left_out, *_behind_despite_interval(results, comparison)]
+    digests = results.sample_digests[results.plan.datasets.index(comparison.scale.dataset)]
+    if mixed := digests.differing():
+        found.append(
+            f"the methods got different samples in {name_replicates(mixed)}, so their scores are "
+            "not paired: run the study into a new folder"
+        )
+    return found
+
+
+def _behind_despite_interval(results: Results, comparison: Comparison) -> list[str]:
+    found, with_outliers = [], []
+    for m, gap in comparison.ranking.gaps.items():
+        if not gap.is_significant or gap.mean > (gap.margin or 0):
+            continue
+        if gap.blow_ups:
+            found.append(
+                f"{results.method_labels[m]} blows up in {gap.blow_ups} of "
+                f"{comparison.series[m].count(Status.OK)} replicates, so it is behind although "
+                "its interval includes 0"
+            )
+        else:
+            with_outliers.append(m)
+    if with_outliers:
+        found.append(
+            f"{_named(results, with_outliers)}: significantly behind even with the worst "
+            "replicates capped, although those widen the interval to include 0"
+        )
+    return found
+
+
+def measure(results: Results) -> str:
+    """Name what orders the standings."""
+    return "efficiency" if has_efficiencies(results.ranked.values()) else "win rate"
 
 
 def standings(results: Results) -> TextTable | None:
@@ -78,17 +116,27 @@ def standings(results: Results) -> TextTable | None:
         seconds += results.time_mark(results.datasets, s.method)
         texts = f"{s.rank:.2f}", str(s.wins), str(s.ties), seconds
         rows.append([method_cell(results, s.method), efficiency, *map(TextCell, texts)])
-    names = dict.fromkeys(each.scale.metric.name for each in results.ranked.values())
+    names = " or ".join(dict.fromkeys(each.scale.metric.name for each in results.ranked.values()))
     caption = (
-        f"Efficiency is how near a method comes to the best {' or '.join(names)} of each "
-        "replicate, and 0 where it fails. Wins count the datasets where all others are "
-        "significantly behind it, and ties those where it is as good as the best, or is best but "
-        "not significantly. Seconds are for one sample."
+        f"Efficiency is how near a method comes to the best {names} of each replicate, and 0 where "
+        "it fails."
+        if has_efficiencies(results.ranked.values())
+        else f"The win rate is the share of other methods that a method beats by {names} in each "
+        "replicate, and 0 where it fails. It ignores the size of a difference, since the metric "
+        "declares no scale."
     )
+    caption += (
+        " Wins count the datasets where all others are significantly behind it, and ties those "
+        "where it is as good as the best, or is best but not significantly. Seconds are for one "
+        "sample."
+    )
+    if blown := [s for s in results.standings if s.blow_ups]:
+        counts = shorten_list(f"{results.method_labels[s.method]} ({s.blow_ups})" for s in blown)
+        caption += f" Replicates that blow up, which cost no more here than failures: {counts}."
     listed = {s.method for s in results.standings}
     if absent := [m for m, c in enumerate(results.plan.methods) if not (c.oracle or m in listed)]:
         caption += f" Left out, for lack of a result on some dataset: {_named(results, absent)}."
-    columns = ["method", "efficiency %", "mean rank", "wins", "ties", "seconds"]
+    columns = ["method", f"{measure(results)} %", "mean rank", "wins", "ties", "seconds"]
     return TextTable("standings", "Over all datasets", columns, rows, caption) if rows else None
 
 

@@ -8,6 +8,7 @@ from bench_core.store.outcome import Outcome
 from bench_core.store.record import Record
 from bench_core.studies.plan import Cell
 from bench_core.summary import tables, verdicts
+from bench_core.summary.changes import Changes, classify, score_change
 from bench_core.summary.comparison import rank_paired
 from bench_core.summary.intervals import Replicates
 from bench_core.summary.results import Results
@@ -207,3 +208,90 @@ def test_a_metric_sets_its_negligible_difference(tmp_path, negligible, expected)
 @pytest.mark.parametrize(("metric", "expected"), [("rmse", "best"), ("entropy_loss", "tie")])
 def test_tiny_scores_differ_only_in_the_datas_units(tmp_path, metric, expected):
     assert marks(results_of(tmp_path, [[1e-14] * 3, [5e-14] * 3], metric=metric))[0] == expected
+
+
+NOISE = np.random.default_rng(0).normal(0, 0.02, (2, 10))
+
+
+@pytest.mark.parametrize("worst", [1.3, 2, 5, 50, 1e4, 1e12])
+def test_a_method_that_is_behind_stays_so_when_one_replicate_gets_worse(scale, worst):
+    losses = NOISE + np.array([[1.0], [1.1]])
+    losses[1, 3] = worst
+    assert rank_paired([0, 1], losses, Replicates(10), scale).gaps[1].verdict == "behind"
+
+
+@pytest.mark.parametrize(
+    ("scores", "metric", "expected"),
+    [
+        ([[1, 2, 3], [2, 1, 12_000]], "entropy_loss", ["best", ""]),
+        ([[1, 2, 3], [2, 1, 12]], "entropy_loss", ["lead", "unclear"]),
+        ([[1, 9000, 3], [2, 1, 12_000]], "entropy_loss", ["lead", "unclear"]),  # both blow up
+        ([[1, 2, 9000], [2, 1, 12_000]], "entropy_loss", ["lead", "unclear"]),  # a hard sample
+        ([[1, 2, 9000], [900, 1, 8999]], "entropy_loss", ["best", ""]),
+        ([[-1, 0, 1], [0, -1, 5000]], "heldout_nll", ["best", ""]),
+        ([[0.001, 0.001, 0.001], [0.001, 0.001, 1]], "fp_rate", ["lead", "unclear"]),
+    ],
+)
+def test_what_counts_as_a_blow_up(tmp_path, scores, metric, expected):
+    assert marks(results_of(tmp_path, scores, metric=metric)) == expected
+
+
+def test_the_verdict_says_why_a_method_is_behind_although_its_interval_includes_0(tmp_path):
+    text = verdict_text(results_of(tmp_path, [[1, 2, 3], [1.5, 2.501, 9]]))
+    assert text.startswith("significantly better than diagonal")
+    assert "diagonal: significantly behind even with the worst replicates capped" in text
+
+
+def test_a_failure_does_not_hide_a_gap_in_the_standings(tmp_path):
+    steady = [1, 1, 1]
+    results = results_of(tmp_path, [steady, [1.1, 1.12, FAILED]], [steady, [0.99, 1.02, 1.01]])
+    assert [standing.mark for standing in results.standings] == ["best", ""]
+
+
+def test_the_standings_name_a_leader_that_blows_up(tmp_path):
+    results = results_of(tmp_path, [[9, 9, 9], [1, 1, 1e4]], [[9, 9, 9], [1, 1, 1]])
+    assert results.standings[0].method == 1
+    assert verdicts.standings(results).caption.endswith("than failures: diagonal (1).")
+
+
+@pytest.mark.parametrize("replicates", [3, 6])
+@pytest.mark.parametrize("tails", ["lognormal", "student"])
+def test_skewed_or_heavy_tailed_noise_is_seldom_taken_for_a_difference(scale, replicates, tails):
+    rng, size = np.random.default_rng(0), (500, 5, replicates)
+    losses = rng.lognormal(0, 0.5, size) if tails == "lognormal" else 9 + rng.standard_t(3, size)
+    assert share_behind(losses, Replicates(replicates), scale) <= 0.055
+
+
+def gate(scale, study):
+    """Return the datasets that bench compare finds worse, given their old and new losses."""
+    changes = [
+        score_change((d, 0), scale, np.arange(len(old)), old, new, True)
+        for d, (old, new) in enumerate(study)
+    ]
+    classify(changes, found := Changes())
+    return [change.pair[0] for change in found.regressions]
+
+
+@pytest.mark.parametrize(("replicates", "datasets"), [(3, 1), (10, 1), (6, 4)])
+def test_compare_seldom_fails_a_method_that_only_has_a_new_seed(scale, replicates, datasets):
+    rng, studies = np.random.default_rng(0), 600
+    samples = rng.lognormal(0, 1, (studies, datasets, 1, replicates))
+    losses = samples * rng.lognormal(0, 0.5, (studies, datasets, 2, replicates))
+    assert 0.01 < np.mean([bool(gate(scale, study)) for study in losses]) <= 0.06
+
+
+@pytest.mark.parametrize(("replicates", "blown"), [(1, 1), (2, 1), (10, 1), (10, 3), (10, 6)])
+def test_compare_finds_a_blow_up_among_many_noisy_changes(scale, replicates, blown):
+    study = np.random.default_rng(1).lognormal(-1, 0.3, (50, 2, replicates))
+    assert 0 not in gate(scale, study)
+    study[0, 1] /= 2  # its other replicates improve
+    study[0, 1, :blown] = 12_000
+    assert 0 in gate(scale, study)
+
+
+def test_compare_finds_a_small_change_behind_one_larger_change(scale):
+    old = np.linspace(1, 2, 10)
+    new = old * (1.1 + NOISE[0])
+    new[3] *= 5
+    assert stats.ttest_1samp(np.log(new / old), 0).pvalue > 0.05
+    assert gate(scale, [(old, new)])
