@@ -140,7 +140,7 @@ class BlockSampler:
             chosen = (rng.integers(subjects) + np.arange(self.n)) % subjects
         else:
             chosen = rng.integers(subjects, size=-(-self.n // each))
-        return block.values[chosen].reshape(-1, width)[: self.n]
+        return np.asarray(block.values[chosen]).reshape(-1, width)[: self.n]
 
 
 def _rows_by_subject(labels: list[object] | None, rows: int) -> Rows:

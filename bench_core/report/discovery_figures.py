@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -57,7 +58,7 @@ def power_by_dataset(results: Results) -> Figure | None:
     for axes in panels[len(datasets) :]:
         axes.set_axis_off()
     figure.supylabel("power %", fontsize=9)
-    for axes in panels[len(datasets) - columns : len(datasets)]:
+    for axes in panels[(rows - 1) * columns : len(datasets)]:
         axes.set_xlabel("false discovery rate %")
     legend_below(figure, panels[0])
     return figure
@@ -71,10 +72,10 @@ def calibration(results: Results) -> Figure | None:
     panels = figure.subplots(1, len(sweeps), sharey=True, squeeze=False).ravel()
     for axes, (name, methods) in zip(panels, sweeps.items(), strict=True):
         levels = [100 * (discoveries.nominal_level(results.plan.methods[m]) or 0) for m in methods]
-        achieved = np.ma.masked_invalid(_rates(results, datasets, methods)[0])
+        achieved = _rates(results, datasets, methods)[0]
         index = results.colour_indices[methods[0]]
         axes.plot(levels, achieved.T, color=colour(index), linewidth=0.6, alpha=0.45)
-        axes.plot(levels, np.ma.median(achieved, axis=0), linewidth=2, **marker_style(index))
+        axes.plot(levels, pd.DataFrame(achieved).median(), linewidth=2, **marker_style(index))
         diagonal = np.linspace(levels[0], levels[-1])
         axes.plot(diagonal, diagonal, "k--", linewidth=1)
         axes.set_yscale("function", functions=(lambda y: np.sqrt(np.abs(y)), np.square))

@@ -68,7 +68,8 @@ def nominal_level(case: MethodCase) -> float | None:
 
 def level_sweeps(results: Results) -> dict[str, list[int]]:
     """Return the methods that differ only in their level, in its order, under their name."""
-    cases, sweeps = results.plan.methods, {}
+    cases = results.plan.methods
+    sweeps: dict[str, list[int]] = {}
     for m, case in enumerate(cases):
         if nominal_level(case) is not None:
             key = to_json([case.name, case.params | {LEVEL_PARAMETER: None}])

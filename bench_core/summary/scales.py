@@ -71,4 +71,6 @@ class Scale:
         # A rate is often 0 at its best, so a ratio to it starts from one percentage point.
         baseline = np.abs(best) + (0.01 if self.metric.percent else 0)
         with np.errstate(divide="ignore", invalid="ignore"):
+            if self.metric.better == "higher":  # a score of 0 or less has none of the best's worth
+                return np.where(gap == 0, 0.0, -np.log1p(-np.minimum(1, gap / baseline)))
             return np.where(gap == 0, 0.0, np.log1p(gap / baseline))

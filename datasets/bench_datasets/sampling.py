@@ -67,7 +67,7 @@ class Sampler:
             truth = linalg.rescale(
                 truth, rng.permutation(np.geomspace(ratio**-0.25, ratio**0.25, p))
             )
-        noise = rng.standard_normal((2 * n, p))
+        noise: Matrix = rng.standard_normal((2 * n, p))
         if self.autocorrelation:
             noise = _autoregress(noise, self.autocorrelation)
         rows = _correlate(noise, truth)

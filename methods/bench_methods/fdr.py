@@ -57,6 +57,8 @@ class FDRCovariance(SelectedEdgesCovariance):
     likelihood : bool, default=True
         Add edges from the likelihood, for complete tables of at most 3,000 columns whose graph
         is sparse. With False, the edges and q-values are those of `correlation_test`.
+    fisher : bool, default=False
+        Use Fisher's z alone, as for a precomputed matrix. `bench fit --matrix` sets it.
     compositional : bool, default=False
         The rows are centred log-ratios. Each pair is tested against the negative correlation
         that unrelated parts then have.
@@ -121,6 +123,7 @@ class FDRCovariance(SelectedEdgesCovariance):
     row_weights: bool | Literal["auto"] = "auto"
     find_copies: bool = True
     likelihood: bool = True
+    fisher: bool = False
     compositional: bool = False
     assume_centered: bool = False
     covariance: Precomputed = None
@@ -155,6 +158,7 @@ class FDRCovariance(SelectedEdgesCovariance):
             find_copies=self.find_copies,
             assume_centered=self.assume_centered,
             compositional=self.compositional,
+            fisher=self.fisher,
             n_samples=n_samples,
             names=getattr(self, "feature_names_in_", None),
         )
@@ -211,6 +215,7 @@ class FDRCovariance(SelectedEdgesCovariance):
         nothing = ConditionalEdges(Edges(p, *np.zeros((2, 0), dtype=np.intp)), np.zeros(0))
         if (
             not self.likelihood
+            or self.fisher
             or self.compositional
             or scores is None
             or np.isnan(scores).any()

@@ -1,6 +1,7 @@
 """A metric is summarised by the scale that it declares, and not by its name."""
 
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from bench_core import InputError, Metric
 from bench_core.store.record import Record
 from bench_core.studies.plan import MetricCase
 from bench_core.summary.results import Results
+from bench_core.summary.scales import Scale
 from bench_metrics.plugin import covbench_metrics
 from tests.helpers import ROOT
 
@@ -77,3 +79,11 @@ def test_a_stored_scale_is_kept_even_if_it_is_none():
 def test_a_bad_scale_or_negligible_difference_is_refused(keys):
     with pytest.raises(InputError, match=next(iter(keys))):
         Metric("mine", log_likelihood, **keys)
+
+
+@pytest.mark.parametrize(("score", "efficiency"), [(0.8, 1), (0.08, 0.1), (0, 0), (-0.3, 0)])
+def test_where_higher_is_better_a_ratio_is_the_score_over_the_best(score, efficiency):
+    fields = {"name": "accuracy", "percent": False, "description": "", "fingerprint": ""}
+    scale = Scale(MetricCase(better="higher", scale="ratio", **fields), mock.Mock(p=5))
+    shortfall = scale.shortfall(np.array(0.8 - score), np.array(-0.8))
+    assert np.exp(-shortfall) == pytest.approx(efficiency)
