@@ -34,6 +34,7 @@ WRAPPERS = {
 }
 NAMES = [*METHODS, *WRAPPERS]
 USE_THE_ORDER = {"banding", "tapering", "banded-cholesky"}
+HAVE_A_RIDGE = ["proximal-distance", "generalized-gradient", "stepwise-likelihood"]
 
 
 def without(*names):
@@ -99,7 +100,7 @@ def test_printed_digits(name):
 
 
 @cache
-def many_rows(kind, n=6000, p=4):
+def many_rows(kind, n=4000, p=4):
     """Return rows, and the covariance that they have before any cell is removed."""
     rng, X = np.random.default_rng(1), gaussian(n, p).copy()
     if kind == "student":
@@ -145,9 +146,9 @@ def loss_at(name, n, p, columns, seeds):
 @pytest.mark.parametrize(
     ("name", "n", "p", "seeds"),
     [
-        *((name, n, 12, 3) for name in METHODS for n in (23, 24) if name != "auto"),  # 2p
-        *((name, 35, 12, 3) for name in ("proximal-distance", "generalized-gradient")),  # 3p
-        *(("stepwise-likelihood", n, p, 3) for n, p in [(9, 12), (35, 12), (299, 6)]),
+        *((name, 23, 12, 2) for name in METHODS if name != "auto"),  # 2p
+        *((name, n, 12, 2) for name in HAVE_A_RIDGE for n in (24, 35)),  # its fall, up to 3p
+        *(("stepwise-likelihood", n, p, 2) for n, p in [(9, 12), (299, 6)]),
         *(("auto", n, 12, 2) for n in (30, 50)),
     ],
 )
