@@ -71,6 +71,8 @@ class AutoCovariance(SplittingCovariance):
     graph_ : ndarray of shape (n_features, n_features) or None
         If a sparse member has more than half the weight, its sparse matrix, whose nonzero pairs are
         the edges. Otherwise None: the estimate is dense, and no edges are reported.
+    n_factors_ : int
+        The number of common factors beyond which `graph_` links the variables.
     outlier_rows_ : ndarray of shape (n_outliers,)
         The positions of the rows that were left out as outliers.
     wild_rows_ : ndarray of shape (n_outliers,)
@@ -120,6 +122,11 @@ class AutoCovariance(SplittingCovariance):
         return self._findings.outlier_rows
 
     wild_rows_ = outlier_rows_
+
+    @property
+    def n_factors_(self) -> int:
+        """The number of common factors beyond which `graph_` links the variables."""
+        return self._findings.n_factors
 
     def explain(self) -> list[str]:
         """Return sentences that describe the weights, the edges, the tails and the outliers."""
