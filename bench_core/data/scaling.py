@@ -7,10 +7,12 @@ unscaled table would have.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from bench_core.estimation.guesses import HOW_TO_TURN_OFF
 from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 
@@ -18,6 +20,7 @@ Statistic = Callable[[Matrix], Matrix]
 
 # In standard errors: above the rounding of a saved table, and far below chance.
 TOLERANCE = 0.03
+CHANCE = 1e-3  # that the statistics of a few unscaled columns agree
 
 
 def _interquartile_range(X: Matrix) -> Matrix:
@@ -44,30 +47,74 @@ _mean, _median = _by_column(np.nanmean), _by_column(np.nanmedian)
 _minimum, _deviation = _by_column(np.nanmin), _by_column(np.nanstd)
 
 
-def find_scaling(X: Matrix) -> Callable[[Rows], Matrix]:
-    """Return a function of the training rows' positions that gives X scaled by them alone."""
-    deviation, tolerance = _deviation(X), TOLERANCE / np.sqrt(len(X))
-    # Ratings share their extremes and medians without any scaling.
-    is_continuous = all(len(np.unique(column)) > len(X) / 2 for column in X.T[:20])
+_NAMES: dict[Statistic, str] = {
+    _mean: "mean",
+    _median: "median",
+    _minimum: "minimum",
+    _deviation: "standard deviation",
+    _range: "range",
+    _interquartile_range: "interquartile range",
+    _root_mean_square: "root mean square",
+    _max_abs: "largest absolute value",
+}
 
-    def shared(statistics: Iterable[Statistic]) -> tuple[Statistic, float] | None:
-        for statistic in statistics:
-            values = statistic(X)
-            if np.ptp(values) <= 2 * tolerance * deviation.min():
-                return statistic, float(f"{values.mean():.3g}")
-        return None
 
-    centre = shared([_mean, _median, _minimum] if is_continuous else [_mean])
-    spreads = [_deviation, _range, _interquartile_range] if is_continuous else [_deviation]
-    if centre is None:
-        spreads += [_root_mean_square, _max_abs] if is_continuous else [_root_mean_square]
-    spread = shared(spreads)
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """A table, and the statistics that all its columns share, each with its value."""
 
-    def scaled(train: Rows) -> Matrix:
+    X: Matrix
+    centre: tuple[Statistic, float] | None = None
+    spread: tuple[Statistic, float] | None = None
+
+    def __call__(self, train: Rows) -> Matrix:
+        """Return all rows, scaled by the training rows alone."""
+        X, centre, spread = self.X, self.centre, self.spread
         rows = X if centre is None else X - centre[0](X[train])
         if spread is not None:
             learnt = spread[0](rows[train])
             rows = rows * (spread[1] / np.where(learnt > 1e-12 * spread[1], learnt, spread[1]))
         return rows if centre is None else rows + centre[1]
 
-    return scaled
+    @property
+    def notes(self) -> list[str]:
+        names = [_NAMES[shared[0]] for shared in (self.centre, self.spread) if shared]
+        note = (
+            f"All columns have the same {' and '.join(names)}, so the table seems to have been "
+            f"scaled. Each split scales it again by its training rows alone. {HOW_TO_TURN_OFF}"
+        )
+        return [note] if names else []
+
+
+def find_scaling(X: Matrix) -> Scaling:
+    n, p = X.shape
+    # Each further column makes an agreement by chance less likely.
+    tolerance = min(TOLERANCE, CHANCE ** (1 / max(1, p - 1)) / 4) / np.sqrt(n)
+    margin = 2 * tolerance * _deviation(X).min()
+
+    def shared(statistics: Iterable[Statistic]) -> tuple[Statistic, float] | None:
+        for statistic in statistics:
+            values = statistic(X)
+            if np.ptp(values) <= margin:
+                return statistic, float(f"{values.mean():.3g}")
+        return None
+
+    # Ratings share their medians and extremes without any scaling, and so do bounded measurements.
+    if _is_continuous(X):
+        centres = [_mean, _median, _minimum]
+        spreads, uncentred = (
+            [_deviation, _range, _interquartile_range],
+            [_root_mean_square, _max_abs],
+        )
+    else:
+        centres, spreads, uncentred = [_mean], [_deviation], [_root_mean_square]
+    centre = shared(centres)
+    return Scaling(X, centre, shared(spreads if centre else spreads + uncentred))
+
+
+def _is_continuous(X: Matrix) -> bool:
+    """Whether most columns have mostly distinct values, and reach each extreme once or twice."""
+    distinct = 1 + np.sum(np.diff(np.sort(X, axis=0), axis=0) > 0, axis=0)
+    at_extremes = [np.sum(extreme(X, axis=0) == X, axis=0) for extreme in (np.nanmin, np.nanmax)]
+    is_varied = distinct > np.sum(~np.isnan(X), axis=0) / 2
+    return bool(np.mean(is_varied & (np.maximum(*at_extremes) <= 2)) > 0.5)

@@ -109,7 +109,7 @@ class Folds:
     def group_ids(self, X: Matrix, groups: ArrayLike | None = None) -> Rows:
         """Number the rows from 0, so that those that stay together have the same number."""
         given = number_groups(self.groups if groups is None else groups, len(X))
-        group_ids = find_group_ids(X, given, self.guess and guesses_allowed())
+        group_ids = find_group_ids(X, given, self.guess)
         if (count := group_ids.max() + 1) <= given.max():
             report_guess(
                 f"Some rows copy or nearly copy others, so the {len(X):,} rows were treated as "

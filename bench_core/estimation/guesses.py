@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+HOW_TO_TURN_OFF = "To turn this off, give --no-guess (guess=False)."
+
 _allowed = ContextVar("guesses_allowed", default=True)
 
 
@@ -30,5 +32,4 @@ def guessing(allowed: bool) -> Iterator[None]:
 
 
 def report_guess(action: str) -> None:
-    message = f"{action} To turn this off, give --no-guess (guess=False)."
-    warnings.warn(message, GuessWarning, stacklevel=3)
+    warnings.warn(f"{action} {HOW_TO_TURN_OFF}", GuessWarning, stacklevel=3)

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bench_core.errors import InputError
 from bench_core.estimation.copies import find_copies
+from bench_core.estimation.guesses import guesses_allowed
 from bench_core.estimation.neighbours import Rows as Rows
 from bench_core.linalg import Matrix
 
@@ -25,7 +26,7 @@ def number_groups(groups: ArrayLike | None, n: int) -> Rows:
 def find_group_ids(X: Matrix, groups: ArrayLike | None = None, guess: bool = True) -> Rows:
     """Number the rows, in order of appearance, so that those that belong together agree."""
     group_ids = number_groups(groups, len(X))
-    copied = group_ids[find_copies(X)] if guess else group_ids
+    copied = group_ids[find_copies(X)] if guess and guesses_allowed() else group_ids
     if np.array_equal(copied, group_ids):
         return group_ids
     count = group_ids.max() + 1

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bench_core.estimation.guesses import HOW_TO_TURN_OFF
 from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.scoring import HeldOut, Scoring
 from bench_core.linalg import Matrix
@@ -27,11 +28,19 @@ class Prediction:
     rows: Matrix  # in each block
 
 
+def describe_limits(task: FitTask) -> list[str]:
+    """Say how the table's width limits the check, if it does."""
+    most = _most_folds(task)
+    if most is None or not _applies(task):
+        return []
+    limit, what = (MAX_COLUMNS_FOR_ALL_FOLDS, "on one fold") if most else (MAX_COLUMNS, "skipped")
+    return [f"Above {limit:,} columns the check of predictions is {what}. {HOW_TO_TURN_OFF}"]
+
+
 def check_prediction(task: FitTask, fit: Fit, registry: Registry) -> Prediction | None:
     """Refit the chosen values on the task's folds. None if that can't be done on this table."""
-    n, p = task.sample.X.shape
-    has_rows = task.sample.n_samples is None and n >= 2 * task.settings.folds
-    if not has_rows or p > MAX_COLUMNS or task.case.name == BASELINE:
+    p, most = task.sample.X.shape[1], _most_folds(task)
+    if most == 0 or not _applies(task):
         return None
     chosen = method_cases.own_params(task.case) | fit.selected
     own = task.case.model_copy(update={"params": chosen, "target_edges": None, "listed": {}})
@@ -41,7 +50,7 @@ def check_prediction(task: FitTask, fit: Fit, registry: Registry) -> Prediction 
     try:
         with recorded_warnings():
             splits = list(task.folds.split(task.sample.X))
-        splits = splits if p <= MAX_COLUMNS_FOR_ALL_FOLDS else splits[-1:]
+        splits = splits if most is None else splits[-most:]
         folds = [(train, _blocks(test, BLOCKS // len(splits))) for train, test in splits]
         own_losses, baseline_losses = (
             np.concatenate([_losses(each, *fold) for fold in folds]) / p for each in tasks
@@ -50,6 +59,18 @@ def check_prediction(task: FitTask, fit: Fit, registry: Registry) -> Prediction 
         return None
     sizes = np.array([len(block) for _, blocks in folds for block in blocks], dtype=float)
     return Prediction(own_losses, baseline_losses, sizes)
+
+
+def _applies(task: FitTask) -> bool:
+    has_rows = task.sample.n_samples is None and len(task.sample.X) >= 2 * task.settings.folds
+    return has_rows and task.case.name != BASELINE
+
+
+def _most_folds(task: FitTask) -> int | None:
+    p = task.sample.X.shape[1]
+    if p <= MAX_COLUMNS_FOR_ALL_FOLDS or not task.data.guess:
+        return None
+    return 1 if p <= MAX_COLUMNS else 0
 
 
 def _blocks(test: Rows, most: int) -> list[Rows]:
