@@ -23,6 +23,7 @@ from bench_core.data.loading import FILE_DATASET, load_and_check
 from bench_core.data.seeds import draw_seeds
 from bench_core.data.splits import SPLITTING
 from bench_core.errors import InputError
+from bench_core.estimation.guesses import guessing
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Report
 from bench_core.parameters import parameters_of
@@ -31,7 +32,7 @@ from bench_core.plugins.imports import scoped
 from bench_core.plugins.registry import Registry
 from bench_core.report.fit_files import check_folder
 from bench_core.running.fitting import FitTask
-from bench_core.running.prediction import check_prediction
+from bench_core.running.prediction import check_prediction, describe_limits
 from bench_core.studies import limits, method_cases
 from bench_core.studies.plan import GROUPS, MethodCase
 from bench_core.studies.study import Study, assemble
@@ -45,6 +46,7 @@ def fit(
     method: str | Method = "proximal-distance",
     *,
     split: Literal["random", "time"] | None = None,
+    guess: bool = True,
     scoring: Scoring | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -67,6 +69,9 @@ def fit(
         "proximal-distance:k=3". A tuning parameter that is not given is cross-validated.
     split : {"random", "time"}, optional
         Use "time" if the rows are in time order, so that each fold is a run of rows.
+    guess : bool, default=True
+        With False, no rows are taken for copies or moved between folds, EM is not shrunk, a matrix
+        is not repaired, and predictions are checked on all folds at any width.
     scoring : {"likelihood", "student", "frobenius"}, optional
         How cross-validation scores held-out rows. By default, "likelihood".
     seed : int, optional
@@ -110,6 +115,7 @@ def fit(
     0.99
     """
     plugins = [*as_list(plugins), *as_list(options.pop("plugin", []))]  # the flag is --plugin
+    options["guess"] = guess
     with scoped(None), _restoring_random_state():
         prepared = prepare_fit(table, method, split, scoring, seed, jobs, plugins, out, options)
         single_fit = prepared.run()
@@ -132,7 +138,8 @@ class PreparedFit:
     def run(self, report: Report = lambda done, total: None) -> SingleFit:
         fitted = self.task.run(report)
         prediction = check_prediction(self.task, fitted, self.registry)
-        return SingleFit.of(self.source, self.task, fitted, prediction)
+        with guessing(self.task.data.guess):  # the test of the edges looks for copies too
+            return SingleFit.of(self.source, self.task, fitted, prediction)
 
 
 def prepare_fit(
@@ -160,9 +167,12 @@ def prepare_fit(
         check_folder(Path(out), file)
     reader = registry.datasets[FILE_DATASET]
     parameters = parameters_of(reader.load).without("path")  # the fields of ReadOptions
+    shared = SPLITTING.check(
+        "fit", {"split": split, "holdout": 0, "guess": options.get("guess", True)}
+    )
+    options = {name: value for name, value in options.items() if name != "guess"}
     lists = {k: as_list(v) for k, v in options.items() if parameters.takes_list(k)}
     arguments = parameters.check("fit", options | lists)
-    shared = SPLITTING.check("fit", {"split": split, "holdout": 0})
     rng = np.random.default_rng(study.seed)
     loaded, findings = load_and_check(reader, {"path": file or table, **arguments}, shared, rng)
     data = loaded.replicate(study.seed, FILE_DATASET, 0)  # all rows, since holdout is 0
@@ -171,6 +181,7 @@ def prepare_fit(
     jobs = _count_jobs(jobs, source.name, *data.sample.X.shape)
     seeds = draw_seeds(study.seed, FILE_DATASET, 0)
     task = FitTask(registry.methods[case.name], case, data, study.settings, seeds, jobs)
+    source = replace(source, notes=(*source.notes, *describe_limits(task)))
     return PreparedFit(source, task, registry)
 
 

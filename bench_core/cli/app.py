@@ -198,6 +198,9 @@ def fit(
     split: Annotated[
         Split | None, _option(help="Use time if the rows are in time order. Default: random.")
     ] = None,
+    guess: Annotated[
+        bool, Option(help="Allow the guesses about the rows, such as which are copies.")
+    ] = True,
     scoring: ScoringOption = None,
     seed: Seed = None,
     jobs: Annotated[
@@ -220,6 +223,7 @@ def fit(
 
     out = out or Path("results", f"{Path(file.name.removesuffix('.gz')).stem}-fit")
     order, loss = split and split.value, scoring and scoring.value
+    options["guess"] = guess
     prepared = prepare_fit(file, method, order, loss, seed, jobs, plugin or [], out, options)
     raise typer.Exit(fit_and_write(prepared, out))
 

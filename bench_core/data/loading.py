@@ -18,6 +18,7 @@ from bench_core.data.steps.ordering import in_order
 from bench_core.data.steps.per_split import FittedSteps
 from bench_core.data.steps.whole_table import prepare_table
 from bench_core.errors import InputError
+from bench_core.estimation.guesses import guessing
 from bench_core.estimation.validation import check_varies
 from bench_core.options import PREPARING, ReadOptions, preparation_of
 from bench_core.plugins.adapters import load_sample
@@ -51,9 +52,9 @@ class LoadedData:
         return BlockSampler(self.prepared, self.options, self.options.blocks)
 
     def replicate(self, seed: int, seed_key: str, number: int) -> ReplicateData:
-        if self.splitter is None:
+        if self.splitter is None or self.options is None:
             return ReplicateData(self.sample)
-        return self.splitter.part(seed, seed_key, number)
+        return replace(self.splitter.part(seed, seed_key, number), guess=self.options.guess)
 
 
 def load_and_check(
@@ -66,7 +67,8 @@ def load_and_check(
 
     `shared` holds the `SplitOptions` that were given. Every real table takes those.
     """
-    sample = load_sample(dataset, arguments, rng)
+    with guessing(shared.get("guess", True)):
+        sample = load_sample(dataset, arguments, rng)
     is_file = dataset.name == FILE_DATASET
     options = _split_options(sample, arguments, shared, is_file)
     try:
@@ -120,7 +122,7 @@ def _split_options(
 ) -> SplitOptions | None:
     """Return how to split a real table, or None for a sample that needs no splitting."""
     if sample.n_samples is not None:
-        if given := [name for name, value in shared.items() if value]:
+        if given := [name for name, value in shared.items() if value and name != "guess"]:
             raise InputError(f"{given[0]} needs the rows themselves, and this is their matrix.")
         return None
     if sample.truth is not None or sample.heldout is not None:

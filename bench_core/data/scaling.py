@@ -20,6 +20,7 @@ Statistic = Callable[[Matrix], Matrix]
 
 # In standard errors: above the rounding of a saved table, and far below chance.
 TOLERANCE = 0.03
+EXACT = 1e-6  # in standard deviations
 CHANCE = 1e-3  # that the statistics of a few unscaled columns agree
 
 
@@ -90,12 +91,14 @@ def find_scaling(X: Matrix) -> Scaling:
     n, p = X.shape
     # Each further column makes an agreement by chance less likely.
     tolerance = min(TOLERANCE, CHANCE ** (1 / max(1, p - 1)) / 4) / np.sqrt(n)
-    margin = 2 * tolerance * _deviation(X).min()
+    deviation = _deviation(X).min()
 
     def shared(statistics: Iterable[Statistic]) -> tuple[Statistic, float] | None:
         for statistic in statistics:
             values = statistic(X)
-            if np.ptp(values) <= margin:
+            # Extremes can approach a bound much faster than 1 / √n, and scaling sets them exactly.
+            margin = EXACT if statistic in (_minimum, _range, _max_abs) else 2 * tolerance
+            if np.ptp(values) <= margin * deviation:
                 return statistic, float(f"{values.mean():.3g}")
         return None
 

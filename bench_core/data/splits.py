@@ -1,6 +1,6 @@
 """Cutting a real table into the rows that a method sees and those that it is scored on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from bench_core.data.scaling import find_scaling
+from bench_core.data.scaling import Scaling, find_scaling
 from bench_core.data.seeds import Stream, generator
 from bench_core.data.steps.labels import with_columns
 from bench_core.data.steps.per_split import FittedSteps
@@ -33,6 +33,7 @@ class SplitOptions(PrepareOptions):
     n: Annotated[int, Field(ge=2)] | None = None
     holdout: float | None = None
     blocks: Annotated[int, Field(ge=2)] | None = None
+    guess: bool = True
 
     def is_in_time(self, sample: Sample) -> bool:
         return self.split == "time" or (not self.split and sample.in_time_order)
@@ -69,7 +70,7 @@ class Splitter:
     @cached_property
     def group_ids(self) -> Rows:
         """For each row, the number of the set of rows that a split keeps together."""
-        return find_group_ids(self.sample.X, self.labels)
+        return find_group_ids(self.sample.X, self.labels, self.options.guess)
 
     @property
     def count_groups(self) -> int:
@@ -148,12 +149,15 @@ class Splitter:
             return self.sample.X
         if self.sample.relearn is not None:
             return np.asarray(self.sample.relearn(train), dtype=float)
-        # Ranks don't depend on a column's scale, and parts of a total have not been scaled.
-        return self.sample.X if self.steps.transform else self._scaling(train)
+        return self.scaling(train)
 
     @cached_property
-    def _scaling(self) -> Callable[[Rows], Matrix]:
-        return find_scaling(self.sample.X)
+    def scaling(self) -> Scaling:
+        """The scaling over all rows that each split undoes, if one is found."""
+        is_open = self.n < self.rows and self.sample.relearn is None and self.options.guess
+        # Ranks don't depend on a column's scale, and parts of a total have not been scaled.
+        is_wanted = is_open and not self.steps.transform
+        return find_scaling(self.sample.X) if is_wanted else Scaling(self.sample.X)
 
 
 def without_constant_columns(data: ReplicateData) -> ReplicateData:

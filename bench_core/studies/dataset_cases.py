@@ -183,6 +183,9 @@ class DatasetResolver:
             plain_table = content if splitter.is_plain else ""
             content += digest(splitter.group_ids.data)
             distinct |= _nondefault_split(splitter)
+            notes += splitter.scaling.notes
+        if not shared.get("guess", True):
+            distinct["guess"] = False
         names = list(sample.names or [])
         missing = [name for name in entry.show if name not in names]
         if missing and not self.notes and len(missing) == len(entry.show):

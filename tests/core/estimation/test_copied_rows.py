@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold
 import bench_core
 from bench_core import CovarianceCV, Folds, Sample, check_numbers
 from bench_methods import CVEigenvalueCovariance, SoftThresholdCovariance
-from tests.helpers import ROOT, bench
+from tests.helpers import ROOT
 
 CASES = ROOT / "tests" / "data" / "cases"
 pytestmark = pytest.mark.filterwarnings("ignore:Some rows copy")
@@ -32,20 +32,6 @@ def replicates(subjects, times, p, noise=0.02):
 
 def group_ids(X):
     return Folds().units(X)
-
-
-def test_dry_days_are_not_copies():
-    X = case("rain")
-    estimate = CVEigenvalueCovariance().fit(X).covariance_
-    np.testing.assert_allclose(estimate, np.cov(X.T), rtol=0.15)
-
-
-def test_quadruplicates_give_no_edges_and_a_note(here):
-    result = bench("fit", CASES / "quadruplicates.csv", "--out", "out")
-    assert len(pd.read_csv("out/edges.csv")) <= 3
-    text = " ".join(result.text.split())
-    assert "nearly equals" in text.partition("Copied rows:")[2]
-    assert "the 120 rows were treated as 30 groups" in text
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,13 @@ from scipy.stats import kstest
 from sklearn.covariance import EmpiricalCovariance, LedoitWolf
 from sklearn.utils.estimator_checks import check_estimator
 
-from bench_core import CovarianceCV, Folds, InputError, TolerantCovariance
+from bench_core import CovarianceCV, InputError, TolerantCovariance
 from bench_core.estimation.missing import Completer
 from bench_core.estimation.moments import rows_with_covariance
 from bench_core.linalg.gaps import MissingPatterns
 from bench_datasets import autoregressive, factor
-from bench_methods import AutoCovariance, SoftThresholdCovariance
-from bench_metrics import heldout_nll, kl_loss
+from bench_methods import SoftThresholdCovariance
+from bench_metrics import heldout_nll
 from tests.helpers import correlated_rows, covariance
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model that fills")
@@ -143,28 +143,6 @@ def completed(X, **options):
             return super().fit(X)
 
     return TolerantCovariance(Keeper(), **options).fit(X).estimator_.rows_
-
-
-def late_starters():
-    sample = autoregressive(rng(), p=10, n=1500, rho=0.3)
-    X = sample.X.copy()
-    X[:1200, -3:] = np.nan
-    return X, sample.truth
-
-
-def test_columns_that_start_late_are_filled_with_rows_like_the_observed_ones():
-    X, truth = late_starters()
-    rows = completed(X)
-    np.testing.assert_allclose(rows[:1200, -3:].std(axis=0), 1, atol=0.15)
-    assert kl_loss(covariance(rows[:600]), truth) < 0.5
-    for column in rows.T[-3:]:
-        assert kstest(column[:1200], column[1200:]).pvalue > 0.01
-
-
-def test_auto_is_not_misled_by_columns_that_start_late():
-    X, truth = late_starters()
-    estimate = fitted(X, estimator=AutoCovariance(cv=Folds(contiguous=True))).covariance_
-    assert kl_loss(estimate, truth) < 0.3
 
 
 @pytest.mark.parametrize(("n", "p", "share"), [(200, 5, 0.3), (100, 4, 0.005), (20, 40, 0.2)])

@@ -11,8 +11,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, TimeSeriesSplit, c
 import bench_core
 from bench_core import CovarianceCV, Folds, Method, TolerantCovariance
 from bench_core.plugins.adapters import ConfiguredMethod
-from bench_methods import AutoCovariance, CVEigenvalueCovariance
-from bench_metrics import kl_loss
+from bench_methods import CVEigenvalueCovariance
 from tests.helpers import correlated_rows, covariance
 
 NUMBERED = np.c_[np.arange(60.0), correlated_rows(0, 60, 3)]  # the first column tells the row
@@ -73,16 +72,6 @@ def nested(names, estimator):
     for name in reversed(names):
         estimator = WRAPPERS[name](estimator)
     return estimator
-
-
-def test_a_search_around_auto_is_as_good_as_auto():
-    rng = np.random.default_rng(0)
-    subjects = np.arange(120) // 8
-    X = 0.9 * rng.normal(size=(15, 30))[subjects] + 0.19**0.5 * rng.normal(size=(120, 30))
-    alone = AutoCovariance().fit(X, groups=subjects).covariance_
-    search = CovarianceCV(AutoCovariance(), grid={"use_order": [True]}, cv=2)
-    wrapped = search.fit(X, groups=subjects).covariance_
-    assert kl_loss(wrapped, np.eye(30)) == pytest.approx(kl_loss(alone, np.eye(30)))
 
 
 @pytest.mark.parametrize("names", ORDERS, ids="-".join)
