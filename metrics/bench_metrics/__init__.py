@@ -12,7 +12,7 @@ from bench_metrics.heldout import (
     heldout_student,
     portfolio_risk,
 )
-from bench_metrics.likelihood import aic, bic, ebic, information_criteria, nll
+from bench_metrics.likelihood import aic, bic, ebic, information_criteria, nll, shrunk_nll
 from bench_metrics.support import edges, fdp, fn_rate, fn_rate_with_diagonal, fp_rate, mcc, zeros
 
 __all__ = [
@@ -37,5 +37,6 @@ __all__ = [
     "operator_loss",
     "portfolio_risk",
     "rmse",
+    "shrunk_nll",
     "zeros",
 ]

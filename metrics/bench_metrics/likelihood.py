@@ -5,8 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bench_core import linalg
+from bench_core import InputError, linalg
 from bench_metrics.inputs import checked
+
+SHRINKAGE = 0.01  # as in the scoring function of Xu and Lange's script
 
 
 def nll(estimate: ArrayLike, X: ArrayLike) -> float:
@@ -34,6 +36,47 @@ def nll(estimate: ArrayLike, X: ArrayLike) -> float:
     4.0
     """
     return _nll(*checked(estimate=estimate, X=X))
+
+
+def shrunk_nll(estimate: ArrayLike, X: ArrayLike) -> float:  # numpydoc ignore=SS02
+    """log det Σ̂ + tr(Σ̂⁻¹S) on the fitted rows, standardised, with S = 0.99R + 0.01I.
+
+    R is the rows' correlation matrix, and Σ̂ is divided by their standard deviations (with
+    divisor n), so units don't matter. Unlike `nll`, this has a lower bound when R is singular:
+    log det S + p. It appears to be the "negative log-likelihood" of Xu and Lange's Table 4,
+    which is an inference from their script.
+
+    Parameters
+    ----------
+    estimate : array-like of shape (p, p)
+        The estimated covariance Σ̂. It may be sparse or a `linalg.StructuredCovariance`.
+    X : array-like of shape (n, p)
+        The rows from which the estimate was computed. No column may be constant.
+
+    Returns
+    -------
+    float
+        The loss; infinite unless the estimate is positive definite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_metrics import shrunk_nll
+    >>> X = np.array([[1, 1], [-1, -1]])
+    >>> shrunk_nll([[1, 0.99], [0.99, 1]], X)
+    -1.9170...
+    """
+    matrix, rows = checked(estimate=estimate, X=X)
+    if not np.ptp(rows, axis=0).all():
+        raise InputError("X has a constant column, so it has no correlation matrix.")
+    if (factorized := linalg.factorize(matrix)) is None:
+        return np.inf
+    variances = rows.var(axis=0)
+    # The two parts of S are taken apart, so that no p × p matrix is formed for a wide table.
+    sample_trace = factorized.distances(rows - rows.mean(axis=0)).mean()
+    identity_trace = factorized.trace_with(linalg.StructuredCovariance(variances))
+    trace = (1 - SHRINKAGE) * sample_trace + SHRINKAGE * identity_trace
+    return float(factorized.logdet - np.log(variances).sum() + trace)
 
 
 def information_criteria(nll: float, k: int, n: int, p: int) -> dict[str, float]:

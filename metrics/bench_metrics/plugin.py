@@ -36,4 +36,5 @@ def covbench_metrics() -> list[Metric]:
         metric("bic", scores.bic, scale="criterion"),
         metric("ebic", scores.ebic, scale="criterion"),
         metric("fdp", scores.fdp, percent=True, scale="ratio"),
+        metric("shrunk_nll", scores.shrunk_nll, better=None),
     ]

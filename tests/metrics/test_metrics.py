@@ -88,6 +88,21 @@ def test_criteria_reproduce_table_4(nll, k, expected):
     assert [round(found[name], 1) for name in ("aic", "bic", "ebic")] == expected
 
 
+@pytest.mark.parametrize(("n", "p"), [(30, 5), (4, 12)])
+def test_shrunk_nll_is_the_formula_in_any_units(n, p):
+    X, estimate = correlated_rows(0, n, p), covariance(correlated_rows(1, 40, p))
+    S = 0.99 * np.corrcoef(X.T) + 0.01 * np.eye(p)
+    deviations = np.outer(*[X.std(axis=0)] * 2)
+    scaled = estimate / deviations
+    expected = np.linalg.slogdet(scaled)[1] + np.trace(np.linalg.solve(scaled, S))
+    units = np.logspace(-6, 6, p)
+    assert metrics.shrunk_nll(estimate, X) == pytest.approx(expected)
+    in_units = metrics.shrunk_nll(estimate * np.outer(units, units), (X + 3) * units)
+    assert in_units == pytest.approx(expected)
+    assert metrics.shrunk_nll(S * deviations, X) == pytest.approx(np.linalg.slogdet(S)[1] + p)
+    assert metrics.shrunk_nll(-estimate, X) == np.inf
+
+
 ROWS, TRUTH = correlated_rows(0, 20, 5), with_edges((0, 1), (2, 3))
 
 
@@ -97,6 +112,7 @@ ROWS, TRUTH = correlated_rows(0, 20, 5), with_edges((0, 1), (2, 3))
         (metrics.heldout_nll, (TRUTH, ROWS, ROWS[0]), "heldout needs rows and columns"),
         (metrics.heldout_nll, (TRUTH, ROWS, ROWS[:, :1]), "X has 5, heldout has 1"),
         (metrics.nll, (TRUTH[:3, :3], ROWS), "estimate has 3, X has 5"),
+        (metrics.shrunk_nll, (TRUTH, ROWS * [1, 1, 0, 1, 1] + 0.1), "constant column"),
         (metrics.bic, (TRUTH, ROWS, TRUTH[:3, :3]), "graph has 3"),
         (metrics.rmse, (TRUTH, TRUTH[0]), "truth needs rows and columns"),
         (metrics.fp_rate, (TRUTH, TRUTH[:1]), "truth.* not a symmetric"),
