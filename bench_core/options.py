@@ -21,6 +21,10 @@ from bench_core.errors import OptionError
 
 Value = TypeVar("Value")
 
+LOG_TOTAL = (
+    "log-total"  # for `adjust`, the logarithm of each row's sum, unless a column has the name
+)
+
 
 def option(default: Value, help: str, metavar: str | None = None, **metadata: Any) -> Value:
     """Declare a field with its line in `--help`.
@@ -156,7 +160,7 @@ class ReadOptions(PrepareOptions):
         """
         terms = (split_term(item, known) for item in split_names(self.adjust, known))
         return (
-            {name: kind or "adjust" for name, kind in terms}
+            {name: kind or "adjust" for name, kind in terms if name != LOG_TOTAL or name in known}
             | dict.fromkeys(split_names(self.pivot, known)[:2], "pivot")
             | {name: key for key in ("order_by", "group_by") if (name := getattr(self, key))}
         )

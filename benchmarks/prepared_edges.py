@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import sem
 
-from bench_core import Sample
+from bench_core import ReadOptions, Sample, prepare_table
 from bench_core.data.splits import SplitOptions, Splitter
 from bench_core.linalg import Matrix
 from bench_methods import FDRCovariance
@@ -43,11 +43,12 @@ def grouped(
 
 
 def counts(
-    rng: np.random.Generator, n: int, p: int, mean: float = 100
+    rng: np.random.Generator, n: int, p: int, mean: float = 100, adjust: tuple[str, ...] = ()
 ) -> tuple[Sample, SplitOptions]:
     logarithms = errors(rng, n, p) * rng.uniform(0.4, 0.8, p) + rng.normal(0, 0.7, p)
     X = rng.poisson(mean * np.exp(logarithms + rng.normal(0, 0.7, (n, 1))))
-    return Sample(X.astype(float)), SplitOptions(holdout=0, transform="clr")
+    sample = prepare_table(Sample(X.astype(float)), ReadOptions(adjust=adjust))
+    return sample, SplitOptions(holdout=0, transform="clr", adjust=adjust)
 
 
 DESIGNS: dict[str, Draw] = {
@@ -60,6 +61,7 @@ DESIGNS: dict[str, Draw] = {
     "clr, 16 parts, 300 rows": partial(counts, n=300, p=16),
     "clr, 40 parts, 1,000 rows, typical count 10": partial(counts, n=1000, p=40, mean=10),
     "clr, 40 parts, 1,000 rows, typical count 2": partial(counts, n=1000, p=40, mean=2),
+    "clr, the same with log-total": partial(counts, n=1000, p=40, mean=2, adjust=("log-total",)),
 }
 
 

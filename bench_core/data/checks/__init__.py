@@ -14,6 +14,7 @@ from bench_core.data.steps.design import Design
 from bench_core.data.steps.long_format import describe_long_format, find_long_format
 from bench_core.errors import check_known
 from bench_core.linalg import Matrix
+from bench_core.options import LOG_TOTAL
 from bench_core.plugins.contract import Sample
 
 KINDS = ("matrix", "codes", "outliers", "serial", "dependent", "copies", "long", "labels", "totals")
@@ -91,7 +92,7 @@ def find_problems(
         checks: dict[str, Callable[[], Finding | None]] = {
             "long": lambda: keys and Finding(*describe_long_format(*keys)),
             "labels": lambda: effect and effects.describe_effect(effect),
-            "totals": lambda: None if is_clr else _totals(cleaned, sample, options),
+            "totals": lambda: _totals(cleaned, sample, options),
             "codes": lambda: outliers.describe_codes(table, outlying),
             "outliers": far_values,
             "serial": serial,
@@ -115,6 +116,10 @@ def _unnamed(X: Matrix) -> CheckedTable:
 
 
 def _totals(table: CheckedTable, sample: Sample, options: SplitOptions) -> Finding | None:
-    if options.adjust and None in Design.of(sample.labels, options.adjust).terms.values():
-        return None  # the covariate may be the depth
+    terms = Design.of(sample.labels, options.adjust).terms if options.adjust else {}
+    covariates = [sample.labels[name] for name, levels in terms.items() if levels is None]
+    if LOG_TOTAL in terms or any(counts.follows_totals(x, sample.X) for x in covariates):
+        return None
+    if options.transform == "clr":
+        return counts.totals_in_log_ratios(sample.X, options.adjust)
     return counts.driven_by_totals(table)

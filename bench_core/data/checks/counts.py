@@ -1,6 +1,7 @@
 """Tables of counts: their long tails are ordinary, and their rows' totals can drive them."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,9 @@ from scipy.special import ndtri
 
 from bench_core.data.checks.outliers import Outlier
 from bench_core.data.checks.table import CheckedTable, Finding, standardized
+from bench_core.data.steps.labels import flag
 from bench_core.linalg import Matrix
+from bench_core.options import LOG_TOTAL
 
 FALSE_ALARM_RATE = 1e-5
 MIN_COLUMNS = 3
@@ -20,6 +23,9 @@ MIN_TOTAL_RATIO = 2  # of the totals' ninth decile to their first
 MIN_HALVES_CORRELATION = 0.7  # between the logarithms of the totals of alternate columns
 MIN_RISING_SHARE = 0.8  # of the columns, that rise with the total of the others
 MAX_SHARED_TOP = 0.4  # ratings, unlike counts, reach the same largest value in many columns
+# The share of zeros times √n, from which log-ratios give more false edges than the level allows.
+MAX_ZEROS_SCORE = 1.0
+MIN_DEPTH_CORRELATION = 0.9
 
 
 def _are_counts(X: Matrix) -> NDArray[np.bool_]:
@@ -97,4 +103,25 @@ def driven_by_totals(table: CheckedTable) -> Finding | None:
         "decile to the ninth, and the columns rise together with them, so all pairs seem related.",
         "If the totals are arbitrary, as sequencing depth is, give --transform clr.",
         "If the totals are arbitrary, as sequencing depth is, give transform=clr.",
+    )
+
+
+def follows_totals(covariate: Sequence[float], X: Matrix) -> bool:
+    """Whether a covariate ranks the rows much as their totals do, as the sequencing depth does."""
+    both = np.c_[np.array(covariate, dtype=float), np.nansum(X, axis=1)]
+    ranks = standardized(both.argsort(axis=0).argsort(axis=0).astype(float))
+    return bool(abs(ranks[:, 0] @ ranks[:, 1]) > MIN_DEPTH_CORRELATION)
+
+
+def totals_in_log_ratios(X: Matrix, adjust: Sequence[str]) -> Finding | None:
+    """A replaced zero is a larger share of a small total, so rare parts rise and fall together."""
+    zeros, (low, high) = np.mean(X == 0), np.quantile(X.sum(axis=1), [0.1, 0.9])
+    if zeros * np.sqrt(len(X)) < MAX_ZEROS_SCORE or high < MIN_TOTAL_RATIO * low:
+        return None
+    return Finding(
+        f"{zeros:.0%} of the values are 0, and the rows' totals differ {high / low:.1f}-fold from "
+        "the first decile to the ninth. The totals then show in the log-ratios, and make false "
+        "edges among rare parts.",
+        f"To remove their effect, give {flag('adjust', *adjust, LOG_TOTAL)}.",
+        f"To remove their effect, give adjust={','.join([*adjust, LOG_TOTAL])}.",
     )

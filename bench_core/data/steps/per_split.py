@@ -9,13 +9,14 @@ import numpy as np
 from bench_core.data.steps import transforms
 from bench_core.data.steps.contrasts import Mask, remove_effects
 from bench_core.data.steps.design import Design
-from bench_core.data.steps.labels import flag, with_rows
+from bench_core.data.steps.labels import Categories, flag, spell, with_rows
 from bench_core.errors import OptionError
 from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.validation import constant_columns
 from bench_core.linalg import Matrix
 from bench_core.options import PrepareOptions
 from bench_core.plugins.contract import Sample
+from bench_core.wording import shorten_list
 
 TRANSFORMS = {"rank": transforms.normal_scores, "clr": transforms.centered_log_ratios}
 MIN_CONTRASTS = 5  # one for each fold
@@ -140,6 +141,13 @@ def _describe_adjusting(sample: Sample, left: int, design: Design) -> str:
         f"effects. They use up {len(sample.X) - left:,} of the {len(sample.X):,} rows' degrees of "
         f"freedom, which leaves {left:,} uncorrelated contrasts."
     )
+    for name in (name for name, levels in design.terms.items() if levels):
+        categories = Categories.of(sample.labels[name])
+        # A misspelt label shows as a category of its own.
+        if single := np.flatnonzero(np.bincount(categories.codes) == 1).tolist():
+            shown = (repr(spell(categories.levels[level])) for level in single)
+            listed = shorten_list(shown, count=len(single))
+            note += f" Categories of {name!r} with only one row, which adds nothing: {listed}."
     if np.isnan(sample.X).any():
         note += (
             " Each column was adjusted by its observed cells, which shrinks covariances a little."

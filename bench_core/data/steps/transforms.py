@@ -6,8 +6,6 @@ from scipy.special import ndtri
 
 from bench_core.linalg import Matrix
 
-MANY_ZEROS = 0.2  # the share of cells beyond which their replacement shapes the log-ratios
-
 
 def normal_scores(X: Matrix, is_training: NDArray[np.bool_]) -> Matrix:
     """Return van der Waerden's scores, Φ⁻¹(rank / (n + 1)), by the training rows' ranks.
@@ -50,14 +48,8 @@ def describe_log_ratios(X: Matrix) -> list[str]:
         "allow for that; other methods may report such pairs as edges."
     ]
     if zeros:
-        note = (
+        notes.append(
             f"Before that, the zeros ({zeros:,} of {X.size:,} cells) were replaced by half of the "
             f"smallest positive value in the training rows: {zero_replacement(X):.3g} for all rows."
         )
-        if zeros > MANY_ZEROS * X.size:
-            note += (
-                " With so many zeros, the rows' totals still show in the log-ratios, and rare "
-                "parts can seem related. Leave out the rarest."
-            )
-        notes.append(note)
     return notes

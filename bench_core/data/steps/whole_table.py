@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ from bench_core.data.steps.ordering import in_order
 from bench_core.data.steps.pivoting import pivoted
 from bench_core.errors import InputError, OptionError
 from bench_core.estimation.row_groups import Rows
-from bench_core.options import ReadOptions
+from bench_core.options import LOG_TOTAL, ReadOptions
 from bench_core.plugins.contract import Sample
 from bench_core.wording import shorten_list
 
@@ -91,12 +92,14 @@ def prepare_table(
     known = column_names(sample)
     named = {"order_by": options.order_by, "group_by": options.group_by}
     found = {key: find_name(name, known, key) for key, name in named.items() if name}
-    terms = term_names(options.adjust, known)
+    terms = term_names(options.adjust, [*known, LOG_TOTAL])
     sample = as_labels(sample, [*terms, *found.values()])
     if options.difference or options.order_by:
         sample = in_order(sample, options, found.get("group_by") if options.difference else None)
     if options.missing == "refuse" and (is_missing := np.isnan(sample.X)).any():
         refuse_first(sample, is_missing, _describe_missing(is_missing))
+    if LOG_TOTAL in terms and LOG_TOTAL not in known:
+        sample = _with_log_totals(sample, options)
     sample = _logarithms(sample, options, refuse_first)
     if options.difference:  # before rows are dropped, so that no difference spans a missing value
         sample = _differences(sample, found.get("group_by"))
@@ -123,6 +126,19 @@ def _describe_missing(is_missing: NDArray[np.bool_]) -> str:
         f"{'--matrix --n-samples N if it is a covariance matrix, ' if is_triangle else ''}"
         "--missing em to model them, --missing drop to drop those observations"
     )
+
+
+def _with_log_totals(sample: Sample, options: ReadOptions) -> Sample:
+    totals = sample.X.sum(axis=1)
+    if options.missing != "drop" and np.isnan(totals).any():
+        raise OptionError(f"--adjust {LOG_TOTAL} needs complete rows. Give --missing drop.")
+    if (is_bad := (totals <= 0) | (sample.X < 0).any(axis=1)).any():
+        raise OptionError(
+            f"{list_rows(sample, np.flatnonzero(is_bad))}: --adjust {LOG_TOTAL} needs counts or "
+            "amounts with a positive total. Delete such rows, or leave it out."
+        )
+    labels: dict[str, Any] = {LOG_TOTAL: np.log(totals)}
+    return replace(sample, labels={**sample.labels, **labels})
 
 
 def _logarithms(sample: Sample, options: ReadOptions, refuse_first: RefuseFirst) -> Sample:

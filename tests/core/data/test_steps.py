@@ -150,6 +150,18 @@ def test_a_code_or_a_typing_error_among_counts_is_still_reported(value, cells):
     assert f"{value:.0f}" in hints(counts)
 
 
+def test_log_ratios_with_many_zeros_get_the_hint_to_adjust_for_the_totals():
+    counts = np.random.default_rng(0).binomial(pd.read_csv(CASES / "depth.csv"), 0.04)
+    table = pd.DataFrame(counts).add_prefix("otu")
+    assert "give --adjust log-total." in hints(table, transform="clr")
+    with_depth = table.assign(depth=np.log(counts.sum(axis=1)))
+    assert hints(with_depth, transform="clr", adjust="depth") == ""
+    assert hints(table, transform="clr", adjust="log-total") == ""
+    for transform in ("clr", "log1p"):
+        expected = rows(with_depth, transform=transform, adjust="depth")
+        assert np.array_equal(rows(table, transform=transform, adjust="log-total"), expected)
+
+
 def test_a_numeric_code_gets_the_hint_whether_it_is_a_variable_or_a_covariate():
     table = pd.read_csv(CASES / "batch.csv")
     table["batch"] = table.batch.map({"A": 1, "B": 2, "C": 3})
@@ -158,6 +170,11 @@ def test_a_numeric_code_gets_the_hint_whether_it_is_a_variable_or_a_covariate():
     assert np.array_equal(rows(table, adjust="batch:category"), rows("batch.csv", adjust="batch"))
     typed = table.astype({"batch": "category"})
     assert np.array_equal(rows(typed, adjust="batch"), rows("batch.csv", adjust="batch"))
+
+
+def test_a_misspelt_category_is_named():
+    table = gaussian(30).assign(site=["Zurich", *["Zürich"] * 14, *["Bern"] * 15])
+    assert "only one row, which adds nothing: 'Zurich'." in notes(table, adjust="site")
 
 
 def test_numbered_subjects_are_categories_unless_told_otherwise():
@@ -290,6 +307,7 @@ def test_a_pivoted_table_is_adjusted_for_a_label_or_for_one_of_its_variables():
         ),
         ("dates.clean.csv", {"order_by": "date", "keep_order": True}, "contradicts"),
         ("dates_unsorted.csv", {"split": "time", "dates": "month-first"}, "only as day-first"),
+        ("batch.csv", {"adjust": "log-total"}, "needs counts or amounts"),
         ("long.csv", {"pivot": "date,ticker"}, "three different columns"),
         ("long.csv", {"pivot": "date,ret,ticker"}, "'T1' is not a number"),
         ("long.csv", {**PIVOT, "transpose": True}, "Leave out --transpose"),

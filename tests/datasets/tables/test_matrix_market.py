@@ -34,8 +34,9 @@ def test_what_scipy_writes_is_read(tmp_path, form, transpose):
         (BANNER + ENTRIES).replace("\n", "\r\n").encode("utf-8-sig"),
         (BANNER + ENTRIES).encode("utf-16"),
         BANNER.upper() + "%metadata_json: {}\n%\n" + ENTRIES.strip().replace(" ", "\t"),
+        "\n" + (BANNER + ENTRIES).replace(" ", "\N{NO-BREAK SPACE}"),
     ],
-    ids=["gzip", "Windows", "UTF-16", "comments and tabs"],
+    ids=["gzip", "Windows", "UTF-16", "comments and tabs", "pasted"],
 )
 def test_other_spellings_give_the_same_matrix(tmp_path, content):
     assert read(tmp_path, content).values.tolist() == MATRIX

@@ -13,7 +13,7 @@ from bench_datasets.tables.options import Format
 
 _CHUNK_BYTES = 1 << 24
 _START_BYTES = 1 << 16
-_MATRIX_MARKET = re.compile(rb"(?i)[\x80-\xff]{0,3}\s*%%?MatrixMarket\s")
+_MATRIX_MARKET = re.compile(rb"(?i)[^%]{0,12}%%?MatrixMarket")
 _MAX_GZIP_RATIO = 1032
 _SIGNATURES: dict[bytes, Format] = {
     b"PK\x03\x04": "workbook",

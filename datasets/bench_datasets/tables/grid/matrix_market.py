@@ -34,7 +34,7 @@ def check_matrix_size(start: bytes, options: Options) -> None:
 
 
 def read_matrix_market(content: bytes, options: Options, notes: list[str]) -> Frame:
-    content = to_utf8(content, None, notes).lstrip()
+    content = to_utf8(content, None, notes).replace("\N{NO-BREAK SPACE}".encode(), b" ").lstrip()
     content += b"" if content.endswith(b"\n") else b"\n"
     check_matrix_size(content, options)
     size = _SIZE_LINE.search(content)
