@@ -88,6 +88,12 @@ def find_problems(
             found = options.transform != "rank" and outliers.describe_outliers(table, outlying)
             return found or (None if options.transform else counts.describe_tails(table, tails))
 
+        def copies() -> Finding | None:
+            # A subject's rows can be near copies, though their contrasts are not.
+            if options.adjust and not copied_rows(_unnamed(prepared.X)):
+                return None
+            return copied_rows(table)
+
         is_clr = options.transform == "clr"
         checks: dict[str, Callable[[], Finding | None]] = {
             "long": lambda: keys and Finding(*describe_long_format(*keys)),
@@ -97,7 +103,7 @@ def find_problems(
             "outliers": far_values,
             "serial": serial,
             "dependent": lambda: None if is_clr else relations.dependent(cleaned),
-            "copies": lambda: copied_rows(table),
+            "copies": copies,
         }
         findings = [
             found for kind, check in checks.items() if kind in wanted and (found := check())

@@ -78,7 +78,7 @@ class FittedSteps:
                 f"{len(train):,} rows to fit on, and leaves {len(kept)} where {MIN_CONTRASTS} are "
                 "needed. Each category needs several rows, so adjust for less."
             )
-        relearn = _Relearn(self.take(train), X[train], kept)
+        relearn = _Relearn(self.take(train), X[train], kept, prepared[kept])
         if test is None:
             return PreparedRows(rows[kept], prepared[kept], None, None, relearn)
         if not len(held):
@@ -111,6 +111,7 @@ class _Relearn:
     steps: FittedSteps
     X: Matrix  # before the steps
     kept: Rows  # the rows of X that adjusting did not use up
+    prepared: Matrix  # those rows after the steps
 
     def __call__(self, train: Rows) -> Matrix:
         # The rows that were used up are used up again, so that the same ones are left.
@@ -123,7 +124,9 @@ class _Relearn:
         ) is not None:  # a group that is held out takes its first row
             counts = np.bincount(design.groups[is_training], minlength=design.groups.max() + 1)
             is_training &= counts[design.groups] > 1
-        return self.steps.apply(self.X, is_training, is_spare)[self.kept]
+        rows = self.steps.apply(self.X, is_training, is_spare)[self.kept]
+        # No method could fit a column that varies only in the held-out rows, so it stays as it was.
+        return np.where(constant_columns(rows[train]), self.prepared, rows)
 
 
 def _refuse_determined(sample: Sample, contrasts: Matrix, design: Design) -> None:

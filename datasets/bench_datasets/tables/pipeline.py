@@ -116,6 +116,8 @@ def _read(source: Source, options: Options, notes: list[str]) -> Table:
         notes += checks.suspect_variables(variables, are_named=bool(options.columns))
     if options.transpose:
         notes += checks.suspect_annotations(original, frame, variables)
+        header = [original.columns[n - 1].name for n in frame.row_numbers.tolist()]
+        labels.setdefault("the header", header)  # which may hold dates
     values = to_observations(variables, frame, notes)
     sample = Sample(
         values,

@@ -150,6 +150,13 @@ def test_held_out_rows_change_nothing_in_the_training_rows_of_a_fold(options):
         assert not np.allclose(rows[test], others[test])
 
 
+def test_a_column_with_one_event_varies_in_every_fold():
+    X = np.c_[parts_with_zeros(6), np.arange(N) == 9]
+    sample = part(X, adjust=["batch"], holdout=0).sample
+    for train, _ in Folds().split(sample.X):
+        assert sample.relearn(train)[train].std(axis=0).min() > 0
+
+
 def test_normal_scores_share_ties_and_pass_over_gaps():
     X = np.random.default_rng(8).integers(5, size=(N, 3)).astype(float)
     X[:4, 0] = np.nan

@@ -219,6 +219,20 @@ def test_shuffled_dates_are_sorted_and_ordered_ones_are_left(dates):
     assert "order" not in notes(table, difference=True)
 
 
+def test_dates_in_the_header_of_a_transposed_table_are_sorted():
+    table = pd.read_csv(CASES / "dates_descending.csv", index_col=0).T
+    assert np.array_equal(
+        rows(table, transpose=True, **RETURNS), rows("dates.clean.csv", **RETURNS)
+    )
+
+
+def test_precise_replicates_are_not_called_copies_once_the_subject_is_removed():
+    table = gaussian(30, 12).loc[np.arange(120) // 4].reset_index(names="subject")
+    table.iloc[:, 1:] += 0.01 * gaussian(120, 12, seed=1)
+    assert "Copied rows" in hints(table)
+    assert hints(table, adjust="subject") == ""
+
+
 def test_the_order_is_kept_where_it_is_not_needed_or_on_request():
     given = pd.read_csv(CASES / "dates_descending.csv", index_col=0).to_numpy()
     assert np.array_equal(rows("dates_descending.csv"), given)
