@@ -24,7 +24,7 @@ from bench_core.estimation.tuning import Report, Tuner, TuningResult, TuningWarn
 from bench_core.estimation.validation import IndefiniteEstimateWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, is_definite
 from bench_core.plugins import clock
-from bench_core.plugins.adapters import ConfiguredMethod, seed_argument
+from bench_core.plugins.adapters import ConfiguredMethod, method_parameters, presets, seed_argument
 from bench_core.plugins.contract import Method, Sample
 from bench_core.studies.method_cases import own_params
 from bench_core.studies.plan import GROUPS, ORACLE, MethodCase
@@ -81,9 +81,18 @@ class FitTask:
         groups, in_time_order = self.group_ids if has_groups else None, self.sample.in_time_order
         return Folds(self.settings.folds, in_time_order, groups, self.seeds[0], self.data.guess)
 
+    @property
+    def properties(self) -> dict[str, Any]:
+        """Facts about the rows, as arguments of `correlation_test` and of any method with them."""
+        if self.sample.n_samples is not None:  # the rows were generated from a matrix
+            return {"fisher": True}
+        return dict(self.data.properties)
+
     @cached_property
     def estimator(self) -> ConfiguredMethod:
-        arguments = seed_argument(self.method, self.seeds[1]) | self._fixed_parameters()
+        own = set(method_parameters(self.method).names) - presets(self.method).keys()
+        arguments = {name: value for name, value in self.properties.items() if name in own}
+        arguments |= seed_argument(self.method, self.seeds[1]) | self._fixed_parameters()
         return ConfiguredMethod(self.method, arguments, self.case.listed, self.folds)
 
     @cached_property

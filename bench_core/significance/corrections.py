@@ -1,6 +1,7 @@
 """Turning rows into a test statistic, with the corrections that they need."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -55,11 +56,9 @@ class Corrections:
         self._check_events(columns)
         scale, columns = deviations(center(columns)), standardize(columns)
         scores, ranked = self._scores(columns)
-        is_serial = self.serial
-        if is_serial == "auto":
-            is_serial = serial.is_autocorrelated(scores, groups, are_contrasts=self.assume_centered)
-        if is_serial:
-            scores, ranked = self._scores(self._innovations(columns, groups))
+        series = self._series(scores, groups)
+        if series is not None:
+            scores, ranked = self._scores(self._innovations(columns, series))
         if ranked:
             self.notes.append(
                 f"{ranked:,} of {len(scores):,} columns were tested by the normal scores of their "
@@ -68,16 +67,28 @@ class Corrections:
             )
         scores, shared_scale = self._weighted(scores)
         inflations = [shared_scale]
-        if is_serial:
-            inflations.append(serial.autocorrelation_inflation(scores, groups))
+        if series is not None:
+            inflations.append(serial.autocorrelation_inflation(scores, series))
             inflations.append(serial.volatility_inflation(scores))
         if group_ids is not None:
             inflations.append(self._group_inflation(scores, groups))
-        elif self.find_copies and not is_serial:  # neighbours in a series look like near copies
+        elif self.find_copies and series is None:  # neighbours in a series look like near copies
             inflations += self._copy_inflations(scores, find_group_ids(X))
         statistic = RowStatistic(scores, inflations)
         self._check_rows(statistic)
         return self._shifted(statistic, scale) if self.compositional else statistic
+
+    def _series(self, scores: Matrix, groups: Groups) -> Groups | None:
+        """Return the runs of rows that are autocorrelated series, or None if there are none."""
+        if self.serial is False:
+            return None
+        is_autocorrelated = partial(serial.is_autocorrelated, are_contrasts=self.assume_centered)
+        # A series can run across its groups, as when each holds one day, or a row and its copy.
+        if len(groups.sizes) > 1:
+            means = standardize(groups.means(scores))
+            if is_autocorrelated(means, Groups.single(len(groups.sizes))):
+                return Groups.single(scores.shape[1])
+        return groups if self.serial is True or is_autocorrelated(scores, groups) else None
 
     def _scores(self, columns: Matrix) -> tuple[Matrix, int]:
         """Return the columns with some replaced by normal scores, and the number of those."""

@@ -17,6 +17,10 @@ class Groups:
 
     ids: Indices
 
+    @classmethod
+    def single(cls, n: int) -> "Groups":
+        return cls(np.zeros(n, dtype=np.intp))
+
     @cached_property
     def sizes(self) -> Indices:
         return np.bincount(self.ids)
@@ -28,12 +32,16 @@ class Groups:
     def sums(self, filled: Matrix) -> Matrix:
         return np.asarray(np.add.reduceat(filled, np.cumsum(self.sizes) - self.sizes, axis=1))
 
+    def means(self, columns: Matrix) -> Matrix:
+        """Return each group's mean of standardised columns; 0 where it has no observed cell."""
+        means = self.sums(fill_zeros(columns)) / self.sums(1.0 * ~np.isnan(columns)).clip(1)
+        return np.where(np.abs(means) < 1e-12, 0, means)  # rounding, in groups that are centred
+
     def center(self, columns: Matrix) -> Matrix:
         """Subtract each group's mean from standardised columns."""
         if len(self.sizes) == 1:
             return columns
-        means = self.sums(fill_zeros(columns)) / self.sums(1.0 * ~np.isnan(columns)).clip(1)
-        within = columns - means[:, self.ids]
+        within = columns - self.means(columns)[:, self.ids]
         within[np.abs(within) < 1e-12] = 0  # rounding, in a column that is constant in a group
         return np.asarray(within)
 

@@ -5,10 +5,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from bench_core.errors import InputError
+from bench_core.estimation.row_groups import number_groups
 from bench_core.estimation.validation import (
     Names,
     check_finite,
@@ -170,11 +170,6 @@ def _checked_table(X: ArrayLike, names: Names, *, is_matrix: bool) -> tuple[Matr
 
 
 def _group_ids(groups: ArrayLike | None, n: int) -> Indices | None:
-    if groups is None:
-        return None
-    labels = np.asarray(groups, dtype=object).ravel()
-    if len(labels) != n:
-        raise InputError(f"There are {len(labels)} groups' labels for {n} rows.")
-    ids: Indices = pd.factorize(labels, use_na_sentinel=False)[0]
+    ids = number_groups(groups, n)
     # Labels that all differ say nothing, and must not hide the order of the rows.
     return None if ids.max() == n - 1 else ids

@@ -109,7 +109,7 @@ CATALOGUE = (
         "Khan et al. (2001), through the R package plsgenomics",
         prepare.khan_genes,
         ("plsgenomics/data/SRBCT.rda",),
-        expected=("outliers", "serial"),
+        expected=("outliers", "serial", "copies"),
     ),
     RealTable(
         "hapmap",
@@ -166,6 +166,7 @@ CATALOGUE = (
         partial(prepare.data_frame, "bfi", slice(25)),
         ("psych/data/bfi.rda",),
         has_missing=True,
+        expected=("copies",),
     ),
     RealTable(
         "sonar",

@@ -107,3 +107,13 @@ def test_the_graph_draws_edges_that_are_not_significant_faintly(X, here, monkeyp
     opacities = [drawn[pair]["color"][3] for pair in zip(*positions(edges), strict=True)]
     assert opacities == [1 if q <= 0.1 else 0.2 for q in edges.q_value]
     assert len(set(opacities)) == 2
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_few_copies_or_small_groups_do_not_hide_a_series(declared):
+    series = pd.read_csv(CASES / "smooth.csv")
+    repeated = series.iloc[np.sort(np.r_[np.arange(len(series)), 10, 30, 50])]
+    frame = series.assign(day=np.arange(len(series)) // 2) if declared else repeated
+    result = bench_core.fit(frame, "fdr", group_by="day" if declared else None)
+    assert result.edges.empty
+    assert "innovations" in text(result)
