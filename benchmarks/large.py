@@ -23,7 +23,7 @@ import psutil
 
 import bench_datasets as datasets
 import bench_methods as methods
-from bench_core import CovarianceCV, InputError, Sample, linalg
+from bench_core import CovarianceCV, InputError, Sample, correlation_test, linalg
 from bench_core.running.worker import THREAD_VARIABLES
 from bench_metrics import entropy_loss
 
@@ -59,6 +59,7 @@ def _on_design(method: str, design: str, p: int) -> str:
     true_edges = linalg.count_edges(sample.truth)
     estimator = {
         "stepwise": methods.StepwiseCovariance(),
+        "fdr": methods.FDRCovariance(),
         "known": _known(sample),
         "proximal": methods.ProximalDistanceCovariance(true_edges),
         "tuned": CovarianceCV(methods.ProximalDistanceCovariance()),
@@ -111,6 +112,14 @@ def _bench_fit(table: str) -> str:
     return " ".join(" ".join(lines).split())
 
 
+def _q_values(table: str) -> str:
+    """Time the test that every `bench fit` adds."""
+    X = datasets.real_table(table).X
+    with _timed():
+        count = correlation_test(X).count()
+    return f"{count:,} pairs are significant"
+
+
 def _design_row(method: str, design: str, p: int, eighs: float) -> Row:
     return Row(partial(_on_design, method, design, p), eighs, eigh_size=p)
 
@@ -121,9 +130,14 @@ ROWS = {
     "stepwise-hubs-5000": _design_row("stepwise", "hubs", 5000, 5),
     "stepwise-chain-5000": _design_row("stepwise", "moving_average", 5000, 5),
     "stepwise-hubs-20000": Row(partial(_on_design, "stepwise", "hubs", 20_000), 900, gigabytes=12),
+    "fdr-hubs-2000": _design_row("fdr", "hubs", 2000, 10),
+    "fdr-chain-2000": _design_row("fdr", "moving_average", 2000, 10),
+    "fdr-hubs-20000": Row(partial(_on_design, "fdr", "hubs", 20_000), 60, gigabytes=2),
     "known-chain-1000": Row(partial(_on_design, "known", "moving_average", 1000), 2),
     "proximal-chain-2000": _design_row("proximal", "moving_average", 2000, 10),
     "fit-sp500": Row(partial(_bench_fit, "sp500"), 30),
+    "q-values-sp500": Row(partial(_q_values, "sp500"), 1),
+    "q-values-colon": Row(partial(_q_values, "colon"), 1),
     "auto-colon": Row(partial(_auto, "colon"), 60),
     "auto-khan": Row(partial(_auto, "khan"), 60),
     **{
