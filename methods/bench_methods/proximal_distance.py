@@ -12,7 +12,13 @@ from pydantic import Field
 from bench_core import Span, linalg
 from bench_methods.base import Count, Positive, Precomputed, Ridge, WorkingScaleCovariance
 from bench_methods.solvers.likelihood.components import Edges
-from bench_methods.solvers.likelihood.proximal import eigen, project, sylvester_solution
+from bench_methods.solvers.likelihood.proximal import (
+    eigen,
+    project,
+    shrink_to_definite,
+    sylvester_solution,
+    to_correlation,
+)
 from bench_methods.solvers.likelihood.refit import refit
 from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
@@ -21,6 +27,7 @@ MAX_HALVINGS = 40
 MIN_COLUMNS_FOR_SINGLE_PRECISION = 250  # for the steps that only choose edges
 MAX_COLUMNS_FOR_ALL_PAIRS = 500
 MAX_CHANGED_FRACTION = 0.001  # of the support and diagonal; with fewer new edges, the search ends
+MAX_RESTARTS = 5  # each doubles the iterations; from a growth of 3, the last needs about 300
 
 
 @dataclass(frozen=True)
@@ -102,13 +109,18 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     refit : bool, default=True
         Maximise the likelihood on the edges that the iteration finds. The result is then
         positive definite and stationary, and the iteration ends once its edges stop changing.
-        Otherwise the result is the projection of the last iterate, which may be indefinite.
+        Otherwise the result is the projection of the last iterate, which may be indefinite
+        unless `correlation` is true.
     correlation : bool, default=False
         Hold the diagonal of the working matrix at 1, so that only correlations are estimated.
+        Without `refit`, an iteration that ends in an indefinite projection is restarted with a
+        free diagonal, then with ever slower growth, and its result is rescaled to a unit
+        diagonal. If no run gives a positive definite matrix, the correlations are shrunk until
+        it is, and the fit has not converged. `explain()` reports both.
     tol : float, default=1e-6
         Stop when the relative change in the objective is less than this.
     max_iter : int, default=500
-        The largest number of iterations.
+        The largest number of iterations. A restart counts from 0, as do `n_iter_` and `costs_`.
     standardize : bool, default=True
         Work on the correlation matrix and scale the result back, so that changing a column's
         unit changes nothing else. Otherwise work on the covariance matrix. Thresholds,
@@ -180,6 +192,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
     """
 
     _matrices = 14
+    _restart_note = ""
 
     k: Annotated[int, Field(ge=0)] = 10
     _: KW_ONLY
@@ -217,6 +230,10 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         limit = pairs if p <= MAX_COLUMNS_FOR_ALL_PAIRS else min(pairs, p * max(3, n // 20))
         return {"k": Span(0, min(3 * p, pairs), limit=limit, log=True, integer=True)}
 
+    def explain(self) -> list[str]:
+        """Return a sentence for each adjustment that the fit made by itself."""
+        return super().explain() + ([self._restart_note] if self._restart_note else [])
+
     def _solve(self, working: WorkingData, previous: Solution | None) -> Solution:
         p = len(working.matrix)
         k = min(int(self.k), p * (p - 1) // 2)
@@ -226,14 +243,47 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         basis = _first_basis(working.matrix, single_precision, previous.work if previous else None)
         steps = iterates(S, k, self.rho, self.growth, self.correlation, single_precision, basis)
         last, costs, converged = self._run_until_converged(steps, S, k, report)
-        sigma = last.projection
+        sigma, self._restart_note = last.projection, ""
         if self.refit:
             report("maximising the likelihood on those edges")
             edges, sample = Edges.of(sigma), working.scatter.plus(self.ridge_)
             fitted = refit(sample, edges, edges.entries(sigma), unit_diagonal=self.correlation)
             sigma, converged = fitted.sigma, converged and fitted.converged
+        elif self.correlation and not linalg.is_definite(sigma):
+            if restarted := self._restart(S, k, report):
+                last, costs, converged = restarted
+                sigma = to_correlation(last.projection)
+            else:
+                sigma, converged = shrink_to_definite(sigma, S), False
+                self._restart_note = (
+                    "The iteration ended in an indefinite matrix, so its correlations were shrunk "
+                    "toward 0. Set refit to true, or raise ridge or max_iter."
+                )
         self.iterate_ = working.scale_back(last.sigma)
         return Solution(sigma, costs, converged, work=basis)
+
+    def _restart(
+        self, S: Matrix, k: int, report: Callable[[str], None]
+    ) -> tuple[Iterate, list[float], bool] | None:
+        """Return the first run with a free diagonal whose projection is positive definite.
+
+        Where S is nearly singular, ρ can grow faster than the iterates approach C. They then stall
+        at the boundary of the positive definite cone. A fixed diagonal makes that more likely.
+        """
+        if not linalg.is_definite(S):  # the likelihood may have no maximum to approach
+            return None
+        for growth in dict.fromkeys(self.growth ** (1 / 2**i) for i in range(MAX_RESTARTS)):
+            report(f"restarting with a free diagonal and a growth of {growth:.3g}")
+            steps = iterates(S, k, self.rho, growth, False, False, None)
+            last, costs, converged = self._run_until_converged(steps, S, k, report)
+            if linalg.is_definite(last.projection):
+                self._restart_note = (
+                    "With the diagonal held at 1, the iteration ended in an indefinite matrix. It "
+                    f"was run again with a free diagonal and a growth of {growth:.3g}, and the "
+                    "result was rescaled to a unit diagonal."
+                )
+                return last, costs, converged
+        return None
 
     def _run_until_converged(
         self, steps: Iterator[Iterate], S: Matrix, k: int, report: Callable[[str], None]

@@ -4,6 +4,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bench_datasets import cytometry, independent, migration
 from bench_methods import ProximalDistanceCovariance
+from bench_metrics import shrunk_nll, zeros
 from tests.helpers import correlated_rows, covariance, edges, gradient, on_correlation_scale
 from tests.methods.printed_algorithm import algorithm_1, project
 
@@ -76,6 +77,78 @@ def test_migration(request, revision, k, correlation):
     sigma = assert_constrained_maximum(migration(revision=revision).X, k, correlation=correlation)
     if correlation:
         np.testing.assert_allclose(sigma.diagonal(), 1)
+
+
+CORRELATIONS = {"correlation": True, "refit": False}
+
+
+def rescaled(sigma):
+    return sigma / np.sqrt(np.outer(sigma.diagonal(), sigma.diagonal()))
+
+
+def loss(sigma, S):
+    return np.linalg.slogdet(sigma)[1] + np.trace(np.linalg.solve(sigma, S))
+
+
+def test_correlations_that_do_not_stall_are_those_of_the_printed_algorithm():
+    X = independent(np.random.default_rng(0), p=12, n=60, density=0.1).X
+    expected, _ = algorithm_1(np.corrcoef(X.T), 8, correlation=True)
+    fit = ProximalDistanceCovariance(8, **CORRELATIONS, growth=1.2).fit(X)
+    sigma = on_correlation_scale(fit.covariance_, X)
+    np.testing.assert_allclose(sigma, project(expected, 8, correlation=True), atol=1e-8)
+    assert fit.explain() == []
+
+
+def test_stalled_correlations_are_those_of_a_slower_run_with_a_free_diagonal():
+    X, k = independent(np.random.default_rng(40), p=40, n=11, density=0.1).X, 500
+    S = np.corrcoef(X.T) + 0.01 * np.eye(40)
+    for correlation in (True, False):
+        stalled, _ = algorithm_1(S, k, growth=3, max_iter=30, correlation=correlation)
+        assert np.linalg.eigvalsh(project(stalled, k, correlation))[0] < -0.01
+    runs = (project(algorithm_1(S, k, growth=3 ** (1 / n))[0], k) for n in (2, 4, 8))
+    expected = next(run for run in runs if np.linalg.eigvalsh(run)[0] > 0)
+    fit = ProximalDistanceCovariance(k, **CORRELATIONS, ridge=0.01).fit(X)
+    sigma = on_correlation_scale(fit.covariance_, X)
+    np.testing.assert_allclose(sigma, rescaled(expected), atol=1e-5)
+    assert fit.converged_
+    assert edges(sigma) == k
+    assert "free diagonal" in fit.explain()[0]
+    assert fit.set_params(k=0).fit(X).explain() == []
+
+
+@pytest.mark.parametrize("correlation", [False, True])
+def test_at_a_fixed_rho_the_iterate_is_stationary(correlation):
+    X = independent(np.random.default_rng(0), p=12, n=60, density=0.1).X
+    params = {"refit": False, "rho": 5, "growth": 1, "tol": 1e-14, "max_iter": 5000}
+    fit = ProximalDistanceCovariance(8, correlation=correlation, **params).fit(X)
+    sigma = on_correlation_scale(fit.iterate_, X)
+    omega = np.linalg.inv(sigma)
+    pull = 5 * (sigma - project(sigma, 8, correlation))
+    np.testing.assert_allclose(omega @ np.corrcoef(X.T) @ omega - omega, pull, atol=1e-5)
+
+
+@pytest.mark.parametrize("params", [{}, {"ridge": 0.01, "max_iter": 3}])
+def test_correlations_that_no_run_makes_definite_are_shrunk_to_the_lowest_loss(params):
+    X = independent(np.random.default_rng(40), p=40, n=11, density=0.1).X
+    with pytest.warns(ConvergenceWarning, match="ridge"):
+        fit = ProximalDistanceCovariance(500, **CORRELATIONS, **params).fit(X)
+    sigma, identity = on_correlation_scale(fit.covariance_, X), np.eye(40)
+    S = np.corrcoef(X.T) + fit.ridge_ * identity
+    np.testing.assert_allclose(sigma.diagonal(), 1)
+    assert edges(sigma) == 500
+    assert np.linalg.eigvalsh(sigma)[0] > 0
+    for factor in (0, 0.999, 1.001):
+        assert loss(sigma, S) < loss(identity + factor * (sigma - identity), S)
+    assert "shrunk" in fit.explain()[0]
+
+
+def test_table_4(wpp2012):
+    X = migration(revision=2012).X
+    fit = ProximalDistanceCovariance(12000, **CORRELATIONS, ridge=0.01, growth=1.2).fit(X)
+    assert fit.converged_
+    assert zeros(fit.covariance_) == 6145
+    np.testing.assert_allclose(fit.covariance_.diagonal(), 1)
+    assert shrunk_nll(fit.covariance_, X) == pytest.approx(-341.7, rel=0.05)
 
 
 def test_the_extremes_have_closed_forms():

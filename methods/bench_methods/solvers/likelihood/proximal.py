@@ -1,7 +1,8 @@
-"""The two steps of the proximal distance algorithm."""
+"""The two steps of the proximal distance algorithm, and the repairs of its last projection."""
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.optimize import minimize_scalar
 
 from bench_core import linalg
 from bench_methods.solvers.types import Matrix
@@ -52,3 +53,26 @@ def project(sigma: Matrix, k: int, correlation: bool) -> Matrix:
         i, j = np.divmod(lower[largest], p)
         projection[i, j] = projection[j, i] = sigma[i, j]
     return projection
+
+
+def to_correlation(sigma: Matrix) -> Matrix:
+    """Rescale to a unit diagonal, which keeps the zeros and positive definiteness."""
+    deviation = np.sqrt(sigma.diagonal())
+    correlation: Matrix = sigma / np.outer(deviation, deviation)
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def shrink_to_definite(correlation: Matrix, S: Matrix) -> Matrix:
+    """Scale the pairs of an indefinite matrix by the factor that minimises the Gaussian loss."""
+    identity = np.eye(len(S))
+    values, Q = linalg.eigen(correlation - identity)
+    variances = linalg.congruence(Q.T, S).diagonal()
+
+    def loss(factor: float) -> float:
+        shrunk = 1 + factor * values
+        return float(np.sum(np.log(shrunk) + variances / shrunk))
+
+    singular_at = -1 / values.min()
+    factor = minimize_scalar(loss, bounds=(0, singular_at), method="bounded").x
+    return np.asarray(identity + factor * (correlation - identity))
