@@ -109,12 +109,16 @@ def _helmert(values: Matrix, groups: Rows) -> tuple[Matrix, Rows]:
     positions = np.arange(len(order))
     starts = np.maximum.accumulate(positions * (np.diff(groups[order], prepend=-1) != 0))
     # Subtracting the first row keeps the sums small, and leaves exact zeros for a constant.
-    shifted = values[order] - values[order[starts]]
+    shifted = values[order]
+    shifted -= shifted[starts]
     sums = np.cumsum(shifted, axis=0)
     sums -= sums[starts]
     earlier = np.where(positions > starts, positions - starts, np.nan)[:, None]
-    contrasts, firsts = np.empty_like(shifted), np.empty_like(order)
-    contrasts[order] = (shifted * (earlier + 1) - sums) / np.sqrt(earlier * (earlier + 1))
+    shifted *= earlier + 1
+    shifted -= sums
+    shifted /= np.sqrt(earlier * (earlier + 1))
+    contrasts, firsts = sums, np.empty_like(order)  # the sums' memory is used again
+    contrasts[order] = shifted
     firsts[order] = order[starts]
     return contrasts, firsts
 

@@ -175,6 +175,11 @@ class TextGrid:
 def _join(parts: Sequence["pd.Series[Any]"]) -> Cells:
     if all(part.dtype.kind in "iuf" for part in parts):
         return np.concatenate([part.to_numpy() for part in parts], dtype=np.float64)
+    if all(part.dtype == object for part in parts):
+        # Dates and tickers repeat, so each is converted only once.
+        positions, distinct = pd.factorize(np.concatenate([part.to_numpy() for part in parts]))
+        if all(isinstance(cell, str) for cell in distinct.tolist()):
+            return to_cells([*distinct.tolist(), None])[positions]
     return to_cells(cell for part in parts for cell in part.tolist())
 
 

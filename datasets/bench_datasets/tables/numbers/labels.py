@@ -46,7 +46,7 @@ def as_named_label(column: Column, use: str, numbers: Variable | None, options: 
         is_code = column.is_category or (is_index_name(column.name) and are_whole(numbers.values))
         if not numbers.error and not (use == "adjust" and is_code):
             return numbers.values
-    if not column.texts and (np.abs(column.cells) > _LARGEST_EXACT).any():
+    if column.cells.dtype != object and (np.abs(column.cells) > _LARGEST_EXACT).any():
         raise InputError(
             f"{column.place} has numbers of 16 digits or more, which are rounded when they are "
             "read, so they can't serve as labels. Put a letter before each."
