@@ -1,6 +1,6 @@
 """Turning rows into a test statistic, with the corrections that they need."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -27,11 +27,13 @@ from bench_core.significance.statistic import RowStatistic, mean_inflation
 from bench_core.wording import shorten_list
 
 Switch: TypeAlias = bool | Literal["auto"]
+Mask: TypeAlias = NDArray[np.bool_]
 
 MIN_ROWS = 20
 MIN_GROUPS = 10
 MIN_EVENTS = 10
 MIN_PARTS = 10
+MAX_LEFT_Z = 5.0  # of the autocorrelation that a column's autoregression leaves
 MAX_LINKED_FRACTION = 1 / 3  # of the other parts, for any one part
 
 
@@ -50,16 +52,22 @@ class Corrections:
     warnings: list[str] = field(default_factory=list)
 
     def statistic(self, X: Matrix, group_ids: Indices | None) -> RowStatistic:
+        copies = find_group_ids(X) if self.find_copies else np.arange(len(X))
+        if group_ids is not None and np.array_equal(group_ids, copies):
+            group_ids = None  # as from a fit, whose folds keep copies together
+        has_copies = group_ids is None and copies.max() < len(X) - 1
         ids = np.zeros(len(X), dtype=np.intp) if group_ids is None else group_ids
         order = np.argsort(ids, kind="stable")
         columns, groups = np.ascontiguousarray(X[order].T), Groups(ids[order])
-        self._check_events(columns)
         scale, columns = deviations(center(columns)), standardize(columns)
-        scores, ranked = self._scores(columns)
+        scores, is_ranked = self._scores(columns)
         series = self._series(scores, groups)
+        if has_copies and series is not None:
+            return self._without_copies(X, copies)
+        self._check_events(columns)
         if series is not None:
-            scores, ranked = self._scores(self._innovations(columns, series))
-        if ranked:
+            scores, is_ranked = self._innovation_scores(columns, scores, is_ranked, series)
+        if ranked := is_ranked.sum():
             self.notes.append(
                 f"{ranked:,} of {len(scores):,} columns were tested by the normal scores of their "
                 "ranks, which limits the effect of skewness and outliers. An edge of such a column "
@@ -72,8 +80,8 @@ class Corrections:
             inflations.append(serial.volatility_inflation(scores))
         if group_ids is not None:
             inflations.append(self._group_inflation(scores, groups))
-        elif self.find_copies and series is None:  # neighbours in a series look like near copies
-            inflations += self._copy_inflations(scores, find_group_ids(X))
+        elif has_copies:
+            inflations.append(self._copy_inflation(scores, copies))
         statistic = RowStatistic(scores, inflations)
         self._check_rows(statistic)
         return self._shifted(statistic, scale) if self.compositional else statistic
@@ -90,18 +98,32 @@ class Corrections:
                 return Groups.single(scores.shape[1])
         return groups if self.serial is True or is_autocorrelated(scores, groups) else None
 
-    def _scores(self, columns: Matrix) -> tuple[Matrix, int]:
-        """Return the columns with some replaced by normal scores, and the number of those."""
+    def _scores(self, columns: Matrix) -> tuple[Matrix, Mask]:
+        """Return the columns with some replaced by normal scores, and which those are."""
         # In contrasts and log-ratios, equal values have become slightly different ones, in a
         # pattern that the columns share. Ranks would enlarge that pattern to a correlation.
         is_derived = self.assume_centered or self.compositional
         if self.ranks is False or (self.ranks == "auto" and is_derived):
-            return columns, 0
-        chosen = np.flatnonzero(~looks_gaussian(columns) | (self.ranks is True))
+            return columns, np.zeros(len(columns), dtype=bool)
+        is_ranked = ~looks_gaussian(columns) | (self.ranks is True)
         scores = columns.copy()
-        if len(chosen):
-            scores[chosen] = normal_scores(columns[chosen])
-        return scores, len(chosen)
+        if is_ranked.any():
+            scores[is_ranked] = normal_scores(columns[is_ranked])
+        return scores, is_ranked
+
+    def _innovation_scores(
+        self, columns: Matrix, scores: Matrix, was_ranked: Mask, series: Groups
+    ) -> tuple[Matrix, Mask]:
+        """Return the scores of the innovations, and which columns were ranked on the way."""
+        filtered, is_ranked = self._scores(self._innovations(columns, series))
+        # A few wild cells hide a column's autocorrelation from least squares, but not its ranks'.
+        left = serial.first_lag_z(filtered, series)
+        if len(again := np.flatnonzero(was_ranked & (left > MAX_LEFT_Z))):
+            residuals = serial.innovations(scores[again], series).residuals
+            other = self._scores(standardize(residuals))[0]
+            is_better = serial.first_lag_z(other, series) < left[again] / 2
+            filtered[again[is_better]], is_ranked[again[is_better]] = other[is_better], True
+        return filtered, is_ranked
 
     def _innovations(self, columns: Matrix, groups: Groups) -> Matrix:
         found = serial.innovations(columns, groups)
@@ -160,17 +182,24 @@ class Corrections:
             )
         return inflation
 
-    def _copy_inflations(self, scores: Matrix, ids: Indices) -> list[Matrix]:
+    def _without_copies(self, X: Matrix, ids: Indices) -> RowStatistic:
+        """Test the first of each set of copies, which an autoregression could not describe."""
+        firsts = np.sort(np.unique(ids, return_index=True)[1])
+        self.notes.append(
+            f"The test left out {len(X) - len(firsts):,} of the {len(X):,} rows, which copy "
+            "earlier rows exactly or nearly."
+        )
+        return replace(self, find_copies=False).statistic(X[firsts], None)
+
+    def _copy_inflation(self, scores: Matrix, ids: Indices) -> Matrix:
         order = np.argsort(ids, kind="stable")
         groups, n = Groups(ids[order]), len(ids)
-        if len(groups.sizes) == n:
-            return []
         inflation = groups.inflation(scores[:, order])
         self.notes.append(
             f"Some rows copy others, exactly or nearly, so the {n:,} rows count as about "
             f"{n / mean_inflation(inflation):,.0f} independent rows."
         )
-        return [inflation]
+        return inflation
 
     def _shifted(self, statistic: RowStatistic, scale: Matrix) -> RowStatistic:
         statistic, links = with_shifted_null(statistic, scale)
@@ -212,7 +241,7 @@ class Corrections:
                 "the q-values are rough, and only a very strong link can be found."
             )
 
-    def _list(self, is_named: NDArray[np.bool_]) -> str:
+    def _list(self, is_named: Mask) -> str:
         positions = np.flatnonzero(is_named)
         if self.names is None and len(positions) > 1:
             return f"columns {shorten_list(positions)} (counting from 0)"

@@ -67,7 +67,8 @@ def correlation_test(
         Whether to weight down the rows in which many columns are extreme. "auto" does so if the
         cells of a row clearly share a scale, and there are at least 3√n columns.
     find_copies : bool, default=True
-        Without `groups` or autocorrelation, treat rows that copy each other as a group.
+        Without `groups`, treat rows that copy each other as a group. If the rows are
+        autocorrelated, test only the first of them.
     assume_centered : bool, default=False
         The rows have the mean zero, as contrasts that remove batches or covariates do. The test
         centres them all the same, which costs one degree of freedom.

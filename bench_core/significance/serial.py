@@ -105,6 +105,12 @@ def innovations(columns: Matrix, groups: Groups) -> Innovations:
     return Innovations(residuals, is_filtered, season)
 
 
+def first_lag_z(columns: Matrix, groups: Groups) -> Matrix:
+    """Return the size of each column's autocorrelation at the lag 1, in standard errors."""
+    values, counts = _autocorrelations(standardize(groups.center(columns)), groups, 1)
+    return np.asarray(np.abs(values) * np.sqrt(counts))[:, 0]
+
+
 def autocorrelation_inflation(columns: Matrix, groups: Groups) -> Matrix:
     """Return the factors of Bartlett's formula, 1 + 2 Σ ρ_i(k) ρ_j(k), summed over every lag.
 

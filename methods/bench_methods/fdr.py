@@ -53,7 +53,8 @@ class FDRCovariance(SelectedEdgesCovariance):
         Whether the test weights down the rows in which many columns are extreme. "auto" does so
         if the cells of a row clearly share a scale, and there are at least 3√n columns.
     find_copies : bool, default=True
-        Without groups or autocorrelation, treat rows that copy each other as a group.
+        Without groups, treat rows that copy each other as a group. If the rows are
+        autocorrelated, test only the first of them.
     likelihood : bool, default=True
         Add edges from the likelihood, for complete tables of at most 3,000 columns whose graph
         is sparse. With False, the edges and q-values are those of `correlation_test`.

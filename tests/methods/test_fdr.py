@@ -161,6 +161,27 @@ def test_rows_of_one_subject_are_not_independent():
     assert any("in 30 groups" in sentence for sentence in fit.explain())
 
 
+@pytest.mark.parametrize("change", [np.asarray, smooth])
+@pytest.mark.parametrize("are_groups", [False, True])
+@pytest.mark.parametrize("layout", ["adjacent", "pasted twice"])
+def test_copies_in_order_give_the_q_values_of_the_distinct_rows(change, are_groups, layout):
+    rng = np.random.default_rng(10)
+    X = change(rng.normal(size=(60, 20)))
+    counts = rng.integers(1, 6, size=60)
+    rows = np.repeat(np.arange(60), counts) if layout == "adjacent" else np.tile(np.arange(60), 2)
+    fit = FDRCovariance().fit(X[rows], groups=rows if are_groups else None)
+    np.testing.assert_allclose(fit.q_values_, FDRCovariance().fit(X).q_values_)
+    assert any(f"left out {len(rows) - 60} of" in sentence for sentence in fit.explain())
+
+
+def test_one_wild_row_does_not_hide_the_edges_of_a_series():
+    X = np.random.default_rng(11).normal(size=(200, 10))
+    X[:, 1::2] += 0.6 * X[:, ::2]
+    X = smooth(X)
+    X[70] = 1000
+    assert FDRCovariance().fit(X).q_values([0, 2, 4, 6, 8], [1, 3, 5, 7, 9]).max() < 0.001
+
+
 def test_cells_that_are_missing_together_make_no_edge():
     rng = np.random.default_rng(7)
     X = rng.normal(size=(300, 8))
