@@ -73,7 +73,7 @@ def _how_fitted(fit: SingleFit) -> str:
         how += f" with {assignments(fit.selected)}"
     if fit.cv_results is not None:
         how += f", chosen by {fit.settings.folds}-fold cross-validation ({fit.settings.scoring})"
-    if fit.ridge:
+    if fit.ridge and not fit.explanation:  # a method that explains its fit names its ridge
         how += (
             f". A ridge of {fit.ridge:.2g} was added to the diagonal, which inflates the variances"
         )

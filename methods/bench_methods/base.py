@@ -77,7 +77,7 @@ class WorkingScaleCovariance(CovarianceEstimator):
         if getattr(self, "ridge", None) == "auto" and (ridge := getattr(self, "ridge_", 0.0)):
             notes.append(
                 f"A ridge of {ridge:.2g} was added, because rows are few or columns are nearly "
-                "dependent. Set ridge to a number to choose it."
+                "dependent. It inflates the variances. Set ridge to a number to choose it."
             )
         return notes
 
