@@ -11,6 +11,7 @@ import numpy as np
 
 from bench_core import InputError, Sample, checks_arguments
 from bench_core.linalg import Matrix
+from bench_datasets.closeness import neighbourhoods
 from bench_datasets.downloads import locate
 from bench_datasets.sampling import BUNDLED, Count, Size, real_or_simulated
 
@@ -24,6 +25,7 @@ class Country:
     population: float
     rates: Sequence[float]  # net migrants a year for each thousand people
     region: int | None = None
+    code: int = 0  # the UN's, in the 2012 revision
 
 
 @checks_arguments
@@ -31,6 +33,7 @@ def migration(
     rng: np.random.Generator | None = None,
     *,
     revision: Literal[2012, 2024] = 2024,
+    countries: Literal["populous", "cepii"] = "populous",
     p: Size | None = None,
     simulated: bool = False,
     k: Count | None = None,
@@ -45,6 +48,11 @@ def migration(
     revision : {2012, 2024}, default=2024
         The revision of the UN's World Population Prospects. 2024 is bundled, and 2012 is
         downloaded on first use.
+    countries : {"populous", "cepii"}, default="populous"
+        With "cepii", which needs the 2012 revision and a further download, keep only the 191
+        countries that are matched in CEPII's GeoDist tables. Two labels in `groups` are then equal
+        if the countries share a border or a region, lie within 3,000 km, or are in a colonial
+        relationship today. Otherwise the groups of the 2012 revision are the UN's regions.
     p : int, optional
         How many of the most populous countries to keep. By default, 187 for 2024 and 191 for 2012.
     simulated : bool, default=False
@@ -67,18 +75,23 @@ def migration(
     >>> migration(p=20).X.shape
     (7, 20)
     """
-    countries = read_wpp2012() if revision == 2012 else _read_wpp2024()
-    countries.sort(key=lambda country: -country.population)
-    rates = np.array([country.rates for country in countries]).T
+    if countries == "cepii" and revision != 2012:
+        raise InputError("countries=cepii applies only with revision=2012.")
+    table = read_wpp2012() if revision == 2012 else _read_wpp2024()
+    regions = {country.code: country.region for country in table}
+    labels = neighbourhoods(regions) if countries == "cepii" else regions
+    table = sorted((c for c in table if c.code in labels), key=lambda c: -c.population)
+    rates = np.array([country.rates for country in table]).T
     usable = np.flatnonzero(standard_residuals(rates).any(axis=0))
     p = p or (PAPER_COUNTRIES if revision == 2012 else len(usable))
     if p > len(usable):
-        raise InputError(f"p={p} is not valid: revision {revision} has {len(usable)} countries.")
+        source = "countries=cepii" if countries == "cepii" else f"revision {revision}"
+        raise InputError(f"p={p} is not valid: {source} has {len(usable)} countries.")
     kept = usable[:p]
     real = Sample(
         standard_residuals(rates[:, kept]),
-        names=[countries[i].name for i in kept],
-        groups=[countries[i].region for i in kept] if revision == 2012 else None,
+        names=[table[i].name for i in kept],
+        groups=[labels[table[i].code] for i in kept] if revision == 2012 else None,
         relearn=partial(standard_residuals, rates[:, kept]),
     )
     return real_or_simulated(rng, real, simulated, k, n)
@@ -119,6 +132,7 @@ def read_wpp2012() -> list[Country]:
             people[code][-1],
             list(1000 * migrants[code] / 5 / people[code][:-1]),
             int(row["reg_code"]),
+            int(code),
         )
         for row in _rows("UNlocations.txt")
         if row["location_type"] == "4" and (code := row["country_code"]) in people

@@ -28,6 +28,7 @@ _DROPPED = (ConnectionResetError, ConnectionAbortedError, BrokenPipeError, ssl.S
 COMMITS = {
     "BDgraph": "f637e896db0c096998f9984fba510754f959f817",
     "BVAR": "aeb14b44b1ab037b3c00aa1d2b0b7035dead11dc",
+    "cepiigeodist": "d66e4d69dbbd5dc15b79944b259250a57a657a8b",
     "fds": "8cbc459387710ea7fb9178c9af4e33ea2c38fcef",
     "huge": "3bff80f158fb1ff2069dbda50f532bd7ed730130",
     "mlbench": "a6ad5ce6cccb46dcaa5df2a6e184aaae97077817",
