@@ -129,19 +129,17 @@ class Tuner:
         names: Names = None,
         row_names: Names = None,
         report: Report = lambda done, total: None,
+        relearn: Callable[[Rows], Matrix] | None = None,
     ) -> TuningResult:
-        """Score the grid on the folds, extending a span while its last value is the best."""
-        has_gaps = np.isnan(X).any()
-        folds = [
-            Fold(
-                X,
-                train,
-                test,
-                self.complete(X[train]) if has_gaps else None,
-                self.nested.within(train),
-            )
-            for train, test in self._splits(X, y, groups, names)
-        ]
+        """Score the grid on the folds, extending a span while its last value is the best.
+
+        `relearn` returns X again, prepared by what the given training rows alone say.
+        """
+        folds = []
+        for train, test in self._splits(X, y, groups, names):
+            rows = X if relearn is None else relearn(train)
+            completed = self.complete(rows[train]) if np.isnan(rows).any() else None
+            folds.append(Fold(rows, train, test, completed, self.nested.within(train)))
         grid = self._grid(self.complete(X), folds)
         search = CandidateGrid(grid, self.grid_size)
         is_one_span = [type(axis) for axis in grid.values()] == [Span]

@@ -229,7 +229,7 @@ class Metric:
         Whether the score is a fraction, to be shown as a percentage.
     scale : {"ratio", "data-units", "log-likelihood", "deviance", "criterion"}, optional
         What kind of number the score is, which decides how two scores are compared. A metric
-        that declares none is treated as "ratio".
+        that declares none is ranked by win rates, which ignore the size of a difference.
 
         - "ratio": it has no unit and a true zero, so scores are compared by their ratio.
         - "data-units": likewise, but in the data's units, so no value is too small to count.
@@ -240,7 +240,8 @@ class Metric:
     negligible : float, optional
         The largest difference from the best score that counts as a tie, in the score's own units.
         By default it is a tenth of the best score, or 0.01 with `percent`; 0.025 per variable
-        for a log-likelihood, 0.05 per variable for a deviance, and 2 for a criterion.
+        for a log-likelihood, 0.05 per variable for a deviance, and 2 for a criterion. Without a
+        scale it is 0.
     raw : bool, default=False
         Whether the function can take a `linalg.StructuredCovariance` for any matrix, and NaN in
         `heldout`. Otherwise it gets arrays, and only the held-out rows that are complete.

@@ -186,7 +186,9 @@ class FitTask:
         # The tuner gets the gaps, which each fold fills from its own rows.
         rows = self.sample.X.copy() if self.sample.missing else X
         names, row_names = self.sample.names, self.sample.row_names
-        tuned = tuner.tune(rows, names=names, row_names=row_names, report=report)
+        tuned = tuner.tune(
+            rows, names=names, row_names=row_names, report=report, relearn=self.sample.relearn
+        )
         return tuned.choice, tuned
 
     def _complete(self, rows: Matrix) -> Matrix:

@@ -16,6 +16,7 @@ from bench_core.studies.entries import Entry
 BASELINE = "cv-eigenvalues"  # cheap at any width, and unlike nonlinear shrinkage safe at n near p
 # Each fold costs one more fit, so a wide table gets one fold, and a very wide one none.
 MAX_COLUMNS_FOR_ALL_FOLDS, MAX_COLUMNS = 100, 5000
+MAX_ROWS_FOR_ALL_FOLDS = 10_000  # beyond it, one fold holds out enough rows
 BLOCKS = 20  # runs of held-out rows, whose differences give the standard error
 
 
@@ -29,10 +30,13 @@ class Prediction:
 
 
 def describe_limits(task: FitTask) -> list[str]:
-    """Say how the table's width limits the check, if it does."""
+    """Say how the table's size limits the check, if it does."""
     most = _most_folds(task)
     if most is None or not _applies(task):
         return []
+    if task.sample.X.shape[1] <= MAX_COLUMNS_FOR_ALL_FOLDS:
+        limit_in_rows = f"Above {MAX_ROWS_FOR_ALL_FOLDS:,} rows"
+        return [f"{limit_in_rows} the check of predictions is on one fold. {HOW_TO_TURN_OFF}"]
     limit, what = (MAX_COLUMNS_FOR_ALL_FOLDS, "on one fold") if most else (MAX_COLUMNS, "skipped")
     return [f"Above {limit:,} columns the check of predictions is {what}. {HOW_TO_TURN_OFF}"]
 
@@ -67,8 +71,8 @@ def _applies(task: FitTask) -> bool:
 
 
 def _most_folds(task: FitTask) -> int | None:
-    p = task.sample.X.shape[1]
-    if p <= MAX_COLUMNS_FOR_ALL_FOLDS or not task.data.guess:
+    n, p = task.sample.X.shape
+    if (p <= MAX_COLUMNS_FOR_ALL_FOLDS and n <= MAX_ROWS_FOR_ALL_FOLDS) or not task.data.guess:
         return None
     return 1 if p <= MAX_COLUMNS else 0
 
@@ -79,7 +83,9 @@ def _blocks(test: Rows, most: int) -> list[Rows]:
 
 def _losses(task: FitTask, train: Rows, blocks: list[Rows]) -> list[float]:
     X, groups = task.sample.X, None if task.folds.groups is None else task.group_ids
-    sample = replace(task.sample, X=X[train], row_names=None)
+    if task.sample.relearn is not None:
+        X = task.sample.relearn(train)
+    sample = replace(task.sample, X=X[train], row_names=None, relearn=None)
     data = replace(task.data, sample=sample, subjects=None if groups is None else groups[train])
     refit = replace(task, data=data, jobs=1)
     estimate = refit.run().estimate
