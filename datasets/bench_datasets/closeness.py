@@ -1,5 +1,6 @@
 """Which countries are close, by CEPII's GeoDist tables, for a prior on their correlations."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +8,6 @@ from functools import cache
 from pathlib import Path
 
 from bench_datasets.downloads import locate
-from bench_datasets.preparations import _read
 
 MAX_KILOMETRES = 3000
 # The UN's numeric code for each country to which CEPII gives another. Palestine is left unmatched:
@@ -58,7 +58,10 @@ def neighbourhoods(regions: Mapping[int, int | None]) -> dict[int, Neighbourhood
 @cache  # reading the distances takes seconds
 def _links(distances: Path, places: Path) -> dict[int, set[int]]:
     """Return, by UN code, the countries that a border, a short distance or a colony links."""
-    pairs, geo = _read(distances)["dist_cepii"], _read(places)["geo_cepii"]
+    import rdata  # here, because it is slow to import
+
+    with warnings.catch_warnings(action="ignore"):  # of R classes that it has no Python class for
+        pairs, geo = (rdata.read_rda(f, constructor_dict={})[f.stem] for f in (distances, places))
     codes = dict(zip(geo["iso3"], map(int, geo["cnum"]), strict=True)) | UN_CODES
     is_linked = (pairs["contig"] == 1) | (pairs["curcol"] == 1) | (pairs["dist"] < MAX_KILOMETRES)
     linked = defaultdict(set)

@@ -249,7 +249,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
             edges, sample = Edges.of(sigma), working.scatter.plus(self.ridge_)
             fitted = refit(sample, edges, edges.entries(sigma), unit_diagonal=self.correlation)
             sigma, converged = fitted.sigma, converged and fitted.converged
-        elif self.correlation and not linalg.is_definite(sigma):
+        elif self.correlation and linalg.cholesky(sigma) is None:
             if restarted := self._restart(S, k, report):
                 last, costs, converged = restarted
                 sigma = to_correlation(last.projection)
@@ -270,13 +270,13 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         Where S is nearly singular, ρ can grow faster than the iterates approach C. They then stall
         at the boundary of the positive definite cone. A fixed diagonal makes that more likely.
         """
-        if not linalg.is_definite(S):  # the likelihood may have no maximum to approach
+        if linalg.cholesky(S) is None:  # the likelihood may have no maximum to approach
             return None
         for growth in dict.fromkeys(self.growth ** (1 / 2**i) for i in range(MAX_RESTARTS)):
             report(f"restarting with a free diagonal and a growth of {growth:.3g}")
             steps = iterates(S, k, self.rho, growth, False, False, None)
             last, costs, converged = self._run_until_converged(steps, S, k, report)
-            if linalg.is_definite(last.projection):
+            if linalg.cholesky(last.projection) is not None:
                 self._restart_note = (
                     "With the diagonal held at 1, the iteration ended in an indefinite matrix. It "
                     f"was run again with a free diagonal and a growth of {growth:.3g}, and the "
