@@ -153,3 +153,13 @@ def test_the_width_limits_the_check_of_predictions(p, guess, refits, note, monke
     text = " ".join(str(bench_core.fit(X, method, guess=guess, jobs=1)).split())
     assert capsys.readouterr().out.split() == ["20"] + ["16"] * refits
     assert note in text if note else "check of predictions" not in text
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("n", "guess", "refits"), [(50, True, 5), (51, True, 1), (51, False, 5)])
+def test_the_length_limits_the_check_of_predictions(n, guess, refits, monkeypatch, capsys):
+    monkeypatch.setattr("bench_core.running.prediction.MAX_ROWS_FOR_ALL_FOLDS", 50)
+    method = Method("spy", lambda X: print(len(X)) or np.diag(X.var(axis=0)))
+    result = bench_core.fit(np.random.default_rng(0).normal(size=(n, 4)), method, guess=guess)
+    assert len(capsys.readouterr().out.split()) == 1 + refits
+    assert ("Above 50 rows" in " ".join(str(result).split())) == (refits == 1)
