@@ -63,10 +63,10 @@ def looks_gaussian(standardized: Matrix) -> NDArray[np.bool_]:
     return np.asarray(statistic < MAX_JARQUE_BERA)
 
 
-def normal_scores(standardized: Matrix) -> Matrix:
+def normal_scores(columns: Matrix) -> Matrix:
     """Replace each value by the normal quantile of its rank, and standardise. Ties share a rank."""
-    scores = np.full(standardized.shape, np.nan)
-    for column, result in zip(standardized, scores, strict=True):
+    scores = np.full(columns.shape, np.nan)
+    for column, result in zip(columns, scores, strict=True):
         order = np.argsort(column)[: np.count_nonzero(~np.isnan(column))]  # NaN comes last
         ordered = column[order]
         bounds = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))

@@ -15,14 +15,21 @@ from bench_core.significance.columns import (
     center,
     count_observed,
     deviations,
+    fill_zeros,
     looks_gaussian,
+    moments,
     normal_scores,
     standardize,
 )
 from bench_core.significance.compositional import with_shifted_null
 from bench_core.significance.groups import Groups
 from bench_core.significance.pairs import Indices
-from bench_core.significance.row_scale import MIN_EXCESS, RowScale
+from bench_core.significance.row_scale import (
+    MIN_EXCESS,
+    RowScale,
+    has_several_scales,
+    pairwise_inflation,
+)
 from bench_core.significance.statistic import RowStatistic, mean_inflation
 from bench_core.wording import shorten_list
 
@@ -33,6 +40,9 @@ MIN_ROWS = 20
 MIN_GROUPS = 10
 MIN_EVENTS = 10
 MIN_PARTS = 10
+MAX_TIED_FRACTION = 0.05  # of the log-ratios
+MAX_KURTOSIS = 6.0  # in excess of a Gaussian column's, for contrasts
+MAX_HEAVY_FRACTION = 0.25  # of the columns, above that kurtosis
 MAX_LEFT_Z = 5.0  # of the autocorrelation that a column's autoregression leaves
 MAX_LINKED_FRACTION = 1 / 3  # of the other parts, for any one part
 
@@ -59,13 +69,17 @@ class Corrections:
         ids = np.zeros(len(X), dtype=np.intp) if group_ids is None else group_ids
         order = np.argsort(ids, kind="stable")
         columns, groups = np.ascontiguousarray(X[order].T), Groups(ids[order])
-        scale, columns = deviations(center(columns)), standardize(columns)
         scores, is_ranked = self._scores(columns)
-        series = self._series(scores, groups)
+        if self.serial is not False and serial.runs_across(scores, groups, order):
+            columns, scores = np.ascontiguousarray(X.T), scores[:, np.argsort(order)]
+            series: Groups | None = Groups.single(len(X))
+        else:
+            ids, series = groups.ids, self._series(scores, groups)
         if has_copies and series is not None:
             return self._without_copies(X, copies)
         self._check_events(columns)
         if series is not None:
+            columns = self._innovations(columns, series, has_groups=group_ids is not None)
             scores, is_ranked = self._innovation_scores(columns, scores, is_ranked, series)
         if ranked := is_ranked.sum():
             self.notes.append(
@@ -73,18 +87,21 @@ class Corrections:
                 "ranks, which limits the effect of skewness and outliers. An edge of such a column "
                 "means that the ranks are correlated."
             )
+        self._check_derived(X, scores, is_ranked)
         scores, shared_scale = self._weighted(scores)
         inflations = [shared_scale]
         if series is not None:
             inflations.append(serial.autocorrelation_inflation(scores, series))
             inflations.append(serial.volatility_inflation(scores))
         if group_ids is not None:
-            inflations.append(self._group_inflation(scores, groups))
+            inflations.append(self._group_inflation(scores, ids))
         elif has_copies:
             inflations.append(self._copy_inflation(scores, copies))
         statistic = RowStatistic(scores, inflations)
         self._check_rows(statistic)
-        return self._shifted(statistic, scale) if self.compositional else statistic
+        if self.compositional:
+            return self._shifted(statistic, deviations(center(columns)))
+        return statistic
 
     def _series(self, scores: Matrix, groups: Groups) -> Groups | None:
         """Return the runs of rows that are autocorrelated series, or None if there are none."""
@@ -99,34 +116,34 @@ class Corrections:
         return groups if self.serial is True or is_autocorrelated(scores, groups) else None
 
     def _scores(self, columns: Matrix) -> tuple[Matrix, Mask]:
-        """Return the columns with some replaced by normal scores, and which those are."""
+        """Standardise the columns, with some replaced by normal scores, and mark those."""
+        scores = standardize(columns)
         # In contrasts and log-ratios, equal values have become slightly different ones, in a
         # pattern that the columns share. Ranks would enlarge that pattern to a correlation.
         is_derived = self.assume_centered or self.compositional
         if self.ranks is False or (self.ranks == "auto" and is_derived):
-            return columns, np.zeros(len(columns), dtype=bool)
-        is_ranked = ~looks_gaussian(columns) | (self.ranks is True)
-        scores = columns.copy()
-        if is_ranked.any():
+            return scores, np.zeros(len(columns), dtype=bool)
+        is_ranked = ~looks_gaussian(scores) | (self.ranks is True)
+        if is_ranked.any():  # from the values, since centring on a huge one makes the others equal
             scores[is_ranked] = normal_scores(columns[is_ranked])
         return scores, is_ranked
 
     def _innovation_scores(
-        self, columns: Matrix, scores: Matrix, was_ranked: Mask, series: Groups
+        self, innovations: Matrix, scores: Matrix, was_ranked: Mask, series: Groups
     ) -> tuple[Matrix, Mask]:
         """Return the scores of the innovations, and which columns were ranked on the way."""
-        filtered, is_ranked = self._scores(self._innovations(columns, series))
+        filtered, is_ranked = self._scores(innovations)
         # A few wild cells hide a column's autocorrelation from least squares, but not its ranks'.
         left = serial.first_lag_z(filtered, series)
         if len(again := np.flatnonzero(was_ranked & (left > MAX_LEFT_Z))):
-            residuals = serial.innovations(scores[again], series).residuals
-            other = self._scores(standardize(residuals))[0]
+            other = self._scores(serial.innovations(scores[again], series).residuals)[0]
             is_better = serial.first_lag_z(other, series) < left[again] / 2
             filtered[again[is_better]], is_ranked[again[is_better]] = other[is_better], True
         return filtered, is_ranked
 
-    def _innovations(self, columns: Matrix, groups: Groups) -> Matrix:
-        found = serial.innovations(columns, groups)
+    def _innovations(self, columns: Matrix, series: Groups, *, has_groups: bool) -> Matrix:
+        """Return the residuals of the autoregressions, in proportion to the columns' units."""
+        found = serial.innovations(standardize(columns), series, one_model=self.compositional)
         self.notes.append(
             "The rows were taken as a series in their given order, with autocorrelation. "
             f"{found.is_filtered.sum():,} of {len(columns):,} columns were replaced by the "
@@ -140,15 +157,49 @@ class Corrections:
                 "series with the same season can still look linked, so the share of false edges "
                 "may exceed the level. Subtract each season's mean first."
             )
-        steps = np.diff(columns, axis=1)
-        is_sorted = ~(steps < 0).any(axis=1) | ~(steps > 0).any(axis=1)
-        if (is_sorted := is_sorted & found.is_filtered).any():
+        if self.assume_centered and len(series.sizes) == 1:
             self.warnings.append(
-                f"The rows are sorted by {self._list(is_sorted)}, which makes it look like a trend "
-                "and hides its edges. If the rows are not in time order, shuffle them or set "
-                "serial to false."
+                "The adjusted rows are autocorrelated. If each category is a short run of rows, "
+                "such as a subject's visits, the share of false edges may exceed the level."
+                + ("" if has_groups else " Then give it to --group-by (group_by) as well.")
             )
-        return standardize(found.residuals)
+        self._check_order(columns, found.is_filtered)
+        return np.asarray(found.residuals * deviations(center(columns))[:, None])
+
+    def _check_order(self, columns: Matrix, is_filtered: Mask) -> None:
+        remedy = "If the rows are not in time order, shuffle them or set serial to false."
+        totals = fill_zeros(columns).sum(axis=0, keepdims=True) / np.nanmax(np.abs(columns))
+        if (is_sorted := _is_monotone(columns) & is_filtered).any():
+            self.warnings.append(
+                f"The rows are sorted by {self._list(is_sorted)}. That looks like a trend, which "
+                "the test removes, so edges can be hidden and false ones can appear among the "
+                f"related columns. {remedy}"
+            )
+        elif _is_monotone(totals.round(9))[0]:
+            self.warnings.append(
+                "The rows are sorted by their totals. That looks like a trend, which the test "
+                f"removes, so unrelated columns can seem to correlate negatively. {remedy}"
+            )
+
+    def _check_derived(self, X: Matrix, scores: Matrix, is_ranked: Mask) -> None:
+        """Warn of what contrasts and log-ratios can't be corrected for."""
+        if self.compositional:
+            # Zeros were replaced by one value, so they tie for the smallest in their row.
+            share = float(np.mean(np.sum(np.fmin.reduce(X, axis=1)[:, None] == X, axis=1) - 1))
+            if share > MAX_TIED_FRACTION * X.shape[1]:
+                self.warnings.append(
+                    f"About {share / X.shape[1]:.0%} of the log-ratios tie for the smallest in "
+                    "their row, as zeros do. Rare parts then correlate through the rows' totals, "
+                    "and many edges can be false. Leave out the parts with many zeros."
+                )
+        elif self.assume_centered:
+            is_heavy = (moments(scores)[1] > MAX_KURTOSIS) & ~is_ranked
+            if is_heavy.mean() > MAX_HEAVY_FRACTION:
+                self.warnings.append(
+                    f"{is_heavy.sum():,} of {len(scores):,} columns have heavy tails or outliers. "
+                    "Adjusted rows can't be ranked, so many edges may be missed. Take ranks before "
+                    "adjusting, with --transform rank (transform='rank')."
+                )
 
     def _weighted(self, scores: Matrix) -> tuple[Matrix, Matrix]:
         """Return the scores, perhaps weighted, and the inflation by the scale that is left."""
@@ -160,6 +211,12 @@ class Corrections:
             self.notes.append(
                 "Rows in which many columns are extreme together were weighted down for the test."
             )
+        if self.assume_centered and has_several_scales(scale.columns):
+            self.notes.append(
+                "Some columns vary more in the same rows, as when their variances differ between "
+                "batches. The test allows each pair the larger variance that this gives it."
+            )
+            return scale.columns, pairwise_inflation(scale.columns)
         inflation = scale.inflation()
         if (factor := mean_inflation(inflation)) > 1 + MIN_EXCESS:
             self.notes.append(
@@ -168,12 +225,13 @@ class Corrections:
             )
         return scale.columns, inflation
 
-    def _group_inflation(self, scores: Matrix, groups: Groups) -> Matrix:
-        inflation, count, n = groups.inflation(scores), len(groups.sizes), scores.shape[1]
+    def _group_inflation(self, scores: Matrix, ids: Indices) -> Matrix:
+        inflation, count, n = _inflation_by(ids, scores), ids.max() + 1, len(ids)
         self.notes.append(
             f"The {n:,} rows are in {count:,} groups, and count as about "
             f"{n / mean_inflation(inflation):,.0f} independent rows. An edge may come from "
-            "differences between the groups as well as within them."
+            "differences between the groups as well as within them"
+            + (", unless the groups were adjusted for." if self.assume_centered else ".")
         )
         if count < MIN_GROUPS:
             self.warnings.append(
@@ -192,9 +250,7 @@ class Corrections:
         return replace(self, find_copies=False).statistic(X[firsts], None)
 
     def _copy_inflation(self, scores: Matrix, ids: Indices) -> Matrix:
-        order = np.argsort(ids, kind="stable")
-        groups, n = Groups(ids[order]), len(ids)
-        inflation = groups.inflation(scores[:, order])
+        inflation, n = _inflation_by(ids, scores), len(ids)
         self.notes.append(
             f"Some rows copy others, exactly or nearly, so the {n:,} rows count as about "
             f"{n / mean_inflation(inflation):,.0f} independent rows."
@@ -247,3 +303,15 @@ class Corrections:
             return f"columns {shorten_list(positions)} (counting from 0)"
         named = (column_name(position, self.names) for position in positions)
         return shorten_list(named, count=len(positions))
+
+
+def _is_monotone(columns: Matrix) -> Mask:
+    """Mark the columns that vary, and whose observed cells never fall or never rise."""
+    falls = (columns < np.fmax.accumulate(columns, axis=1)).any(axis=1)
+    rises = (columns > np.fmin.accumulate(columns, axis=1)).any(axis=1)
+    return np.asarray(falls != rises)
+
+
+def _inflation_by(ids: Indices, scores: Matrix) -> Matrix:
+    order = np.argsort(ids, kind="stable")
+    return Groups(ids[order]).inflation(scores[:, order])

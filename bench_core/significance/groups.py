@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench_core.linalg import Matrix
-from bench_core.significance.columns import count_observed, fill_zeros
+from bench_core.significance.columns import count_observed, fill_zeros, row_products
 from bench_core.significance.pairs import Indices
+
+MAX_POSITIONS = 12  # in a group; longer series are left to the autoregression
 
 
 @dataclass(frozen=True)
@@ -58,4 +60,22 @@ class Groups:
         norm = squares - 2 * cubes / n + (squares / n) ** 2 - trace**2 / (n - 1)
         excess = np.square(self.sums(fill_zeros(columns))).sum(axis=1) / n - trace / (n - 1)
         factors = np.where(norm > 1e-6, excess * np.sqrt((n - 1) / norm.clip(1e-6)), 0.0)
-        return factors[:, None]
+        return np.column_stack([factors, self._pattern(columns)])
+
+    def _pattern(self, columns: Matrix) -> Matrix:
+        """Return the factors for some visits being more alike than others, as with own slopes.
+
+        There is one for each two positions in a group: their covariance, less that of all rows.
+        """
+        starts, filled = np.cumsum(self.sizes) - self.sizes, fill_zeros(columns)
+        width = min(int(self.sizes.max()), MAX_POSITIONS)
+        later, earlier = np.tril_indices(width, -1)
+        if len(later) < 2:
+            return np.zeros((len(columns), 0))
+        sums, counts = np.empty((len(columns), len(later))), np.empty(len(later))
+        for k, (s, t) in enumerate(zip(earlier, later, strict=True)):
+            firsts = starts[self.sizes > t]
+            sums[:, k] = row_products(filled[:, firsts + s], filled[:, firsts + t])
+            counts[k] = len(firsts)
+        excess = sums - np.outer(sums.sum(axis=1), counts / counts.sum())
+        return np.asarray(excess * np.sqrt(2 / np.outer(count_observed(columns).clip(2), counts)))

@@ -10,6 +10,7 @@ from bench_core.significance.columns import (
     count_observed,
     fill_zeros,
     mean_squared_correlations,
+    normal_scores,
     row_products,
     standardize,
 )
@@ -21,6 +22,29 @@ WEIGHTING_Z = 4
 MAX_SLOPE = 0.9  # keeps a row of small values from getting a very large weight
 # A weight depends on the pair that it weights, which shifts z by about √n / p.
 COLUMNS_FOR_ROOT_N = 3.0
+# The squared correlations of the cells' sizes must exceed chance by this share, and by so many
+# standard errors, for the columns to have several scales.
+MIN_SPREAD = 0.1
+SPREAD_Z = 4
+
+
+def has_several_scales(columns: Matrix) -> bool:
+    """Whether pairs of columns are large in the same rows, beyond what the whole row shares."""
+    p, n = columns.shape
+    if p < 3:
+        return False
+    sizes = normal_scores(np.abs(columns))
+    shared = fill_zeros(sizes).mean(axis=0)
+    squares = float(mean_squared_correlations(standardize(sizes - shared)).mean())
+    chance = 1 / (n - 1) + 1 / (p - 1) ** 2  # the second from subtracting the rows' means
+    return bool(squares > chance * (1 + max(MIN_SPREAD, SPREAD_Z * 2 / p)))
+
+
+def pairwise_inflation(columns: Matrix) -> Matrix:
+    """Return the factors that give each pair the variance mean(x²y²), whatever its cause."""
+    return np.asarray(
+        fill_zeros(np.square(columns) - 1) / np.sqrt(count_observed(columns).clip(1))[:, None]
+    )
 
 
 class RowScale:

@@ -18,6 +18,7 @@ from bench_core.significance.columns import (
     standardize,
 )
 from bench_core.significance.groups import Groups
+from bench_core.significance.pairs import Indices
 from bench_core.significance.tails import corrected_correlation, gaussian_z
 
 MAX_LAG = 60  # covers a year of weeks
@@ -30,6 +31,7 @@ OWN_LAG_PENALTY = 9.0
 SHARED_LAG_MEAN = 2.0  # a lag is shared if the columns' squared z have this mean; chance gives 1
 MIN_SEASON = 4  # shorter lags are ordinary autocorrelation
 SEASON_MEAN = 4.0  # as SHARED_LAG_MEAN, for a lag to be reported as a season
+SEASON_RISE = 2.0  # of that mean, above a shorter lag's
 MAX_REFLECTION = 0.9999
 VOLATILITY_WINDOW = 7  # rows
 
@@ -60,8 +62,12 @@ def is_autocorrelated(columns: Matrix, groups: Groups, *, are_contrasts: bool) -
         z = np.minimum(z, np.abs(values) * counts / np.sqrt(variances.clip(1e-300)))
     # Half of the chance of a false alarm goes to each test, and most of that to short lags.
     weights = 1 / np.arange(1, max_lag + 1)
-    chances = FALSE_ALARM / 2 * weights / weights.sum()
-    p, n = columns.shape
+    return _is_significant(z, within, FALSE_ALARM / 2 * weights / weights.sum())
+
+
+def _is_significant(z: Matrix, within: Matrix, chances: Matrix) -> bool:
+    """Whether at any lag one column's z, or the columns' mean z², is less likely than `chances`."""
+    p, n = within.shape
     squares = max(0.0, float(mean_squared_correlations(within).mean()) - 1 / (n - 1))
     df = p / (1 + (p - 1) * squares)  # correlated columns count as fewer
     in_one = 2 * ndtr(-z.max(axis=0)) * p
@@ -69,12 +75,15 @@ def is_autocorrelated(columns: Matrix, groups: Groups, *, are_contrasts: bool) -
     return bool((np.minimum(in_one, in_many) < chances).any())
 
 
-def innovations(columns: Matrix, groups: Groups) -> Innovations:
+def innovations(columns: Matrix, groups: Groups, *, one_model: bool = False) -> Innovations:
     """Fit each standardised column's autoregression by Burg's method, with the lags that matter.
 
-    A cell with too few predecessors, at the start of a group or after a missing cell, is predicted
-    from those that it has, and its residual is scaled to the others' variance. No row is lost.
+    A cell with too few predecessors, at the start of a group, is predicted from those that it
+    has, and its residual is scaled to the others' variance. No row is lost. With `one_model`
+    all columns get the same coefficients, which keeps any linear relation among them.
     """
+    is_missing = np.isnan(columns)
+    columns = _bridged(columns, groups) if is_missing.any() else columns
     residuals, forward, backward = columns.copy(), columns.copy(), columns.copy()
     is_complete = len(groups.sizes) == 1 and not np.isnan(columns).any()
     is_filtered, lag_means = np.zeros(len(columns), dtype=bool), {}
@@ -86,6 +95,8 @@ def innovations(columns: Matrix, groups: Groups) -> Innovations:
             ahead, behind = np.where(is_usable, forward, 0), np.where(is_usable, backward, 0)
         energy = (row_products(ahead, ahead) + row_products(behind, behind)) / 2
         reflection = row_products(ahead, behind) / energy.clip(1e-300)
+        if one_model:
+            reflection[:] = reflection.mean()
         reflection = reflection.clip(-MAX_REFLECTION, MAX_REFLECTION)
         squares = np.square(gaussian_z(reflection, is_usable.sum(axis=1, dtype=float)))
         lag_means[lag] = float(np.minimum(squares, OWN_LAG_PENALTY).mean())
@@ -100,9 +111,52 @@ def innovations(columns: Matrix, groups: Groups) -> Innovations:
         errors = forward[kept] = (ahead - slope * behind) / scale
         backward[kept] = (behind - slope * ahead) / scale
         residuals[kept, lag:] = np.where(np.isnan(errors), residuals[kept, lag:], errors)
-    seasons = [lag for lag, mean in lag_means.items() if lag >= MIN_SEASON and mean > SEASON_MEAN]
+    # A trend under noise shows at many lags too, but less at each than at the one before.
+    seasons = [
+        lag
+        for lag, mean in lag_means.items()
+        if lag >= MIN_SEASON
+        and mean > max(SEASON_MEAN, SEASON_RISE + min(lag_means[k] for k in range(1, lag)))
+    ]
     season = max(seasons, key=lag_means.__getitem__, default=None)
+    residuals[is_missing] = np.nan
     return Innovations(residuals, is_filtered, season)
+
+
+def _bridged(columns: Matrix, groups: Groups) -> Matrix:
+    """Fill the gaps within each series by forecasts from the last observed cell.
+
+    A cell after a gap would otherwise keep its level, and with it the series' trend.
+    """
+    filled, observed = fill_zeros(columns), ~np.isnan(columns)
+    is_usable = observed[:, 1:] & observed[:, :-1] & groups.same(1)
+    ahead, behind = filled[:, 1:] * is_usable, filled[:, :-1] * is_usable
+    energy = (row_products(ahead, ahead) + row_products(behind, behind)) / 2
+    slopes = row_products(ahead, behind) / energy.clip(1e-300)
+    rows = np.arange(columns.shape[1])
+    last = np.maximum.accumulate(observed * rows, axis=1)
+    forecasts = np.take_along_axis(columns, last, axis=1) * slopes[:, None] ** (rows - last)
+    to_come = groups.sums(1.0 * observed).cumsum(axis=1)[:, groups.ids] - observed.cumsum(axis=1)
+    return np.where((groups.ids[last] == groups.ids) & (to_come > 0), forecasts, columns)
+
+
+def runs_across(columns: Matrix, groups: Groups, order: Indices) -> bool:
+    """Whether the given order is a series in which the groups alternate, as operators or sites do.
+
+    `order` has sorted the given rows by their groups.
+    """
+    given = np.argsort(order)
+    differ = np.diff(groups.ids[given]) != 0
+    if differ.sum() < len(groups.sizes):  # each group's rows were adjacent
+        return False
+    within = fill_zeros(standardize(groups.center(columns)))
+    products = within[:, given[1:][differ]] * within[:, given[:-1][differ]]
+    # Two groups of two rows that are neighbours twice give the same product twice.
+    z = np.abs(products.sum(axis=1)) / np.sqrt(2 * row_products(products, products).clip(1e-300))
+    if not _is_significant(z[:, None], within, np.array([FALSE_ALARM / 2])):
+        return False
+    own = _autocorrelations(within, groups, 1)[0]
+    return bool(np.square(products.mean(axis=1)).sum() > np.square(own).sum())
 
 
 def first_lag_z(columns: Matrix, groups: Groups) -> Matrix:

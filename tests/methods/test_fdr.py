@@ -182,6 +182,100 @@ def test_one_wild_row_does_not_hide_the_edges_of_a_series():
     assert FDRCovariance().fit(X).q_values([0, 2, 4, 6, 8], [1, 3, 5, 7, 9]).max() < 0.001
 
 
+def null_rows(rng, n=200):
+    return rng.normal(size=(n, 30))
+
+
+def walks_with_holidays(rng):
+    X = null_rows(rng).cumsum(axis=0)
+    X[rng.random(200) < 0.3, 4:] = np.nan
+    return X, {}
+
+
+def own_slopes(rng):
+    subjects, visits = np.divmod(np.arange(180), 3)
+    X = 3 * null_rows(rng, 60)[subjects] * (visits[:, None] - 1) + null_rows(rng, 180)
+    return X, {"groups": subjects}
+
+
+def log_ratios_of_unlike_series(rng):
+    logs = null_rows(rng, 500)
+    logs[:, :15] = lfilter([0.3], [1, -0.95], logs[:, :15], axis=0)
+    return logs - logs.mean(axis=1, keepdims=True), {"compositional": True}
+
+
+def contrasts_of_unequal_batches(rng):
+    return null_rows(rng) * np.exp(null_rows(rng, 5)).repeat(40, axis=0), {"assume_centered": True}
+
+
+def series_with_alternating_groups(rng):
+    return smooth(null_rows(rng)), {"groups": rng.integers(40, size=200)}
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        walks_with_holidays,
+        own_slopes,
+        log_ratios_of_unlike_series,
+        contrasts_of_unequal_batches,
+        series_with_alternating_groups,
+    ],
+)
+def test_unrelated_columns_seldom_get_an_edge_where_troubles_combine(draw):
+    tables = (draw(np.random.default_rng(seed)) for seed in range(12))
+    assert sum(correlation_test(X, **options).count() > 0 for X, options in tables) <= 3
+
+
+def log_ratios(counts):
+    logs = np.log(np.maximum(counts, 0.5))
+    return logs - logs.mean(axis=1, keepdims=True)
+
+
+def every_third_row(X):
+    X[np.arange(len(X)) % 3 > 0, 4:] = np.nan
+    return X
+
+
+@pytest.mark.parametrize(
+    ("words", "options", "troubled", "sound"),
+    [
+        (
+            "sorted by",
+            {},
+            lambda X: X[np.argsort(X[:, :6].sum(axis=1)), :6],
+            lambda X: every_third_row(X.cumsum(axis=0)),
+        ),
+        (
+            "as zeros do",
+            {"compositional": True},
+            lambda X: log_ratios(np.floor(np.exp(X))),
+            lambda X: log_ratios(np.floor(np.exp(X + 4))),
+        ),
+        ("--transform rank", {"assume_centered": True}, lambda X: np.exp(2 * X), np.asarray),
+        ("--group-by", {"assume_centered": True}, smooth, np.asarray),
+        (
+            "seasonal",
+            {},
+            lambda X: X + 2 * np.tile(X[:10], (20, 1)),
+            lambda X: X + np.outer(np.arange(200), X[0]) / 50,
+        ),
+    ],
+)
+def test_warns_of_a_limit_only_where_it_applies(words, options, troubled, sound):
+    for change in (troubled, sound):
+        test = correlation_test(change(null_rows(np.random.default_rng(12))), **options)
+        assert any(words in warning for warning in test.warnings) == (change is troubled)
+
+
+def test_the_size_of_a_wild_cell_does_not_change_the_q_values():
+    X, q_values = correlated_rows(13, 100, 6), []
+    for size in (1e3, 1e37):
+        X[5, 2] = size
+        q_values.append(FDRCovariance().fit(X).q_values_)
+    np.testing.assert_allclose(*q_values)
+
+
 def test_cells_that_are_missing_together_make_no_edge():
     rng = np.random.default_rng(7)
     X = rng.normal(size=(300, 8))
