@@ -26,7 +26,7 @@ from bench_core.errors import InputError
 from bench_core.estimation.guesses import guessing
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Report
-from bench_core.parameters import parameters_of
+from bench_core.parameters import Parameters, parameters_of
 from bench_core.plugins.contract import Method
 from bench_core.plugins.imports import scoped
 from bench_core.plugins.registry import Registry
@@ -171,8 +171,9 @@ def prepare_fit(
         "fit", {"split": split, "holdout": 0, "guess": options.get("guess", True)}
     )
     options = {name: value for name, value in options.items() if name != "guess"}
-    lists = {k: as_list(v) for k, v in options.items() if parameters.takes_list(k)}
-    arguments = parameters.check("fit", options | lists)
+    arguments = parameters.check(
+        "fit", {name: _as_typed(parameters, name, value) for name, value in options.items()}
+    )
     rng = np.random.default_rng(study.seed)
     loaded, findings = load_and_check(reader, {"path": file or table, **arguments}, shared, rng)
     data = loaded.replicate(study.seed, FILE_DATASET, 0)  # all rows, since holdout is 0
@@ -183,6 +184,14 @@ def prepare_fit(
     task = FitTask(registry.methods[case.name], case, data, study.settings, seeds, jobs)
     source = replace(source, notes=(*source.notes, *describe_limits(task)))
     return PreparedFit(source, task, registry)
+
+
+def _as_typed(parameters: Parameters, name: str, value: Any) -> Any:
+    """Return an option as the command gives it: a list for one name, and text for a label."""
+    values = as_list(value) if parameters.takes_list(name) else [value]
+    if parameters.takes_text(name):
+        values = [str(v) if type(plain(v)) is int else v for v in values]
+    return values if parameters.takes_list(name) else values[0]
 
 
 def _count_jobs(jobs: int | None, name: str, n: int, p: int) -> int:

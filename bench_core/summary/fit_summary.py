@@ -88,7 +88,7 @@ def _count_edges(fit: SingleFit) -> str:
         )
     count, pairs = len(fit.edges.weights), math.comb(len(fit.names), 2)
     where = " in the precision" if fit.case.sparse_in == "precision" else ""
-    found = f"Found {counted(count, 'edge')}{where} among {pairs:,} pairs."
+    found = f"Found {counted(count, 'edge')}{where} among {counted(pairs, 'pair')}."
     if count and fit.has_own_weights:
         found += " Their weights are from the method's own graph."
     return found

@@ -19,7 +19,7 @@ def describe_prediction(fit: SingleFit) -> Line | None:
     if not np.isfinite(losses.own).all():
         return Line(f"It can't predict held-out rows, as {baseline}, can. {ADVICE}")
     own, other = (np.average(v, weights=losses.rows) for v in (losses.own, losses.baseline))
-    baseline += f" (loss {own:.2f} against {other:.2f} for each variable)"
+    baseline += f" (loss {_loss_text(own)} against {_loss_text(other)} for each variable)"
     is_significant, blow_ups = _test(losses, bool(own > other))
     if abs(own - other) < MIN_LOSS_GAP:
         return Line(f"It predicts held-out rows about as well as {baseline}.")
@@ -33,6 +33,10 @@ def describe_prediction(fit: SingleFit) -> Line | None:
     if fit.case.name != "auto":
         worse += f" {ADVICE}" if fit.is_dense else f" This table doesn't look sparse. {ADVICE}"
     return Line(worse, is_warning=True)
+
+
+def _loss_text(loss: float) -> str:
+    return f"{loss:.2f}" if abs(loss) < 1e6 else f"{loss:.2e}"
 
 
 def _test(losses: Prediction, own_is_higher: bool) -> tuple[bool, int]:

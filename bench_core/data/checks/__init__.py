@@ -8,6 +8,7 @@ import numpy as np
 
 from bench_core.data.checks import counts, effects, outliers, relations
 from bench_core.data.checks.copied_rows import copied_rows
+from bench_core.data.checks.hidden_series import hidden_series
 from bench_core.data.checks.table import CheckedTable, Finding
 from bench_core.data.splits import SplitOptions
 from bench_core.data.steps.design import Design
@@ -82,7 +83,10 @@ def find_problems(
             if group_by or (effect and not relations.serial(_unnamed(effect.contrasts), in_time)):
                 return None
             rows = cleaned if prepared is sample else replace(table, X=prepared.X)
-            return relations.serial(rows, in_time)
+            found = relations.serial(rows, in_time)
+            return found or (
+                None if in_time or options.order_by else hidden_series(cleaned, sample)
+            )
 
         def far_values() -> Finding | None:
             found = options.transform != "rank" and outliers.describe_outliers(table, outlying)

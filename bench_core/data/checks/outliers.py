@@ -35,10 +35,11 @@ def find(table: CheckedTable) -> list[Outlier]:
     X = table.X
     ordered = np.sort(np.vstack([table.sampled_rows, *_extremes(X)]), axis=0)
     low, high = ordered[0], np.fmax.reduce(ordered)
-    share = np.fmax.reduce(np.diff(ordered, axis=0)) / (high - low)
+    steps = np.diff(ordered, axis=0)
+    share, has_two_values = np.fmax.reduce(steps) / (high - low), (steps > 0).sum(axis=0) == 1
     # Any of a few ratings may be rare, and two values are no scale to be far from.
     is_rating = (low >= 0) & (high <= TOP_RATING) & ~(ordered % 1 > 0).any(axis=0)
-    share[is_rating | ((share == 1) & (len(X) == len(table.sampled_rows)))] = 0
+    share[is_rating | (has_two_values & (len(X) == len(table.sampled_rows)))] = 0
     widest = np.argsort(-share, kind="stable")[:MOST_COLUMNS]
     suspects = np.sort(widest[share[widest] > CODE_GAP / (1 + 2 * CODE_GAP)]).tolist()
     found = [

@@ -6,6 +6,8 @@ from scipy.special import ndtri
 
 from bench_core.linalg import Matrix
 
+MAX_ZERO_SHARE = 0.05  # of the cells; above it, a note warns of false edges
+
 
 def normal_scores(X: Matrix, is_training: NDArray[np.bool_]) -> Matrix:
     """Return van der Waerden's scores, Φ⁻¹(rank / (n + 1)), by the training rows' ranks.
@@ -51,5 +53,10 @@ def describe_log_ratios(X: Matrix) -> list[str]:
         notes.append(
             f"Before that, the zeros ({zeros:,} of {X.size:,} cells) were replaced by half of the "
             f"smallest positive value in the training rows: {zero_replacement(X):.3g} for all rows."
+        )
+    if zeros > MAX_ZERO_SHARE * X.size:
+        notes.append(
+            "With so many zeros, rare parts correlate through the rows' totals, and many edges "
+            "can be false. Leave out the parts with many zeros."
         )
     return notes

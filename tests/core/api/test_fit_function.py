@@ -147,3 +147,28 @@ def test_write_never_overwrites_the_input(frame, here):
     (here / "t.csv").rename(here / "edges.csv")
     with pytest.raises(InputError, match="would overwrite the input"):
         bench_core.fit("edges.csv", "sample").write(".")
+
+
+def test_options_name_columns_by_the_frames_integer_labels(frame):
+    frame.columns = [10, 20, 30, 40, 50]
+    assert list(bench_core.fit(frame, "sample", adjust=10, exclude=[20]).covariance) == [30, 40, 50]
+
+
+@pytest.mark.parametrize("value", [1e6, 1e20, 9.97e36])
+def test_an_outlier_of_any_size_is_named(frame, value):
+    frame.iloc[7, 1] = value
+    with pytest.warns(UserWarning, match="Far from all other values"):
+        bench_core.fit(frame, "diagonal")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("is_series", [True, False])
+def test_a_shuffled_series_is_recognised_by_its_dates(is_series):
+    steps = np.random.default_rng(0).normal(size=(120, 10))
+    table = pd.DataFrame(steps.cumsum(axis=0) if is_series else steps).add_prefix("v")
+    table["date"] = pd.date_range("2020-01-01", periods=120)
+    shuffled = table.sample(frac=1, random_state=0)
+    assert (
+        "--order-by date" in " ".join(str(bench_core.fit(shuffled, "fdr")).split())
+    ) == is_series
+    assert bench_core.fit(shuffled, "fdr", order_by="date").edges.empty
