@@ -133,7 +133,7 @@ class Corrections:
     ) -> tuple[Matrix, Mask]:
         """Return the scores of the innovations, and which columns were ranked on the way."""
         filtered, is_ranked = self._scores(innovations)
-        # A few wild cells hide a column's autocorrelation from least squares, but not its ranks'.
+        # A few outliers hide a column's autocorrelation from least squares, but not its ranks'.
         left = serial.first_lag_z(filtered, series)
         if len(again := np.flatnonzero(was_ranked & (left > MAX_LEFT_Z))):
             other = self._scores(serial.innovations(scores[again], series).residuals)[0]
