@@ -62,7 +62,7 @@ def markdown(item: Any) -> str:
     text = re.sub(r"^([\w*]+(?:, \w+)*) : (.*)\n    ", r"- `\1` (\2): ", text, flags=re.M)
     text = re.sub(r"^([\w.]+) : |^\.\. \[(\d+)\] ", r"- \1\2: ", text, flags=re.M)
     text = re.sub(r"(?<=\S)\n    +", "\n  ", text).rstrip()
-    return f"{text}\n\n```pycon\n{examples}```" if examples else text
+    return f"{text}\n\n```text\n{examples}```" if examples else text
 
 
 if __name__ == "__main__":
