@@ -18,9 +18,9 @@ def describe_prediction(fit: SingleFit) -> Line | None:
     baseline = f"{BASELINE}, a dense baseline"
     if not np.isfinite(losses.own).all():
         return Line(f"It can't predict held-out rows, as {baseline}, can. {ADVICE}")
-    own, other = (np.average(v, weights=losses.rows) for v in (losses.own, losses.baseline))
+    own, other = (float(np.average(v, weights=losses.rows)) for v in (losses.own, losses.baseline))
     baseline += f" (loss {_loss_text(own)} against {_loss_text(other)} for each variable)"
-    is_significant, blow_ups = _test(losses, bool(own > other))
+    is_significant, blow_ups = _test(losses, own > other)
     if abs(own - other) < MIN_LOSS_GAP:
         return Line(f"It predicts held-out rows about as well as {baseline}.")
     if not is_significant:

@@ -201,5 +201,6 @@ def test_a_record_of_format_1_resumes(here):
     lines += ['datasets = ["hubs:p=5"]', 'methods = ["sample"]', "replicates = 1"]
     stored = query("out", "SELECT * FROM cells")
     assert bench("run", write(here / "s.toml", "\n".join(lines)), "--out", "out").status == 0
-    assert query("out", "SELECT * FROM cells")[:-1] == stored
+    # Resuming adds the column `sample`, which is empty for the cells that were stored without it.
+    assert query("out", "SELECT * FROM cells")[:-1] == [(*cell, None) for cell in stored]
     assert query("out", "PRAGMA user_version") == [(1,)]
