@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from bench_core.errors import InputError
+from bench_core.estimation.guesses import guessing
 from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix, count_edges, count_shared_edges
 from bench_core.running.fitting import Fit, FitTask
@@ -30,13 +31,10 @@ def assess_edges(task: FitTask, fit: Fit) -> Significance:
         reason = f"these edges are {kind}, and the test is of plain correlations"
         return Significance(None, notes=(f"There are no q-values: {reason}.",))
     try:
-        test = correlation_test(
-            task.sample.X,
-            groups=task.data.subjects,
-            find_copies=task.folds.groups is not None,  # the fit has searched, and it is costly
-            names=task.sample.names,
-            **task.properties,
-        )
+        with guessing(task.data.guess):
+            test = correlation_test(
+                task.sample.X, groups=task.data.subjects, names=task.sample.names, **task.properties
+            )
     except InputError as error:
         return Significance(None, notes=(f"There are no q-values. {error}",))
     return Significance(test.q_values, False, test.count(LEVEL), test.notes, test.warnings)
