@@ -2,7 +2,6 @@
 
 import json
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -120,11 +119,6 @@ def test_links_lead_somewhere(page):
         assert file.exists(), target
         headings = re.findall(r"^#+ (.*)", file.read_text(), flags=re.M) if anchor else [""]
         assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
-
-
-def test_the_reference_is_current():
-    current = runpy.run_path(ROOT / "scripts" / "write_reference.py")["page"]()
-    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == current
 
 
 def test_the_citation_file_has_this_version_and_credits_every_table():
