@@ -83,6 +83,23 @@ def _held_out(estimator: Any, train: linalg.Matrix, test: linalg.Matrix) -> str:
     return f"held-out loss {gain:.3f} below the diagonal's, for each variable"
 
 
+def _convergence(estimator: Any, X: linalg.Matrix) -> str:
+    with _timed():
+        estimator.fit(X)
+    outcome = "converged" if estimator.converged_ else "NOT CONVERGED"
+    edges = linalg.count_edges(estimator.estimate_)
+    return f"{outcome}; {edges:,} edges, with a log-likelihood of {estimator.score(X):.2f} a row"
+
+
+def _stepwise_year() -> str:
+    return _convergence(methods.StepwiseCovariance(), datasets.real_table("sp500").X[:252])
+
+
+def _migration(k: int) -> str:
+    estimator = methods.ProximalDistanceCovariance(k, ridge=0.01)
+    return _convergence(estimator, datasets.migration(revision=2012).X)
+
+
 def _auto(table: str) -> str:
     X = datasets.real_table(table).X
     is_test = np.arange(len(X)) % 10 == 0
@@ -130,11 +147,14 @@ ROWS = {
     "stepwise-hubs-5000": _design_row("stepwise", "hubs", 5000, 5),
     "stepwise-chain-5000": _design_row("stepwise", "moving_average", 5000, 5),
     "stepwise-hubs-20000": Row(partial(_on_design, "stepwise", "hubs", 20_000), 900, gigabytes=12),
+    "stepwise-sp500": Row(_stepwise_year, 3.5, eigh_size=2000),
     "fdr-hubs-2000": _design_row("fdr", "hubs", 2000, 10),
     "fdr-chain-2000": _design_row("fdr", "moving_average", 2000, 10),
     "fdr-hubs-20000": Row(partial(_on_design, "fdr", "hubs", 20_000), 60, gigabytes=2),
     "known-chain-1000": Row(partial(_on_design, "known", "moving_average", 1000), 2),
     "proximal-chain-2000": _design_row("proximal", "moving_average", 2000, 10),
+    "migration-11000": Row(partial(_migration, 11_000), 8, eigh_size=2000),
+    "migration-12000": Row(partial(_migration, 12_000), 8, eigh_size=2000),
     "fit-sp500": Row(partial(_bench_fit, "sp500"), 30),
     "q-values-sp500": Row(partial(_q_values, "sp500"), 1),
     "q-values-colon": Row(partial(_q_values, "colon"), 1),
@@ -148,8 +168,8 @@ ROWS = {
             ("factor-analysis", "FactorCovariance"),
         ]
     },
-    "tuned-chain-2000": _design_row("tuned", "moving_average", 2000, 200),
-    "fit-colon": Row(partial(_bench_fit, "colon"), 180),
+    "tuned-chain-2000": _design_row("tuned", "moving_average", 2000, 80),
+    "fit-colon": Row(partial(_bench_fit, "colon"), 90),
 }
 
 
