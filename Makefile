@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint dashboard
+.PHONY: run test docs lint dashboard
 
 run: .venv/.run
 	$(BIN)/bench run $(ARGS)
@@ -10,6 +10,12 @@ test: .venv/.test
 	@# The tests start hundreds of workers, which must not each compile the source.
 	@$(BIN)/python -m compileall -q bench_core methods datasets metrics
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+# Each build starts from nothing, so that it repeats every warning and drops removed names.
+docs: .venv/.docs
+	@rm -rf site docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+	@echo "Open site/index.html"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
