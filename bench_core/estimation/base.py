@@ -37,9 +37,9 @@ from bench_core.parameters import parameters_of
 class CovarianceEstimator(EmpiricalCovariance):  # type: ignore[misc]
     """A scikit-learn covariance estimator that checks its input and inverts only on demand.
 
-    A subclass annotates its parameters, calls `check_input` first thing in `fit`,
+    A subclass annotates its parameters, calls `check_input` at the start of `fit`,
     and sets `covariance_` and `location_`. For tuning it may define `grid(X)` and
-    `path(X, candidates)`, which mean what they mean in `Method`. For `covariance_` it may set a
+    `path(X, candidates)`, as described in `Method`. For `covariance_` it may set a
     `linalg.StructuredCovariance` or a SciPy sparse matrix, which `estimate_` then holds.
 
     Parameters

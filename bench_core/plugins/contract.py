@@ -34,9 +34,10 @@ class Method:
         A function `f(X, **params)` that returns the matrix, or a scikit-learn covariance
         estimator.
     grid : dict or callable, optional
-        The values to cross-validate: a dict of lists or `Span`s, or a function of X that returns
-        one. That function also gets each fixed parameter that it names. By default an estimator's
-        own `grid(X)`, less the parameters that it was given; `{}` tunes nothing.
+        The values to cross-validate: a dict with a list or a `Span` for each parameter, or a
+        function of X that returns such a dict. That function also gets each fixed parameter that
+        it names. The default is an estimator's own `grid(X)`, without the parameters that it was
+        given. `{}` tunes nothing.
     path : callable, optional
         A function `path(X, candidates)` that yields one matrix for each dict of parameters, in
         order, for a method that can start each fit from the last.

@@ -64,7 +64,7 @@ def correlation_test(
         Whether to test the normal scores of each column's ranks. "auto" does so for the columns
         that don't look Gaussian, except with `assume_centered` or `compositional`.
     row_weights : bool or "auto", default="auto"
-        Whether to weight down the rows in which many columns are extreme. "auto" does so if the
+        Whether to downweight the rows in which many columns are extreme. "auto" does so if the
         cells of a row clearly share a scale, and there are at least 3√n columns.
     find_copies : bool, default=True
         Without `groups`, treat rows that copy each other as a group. If the rows are

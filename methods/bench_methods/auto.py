@@ -84,7 +84,7 @@ class AutoCovariance(SplittingCovariance):
     --------
     CVEigenvalueCovariance : The only member that is used beyond 3,000 columns.
     FactorSparseCovariance : Common factors plus a sparse residual.
-    StepwiseCovariance : A sparse estimate, for finding edges.
+    FDRCovariance : Finds the linked pairs, with a controlled false discovery rate.
 
     References
     ----------

@@ -1,8 +1,7 @@
-"""Scores for covariance estimates.
+"""Scores for covariance estimates. Σ̂ is the estimate, Σ the truth and S a sample covariance."""
 
-The first line of each function's docstring is the metric's description. Records store it to
-recognise the metric, so it must never change, even where numpydoc would word it otherwise.
-"""
+# The first line of each function's docstring is the metric's description. Records store it to
+# recognise the metric, so it must never change, even where numpydoc would word it otherwise.
 
 from bench_metrics.accuracy import entropy_loss, kl_loss, min_eigenvalue, operator_loss, rmse
 from bench_metrics.heldout import (
