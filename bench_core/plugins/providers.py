@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib.machinery import ModuleSpec, PathFinder
-from importlib.metadata import entry_points
+from importlib.metadata import distributions, entry_points
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self
@@ -59,17 +59,23 @@ class Provider:
 class EntryPointProvider(Provider):
     """An entry point."""
 
+    project: str | None = None  # the name of its distribution
+
     @classmethod
     def find_all(cls) -> list[Self]:
-        found = [
-            cls(point.value, built_in=point.dist is not None and point.dist.name == hooks.PROJECT)
-            for point in entry_points(group=hooks.PROJECT)
-        ]
+        found = []
+        for point in entry_points(group=hooks.PROJECT):
+            project = None if point.dist is None else point.dist.name
+            found.append(cls(point.value, project, built_in=project == hooks.PROJECT))
         return sorted(found, key=lambda provider: (not provider.built_in, provider.name))
 
     def open(self, scope: ImportScope | None) -> LoadedPlugin:
-        point = next(iter(entry_points(group=hooks.PROJECT, value=self.name)), None)
-        if point is None:
+        points = (
+            point
+            for distribution in distributions(name=self.project)  # far quicker than reading all
+            for point in distribution.entry_points.select(group=hooks.PROJECT, value=self.name)
+        )
+        if (point := next(points, None)) is None:
             raise ModuleNotFoundError("It is not installed here.")
         plugin = point.load()
         spec = sys.modules[point.module.partition(".")[0]].__spec__

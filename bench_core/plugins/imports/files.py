@@ -24,8 +24,18 @@ def code_files(path: Path) -> list[Path]:
 
 def files_in(path: Path) -> list[Path]:
     """Return a file itself, or all the files below a folder."""
-    found = path.rglob("*") if path.is_dir() else [path]
-    return [file for file in found if file.is_file() and "__pycache__" not in file.parts]
+    if path.name == "__pycache__":
+        return []
+    if not path.is_dir():
+        return [path] if path.is_file() else []
+    found = []
+    with suppress(PermissionError), os.scandir(path) as entries:  # a third of the time of rglob
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False):
+                found += files_in(path / entry.name)
+            elif entry.is_file():
+                found.append(path / entry.name)
+    return found
 
 
 def _with_named_neighbours(files: Collection[Path], folder: Path) -> set[Path]:
