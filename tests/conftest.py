@@ -1,19 +1,23 @@
 import gc
-import importlib
 import os
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 import bench_methods  # noqa: F401  (loads both BLAS libraries before they are limited)
 from bench_core import system
-from bench_core.running.worker import THREAD_VARIABLES
+from bench_core.plugins.imports import activate
+from bench_core.running.worker import KEEP_FREED_MEMORY, THREAD_VARIABLES
+from tests import warm_start
 
 # Set before any test module is imported, so that nothing is ever downloaded.
 DATA_FOLDER = Path(os.environ.get("COVBENCH_DATA") or Path(__file__).parent / "no-data")
 os.environ["COVBENCH_DATA"] = str(DATA_FOLDER)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "fresh_imports: import covbench anew in each forked process")
 
 
 def pytest_collection_finish():
@@ -29,15 +33,44 @@ def _one_thread_and_no_downloads(tmp_path_factory):
         yield
 
 
-@pytest.fixture(autouse=True, scope="module")
-def _warm_workers(request, _one_thread_and_no_downloads):
-    with pytest.MonkeyPatch.context() as patch:
-        if system.FORKS_SAFELY and not request.node.get_closest_marker("cold_start"):
-            for name in THREAD_VARIABLES:  # the fork server loads the libraries
-                patch.setenv(name, "1")
-            warm = importlib.import_module("tests.warm_start").Popen
-            patch.setattr(system, "subprocess", SimpleNamespace(Popen=warm))
+@pytest.fixture(autouse=True, scope="session")
+def _fork_server(_one_thread_and_no_downloads):
+    if not system.FORKS_SAFELY:
         yield
+        return
+    environment = KEEP_FREED_MEMORY | dict(os.environ) | dict.fromkeys(THREAD_VARIABLES, "1")
+    with pytest.MonkeyPatch.context() as patch, warm_start.server(environment) as address:
+        patch.setenv(warm_start.ADDRESS, address)
+        patch.setattr(system, "subprocess", warm_start.SUBPROCESS)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _start_as_marked(request, monkeypatch):
+    if request.node.get_closest_marker("cold_start"):
+        monkeypatch.delenv(warm_start.ADDRESS, raising=False)
+    if request.node.get_closest_marker("fresh_imports"):
+        monkeypatch.setenv(warm_start.FRESH_IMPORTS, "1")
+
+
+@pytest.fixture(autouse=True)
+def _no_plugin_stays_active():
+    """Or every later test would pay for switching to and from its import scope."""
+    yield
+    activate(None)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Leave out the pages and their figures, which take far longer than a small run or fit."""
+    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
+    monkeypatch.setattr("bench_core.report.fit_page.fit_page", lambda fit: "")
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Write the pages and build their figures, but leave out the slow step of rendering them."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
 
 
 @pytest.fixture

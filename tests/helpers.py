@@ -19,6 +19,7 @@ import psutil
 
 import bench_core
 from bench_core.cli import main
+from tests import warm_start
 
 ROOT = Path(__file__).parents[1]
 BENCH = [sys.executable, "-m", "bench_core"]
@@ -73,7 +74,7 @@ def bench(*arguments):
 def start_bench(*arguments, **options):
     command = [*BENCH, *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    return subprocess.Popen(command, text=True, **pipes, **options)
+    return warm_start.popen(command, text=True, **pipes, **options)
 
 
 def write(path, text):

@@ -27,6 +27,7 @@ def text(result):
     return " ".join(str(result).split())
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_false_edges_of_autocorrelated_columns_are_not_significant(here):
     printed = bench("fit", CASES / "smooth.csv", "-m", "proximal-distance:k=45", "--out", "o").text
     edges = pd.read_csv("o/edges.csv")
@@ -66,6 +67,7 @@ def test_a_matrix_gets_fishers_z_with_its_assumptions(X, method):
     ("method", "kind"),
     [("graphical-lasso:alpha=0.2", "partial"), ("factor-sparse:n_factors=1", "residual")],
 )
+@pytest.mark.usefixtures("no_report")
 def test_partial_and_residual_edges_have_an_empty_column_and_a_reason(X, here, method, kind):
     result = bench_core.fit(X, method, out="out")
     header, *lines = (here / "out" / "edges.csv").read_text().splitlines()
@@ -100,6 +102,7 @@ def test_rows_of_one_subject_do_not_count_as_independent():
     assert bench_core.fit(frame, "fdr", group_by="id").edges.empty
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_graph_draws_edges_that_are_not_significant_faintly(X, here, monkeypatch):
     drawn = {}
     monkeypatch.setattr(fit_page, "draw_graph", lambda axes, nodes, edges: drawn.update(edges))

@@ -22,6 +22,7 @@ def test_dry_days_are_not_copies():
     np.testing.assert_allclose(estimate, np.cov(X.T), rtol=0.15)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_quadruplicates_give_no_edges_and_a_note(here):
     result = bench("fit", CASES / "quadruplicates.csv", "--out", "out")
     assert len(pd.read_csv("out/edges.csv")) <= 3

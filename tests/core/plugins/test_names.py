@@ -14,7 +14,7 @@ from bench_core import Dataset, Metric, Sample
 from bench_core.plugins.registry import Registry
 from tests.helpers import bench, correlated_rows, edges, write
 
-pytestmark = pytest.mark.cold_start
+pytestmark = pytest.mark.fresh_imports
 
 X = correlated_rows(0, 40, 6)
 
@@ -51,6 +51,7 @@ def test_estimators_and_functions_need_no_plugin(here):
     np.testing.assert_allclose(frame.total, [matrix.sum() for matrix in expected])
 
 
+@pytest.mark.usefixtures("no_report")
 def test_bench_fit_and_check_take_them(here):
     np.save("rows.npy", X)
     method = "sklearn.covariance.ShrunkCovariance:shrinkage=0.2,1:tune=shrinkage"

@@ -10,7 +10,7 @@ from bench_core.plugins.registry import Registry
 from bench_datasets.catalogue import CATALOGUE
 from tests.helpers import ROOT, bench, read_rows, write
 
-pytestmark = pytest.mark.cold_start
+pytestmark = pytest.mark.fresh_imports
 
 HEAD = "import numpy as np\nfrom bench_core import *\n"
 SHRINKAGE = ROOT / "examples" / "shrinkage.py"
@@ -31,6 +31,7 @@ def install(folder, site, monkeypatch):
     monkeypatch.syspath_prepend(folder)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_ten_line_plugin_is_listed_tuned_and_reported(here):
     assert "my-shrinkage weight (tuned)" in bench("list", "methods", "--plugin", SHRINKAGE).text
     study = ["-d", "cliques:p=10", "-m", "my-shrinkage", "--replicates", 2, "--out", "out"]
@@ -189,6 +190,7 @@ def test_check_explains_each_failure(here, item, failure):
     assert failure in result.text
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_example_package_runs_from_its_entry_point(here, monkeypatch):
     install(ROOT / "examples" / "covbench-banding", here / "site", monkeypatch)
     study = [

@@ -14,6 +14,7 @@ PLUGIN = """
 """
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_plugin_keeps_a_name_that_a_built_in_has_too(here):
     plugin = write(here / "mine.py", PLUGIN)
     arguments = ["-d", "hubs:p=10", "-m", "poet", "--replicates", 1, "-j", 1, "--out", "out"]

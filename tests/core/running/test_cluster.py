@@ -15,12 +15,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests import helpers
+from tests import helpers, warm_start
 from tests.helpers import bench, is_running, query, read_rows, without_times
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.fresh_imports
 
-LONGEST_WAIT = 600  # before a first cell, four processes in turn import scikit-learn
+LONGEST_WAIT = 600  # without a fork server, four processes in turn import scikit-learn
 wait_until = partial(helpers.wait_until, seconds=LONGEST_WAIT)
 
 
@@ -35,7 +36,7 @@ def cluster(here, monkeypatch):
     def dask(*arguments):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", *arguments, *local]
-        processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        processes.append(warm_start.popen(command, stderr=subprocess.DEVNULL))
 
     try:
         dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
@@ -87,7 +88,8 @@ def test_gives_the_local_scores_though_a_worker_is_killed_and_the_files_are_gone
     study = ["run", "--plugin", "plugins.py", "-m", "traced", "-m", "log-barrier"]
     study += ["--replicates", 4]
     study += ["-d", "table.npy", "-d", "matrix:path=truth.npy", "--metric", "heldout_nll"]
-    assert bench(*study, "--out", "local").status == 0
+    with warm_start.cold():  # so that the two runs' hash seeds differ
+        assert bench(*study, "--out", "local", "-j", 1).status == 0
     for trace in ("calls", "pids"):
         Path(trace).write_text("")
     Path("gate").write_text("3")

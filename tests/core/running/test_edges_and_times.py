@@ -11,7 +11,7 @@ from sklearn.covariance import GraphicalLasso
 import bench_core
 from tests.helpers import bench, correlated_rows, edges, query, write
 
-pytestmark = pytest.mark.cold_start
+pytestmark = pytest.mark.fresh_imports
 
 PLUGIN = """
     import numpy as np
@@ -55,6 +55,7 @@ def lasso_edges(alpha):
     return edges(GraphicalLasso(alpha=alpha).fit(X).precision_)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_an_estimators_own_precision_or_graph_gives_its_edges(plugin):
     study = write(
         Path("study.toml"),
@@ -72,6 +73,7 @@ def test_an_estimators_own_precision_or_graph_gives_its_edges(plugin):
         assert [step["edges"] for step in json.loads(path)] == expected
 
 
+@pytest.mark.usefixtures("no_report")
 def test_bench_fit_lists_the_estimators_own_edges(plugin):
     result = bench("fit", "rows.npy", "-m", "lasso:alpha=0.2", "--plugin", plugin, "--out", "fit")
     assert result.status == 0, result.text

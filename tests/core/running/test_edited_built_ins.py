@@ -28,6 +28,7 @@ RUN = (
 )
 
 
+@pytest.mark.cold_start
 def test_an_edited_method_runs_here_and_a_harmless_edit_changes_nothing(here):
     copy = here / "edited" / "bench_methods"
     shutil.copytree(Path(bench_methods.__file__).parent, copy)

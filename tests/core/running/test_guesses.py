@@ -32,6 +32,7 @@ def planned(X, *datasets):
     return prepare(None, study, inline=[Dataset("mine", lambda: Sample(X))]).plan.datasets
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_flag_turns_off_the_search_for_copies(here):
     table = ROOT / "tests" / "data" / "cases" / "quadruplicates.csv"
     result = bench("fit", table, "-m", "soft-threshold", "--no-guess", "--out", "out")

@@ -54,6 +54,7 @@ def test_only_its_own_row_fails(here, monkeypatch, method, status, message, deta
     wait_until(lambda: not any(map(is_running, traced_pids())))
 
 
+@pytest.mark.usefixtures("no_report")
 def test_printing_and_a_failing_metric_lose_nothing(here, capfd):
     frame = bench_core.run(
         datasets=["hubs:p=6"],

@@ -17,8 +17,6 @@ from bench_core.store.outcome import Outcome
 from bench_core.studies import limits
 from tests.helpers import ROOT, bench, is_running, query, start_bench, wait_until, write
 
-pytestmark = pytest.mark.cold_start
-
 POSIX_ONLY = (
     r"\b(fcntl|killpg|setsid|getpgrp|os\.fork|SIGKILL|SIGHUP|SIGALRM|strsignal|pass_fds|preexec_fn"
     r"|start_new_session|sched_getaffinity|getuid|import (resource|pwd|select))\b|/dev/|/sys/"
@@ -50,6 +48,7 @@ def test_posix_calls_are_in_one_module():
     assert [file.name for file in files if re.search(POSIX_ONLY, file.read_text())] == ["system.py"]
 
 
+@pytest.mark.cold_start
 def test_a_run_without_them_stops_cells_and_leaves_no_process(here):
     (here / "site").mkdir()
     write(here / "site" / "sitecustomize.py", WITHOUT_POSIX)

@@ -11,7 +11,7 @@ import bench_core
 from bench_core import Method, RFunction
 from tests.helpers import factors, write, write_method
 
-pytestmark = pytest.mark.cold_start
+pytestmark = pytest.mark.fresh_imports
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
@@ -64,6 +64,7 @@ def test_plugins_of_every_kind_keep_their_own_helpers(here):
     assert (sys.path, "utils" in sys.modules) == (path, False)
 
 
+@pytest.mark.cold_start
 def test_a_scripts_working_copy_beats_an_installed_one(here, monkeypatch):
     for folder, factor in {"installed": 1, "working": 2}.items():
         (here / folder).mkdir()
@@ -99,6 +100,7 @@ def test_a_script_and_a_plugin_may_both_have_a_helper(here, monkeypatch):
     assert (list(frame.mine), sys.modules.pop("shared").score) == ([12, 12], metric.score)
 
 
+@pytest.mark.cold_start
 def test_a_plugins_function_runs_in_processes_of_its_own(here):
     body = "return sum(joblib.Parallel(2)(joblib.delayed(square)(i) for i in (2, 3)))"
     before = "import joblib\ndef square(i): return i * i"
@@ -106,6 +108,7 @@ def test_a_plugins_function_runs_in_processes_of_its_own(here):
     assert factors(["parallel"], plugins=[plugin]) == {"parallel": [13]}
 
 
+@pytest.mark.cold_start
 def test_a_worker_has_one_blas_thread_whatever_the_runner_has(here, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     body = "return max(library['num_threads'] for library in threadpool_info())"

@@ -63,7 +63,10 @@ def test_killed_again_and_again_it_ends_as_an_unbroken_run():
     assert without_times(read_rows("out")) == without_times(read_rows("unbroken"))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "stop",
+    [signal.SIGINT, signal.SIGTERM, pytest.param(signal.SIGKILL, marks=pytest.mark.cold_start)],
+)
 def test_a_signal_leaves_no_process_behind(stop):
     process = start_bench(
         *BASE, "-d", "hubs:p=6", "-m", "sample", "-m", "hangs", "-j", 1, "--out", "out"

@@ -21,7 +21,7 @@ from tests.helpers import (
     write_method,
 )
 
-pytestmark = pytest.mark.cold_start
+pytestmark = pytest.mark.fresh_imports
 
 STUDY = ["run", "-d", "hubs:p=4", "--metric", "min_eigenvalue", "--replicates", 1, "--out", "out"]
 
@@ -37,6 +37,7 @@ def is_done(*arguments):
     return "0 cells would run" in result.text
 
 
+@pytest.mark.cold_start
 def test_an_edit_to_anything_that_was_loaded_shows(here, monkeypatch):
     files = {
         "library/own_library.py": "VALUE = 1",

@@ -19,11 +19,6 @@ pytestmark = pytest.mark.usefixtures("here", "no_report")
 DATASETS = ["hubs:p=8", "cliques:p=8"]
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-
-
 def mine(factor=1.0, fails=False):
     def estimate(X):
         if fails and X[0, 0] > 0:

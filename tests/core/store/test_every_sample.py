@@ -15,11 +15,6 @@ pytestmark = pytest.mark.usefixtures("here", "no_report")
 UNCHECKED = "Only the first replicate's data could be checked"
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-
-
 def run(out, methods, contaminated=0.0, **keys):
     def draw(rng):
         X = rng.normal(size=(30, 4))
@@ -80,7 +75,6 @@ def test_a_released_record_is_paired_with_a_note_and_left_as_it_is(here, release
     assert (here / "record" / "results.sqlite").read_bytes() == stored
 
 
-@pytest.mark.cold_start
 def test_a_resumed_run_says_when_its_methods_got_different_samples(monkeypatch):
     def draw(rng):  # it depends on something that no fingerprint covers
         X = rng.normal(size=(30, 4))

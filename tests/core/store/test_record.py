@@ -9,6 +9,7 @@ import pytest
 import bench_core
 from bench_core.store.record import Record
 from bench_core.summary.results import Results
+from tests import warm_start
 from tests.helpers import ROOT, bench, query, read_rows, start_bench
 
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"
@@ -21,6 +22,7 @@ def record(here):
     return Path(shutil.copy(FORMAT_1 / "results.sqlite", here / "out"))
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_record_of_format_1_opens_whole(record):
     assert bench("report", "out").status == 0
     assert read_rows("out") == read_rows(FORMAT_1)
@@ -56,12 +58,16 @@ def test_an_unusable_record_is_explained_and_left_alone(record, spoil, message, 
     assert record.read_bytes() == before
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_full_disk_keeps_what_was_stored(here):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 
-    quiet = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
-    process = start_bench(*STUDY, "--replicates", 200, preexec_fn=limit_file_size, env=quiet)
+    with warm_start.cold():
+        quiet = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+        process = start_bench(
+            *STUDY, "--replicates", 200, "-j", 1, preexec_fn=limit_file_size, env=quiet
+        )
     output = process.communicate()[0]
     stored = len(query("out", "SELECT 1 FROM cells"))
     assert process.returncode == 2
@@ -72,6 +78,7 @@ def test_a_full_disk_keeps_what_was_stored(here):
     assert len(read_rows("out")) == 200
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_read_only_record(here, monkeypatch):
     bench_core.run(
         datasets=["hubs:p=6"], methods=["sample"], metrics=["edges"], replicates=1, out="out"
