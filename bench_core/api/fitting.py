@@ -24,6 +24,7 @@ from bench_core.data.seeds import draw_seeds
 from bench_core.data.splits import SPLITTING
 from bench_core.errors import InputError
 from bench_core.estimation.guesses import guessing
+from bench_core.estimation.racing import Search
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Report
 from bench_core.parameters import Parameters, parameters_of
@@ -48,6 +49,7 @@ def fit(
     split: Literal["random", "time"] | None = None,
     guess: bool = True,
     scoring: Scoring | None = None,
+    search: Search | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     plugins: Sequence[PathLike] = (),
@@ -74,6 +76,9 @@ def fit(
         is not repaired, and predictions are checked on all folds at any width.
     scoring : {"likelihood", "student", "frobenius"}, optional
         How cross-validation scores held-out rows. By default, "likelihood".
+    search : {"race", "exhaustive"}, optional
+        Whether tuning may rule candidates out after some of the folds; see `CovarianceCV`. By
+        default, "race".
     seed : int, optional
         Seeds the folds and the method. By default, 0.
     jobs : int, optional
@@ -116,8 +121,9 @@ def fit(
     """
     plugins = [*as_list(plugins), *as_list(options.pop("plugin", []))]  # the flag is --plugin
     options["guess"] = guess
+    settings = {"scoring": scoring, "search": search, "seed": plain(seed)}
     with scoped(None), _restoring_random_state():
-        prepared = prepare_fit(table, method, split, scoring, seed, jobs, plugins, out, options)
+        prepared = prepare_fit(table, method, split, settings, jobs, plugins, out, options)
         single_fit = prepared.run()
     result = FitResult(single_fit, getattr(table, "columns", ()))
     for message in [*prepared.registry.notes, *prepared.source.cautions, *result.warnings]:
@@ -146,8 +152,7 @@ def prepare_fit(
     table: Any,
     method: str | Method,
     split: str | None,
-    scoring: str | None,
-    seed: int | None,
+    settings: dict[str, Any],
     jobs: int | None,
     plugins: Sequence[PathLike],
     out: PathLike | None,
@@ -161,7 +166,7 @@ def prepare_fit(
     elif not isinstance(method, str):
         raise InputError("Give the method's name, or wrap it in a Method: Method('name', fit).")
     name = method if isinstance(method, str) else method.name
-    study = assemble(None, {"methods": [name], "scoring": scoring, "seed": plain(seed)})
+    study = assemble(None, {"methods": [name], **settings})
     case = _single_case(study, registry)
     if out is not None:
         check_folder(Path(out), file)

@@ -27,6 +27,7 @@ def run(
     replicates: int | None = None,
     seed: int | None = None,
     scoring: Literal["frobenius", "likelihood", "student"] | None = None,
+    search: Literal["race", "exhaustive"] | None = None,
     jobs: int | None = None,
     timeout: float | None = None,
     scheduler: str | None = None,
@@ -56,6 +57,9 @@ def run(
         Seeds the samples and folds. By default, 0.
     scoring : {"likelihood", "student", "frobenius"}, optional
         How cross-validation scores held-out rows. By default, "likelihood".
+    search : {"race", "exhaustive"}, optional
+        Whether tuning may rule candidates out after some of the folds; see `CovarianceCV`. By
+        default, "race".
     jobs : int, optional
         The number of worker processes. By default one on each core, if the memory allows.
     timeout : float, optional
@@ -113,8 +117,9 @@ def run(
         return [item.name if item in objects else plain(item) for item in items]
 
     entries = {"methods": names(methods), "datasets": names(datasets), "metrics": names(metrics)}
-    settings = {"replicates": replicates, "seed": seed, "scoring": scoring, "timeout": timeout}
-    overrides = {**entries, **{key: plain(value) for key, value in settings.items()}}
+    settings = {"replicates": replicates, "seed": seed, "timeout": timeout}
+    tuning = {"scoring": scoring, "search": search}
+    overrides = {**entries, **{key: plain(value) for key, value in (settings | tuning).items()}}
     again = [getattr(it, "name", it) for it in as_list(rerun)]
     files = [Path(p) for p in names(plugins) or []]
     prepared = prepare(plain(study), overrides, files, inline, rerun=again, shipped=shipped)

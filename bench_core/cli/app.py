@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 
 Scoring = StrEnum("Scoring", ["frobenius", "likelihood", "student"])
+Search = StrEnum("Search", ["race", "exhaustive"])
 Kind = StrEnum("Kind", ["method", "dataset", "metric"])
 Listing = StrEnum("Listing", ["methods", "datasets", "metrics", "studies"])
 Missing = StrEnum("Missing", ["refuse", "drop", "mean", "em"])
@@ -33,6 +34,9 @@ Plugins = Annotated[
 ]
 ScoringOption = Annotated[
     Scoring | None, _option(help="How cross-validation scores held-out rows. Default: likelihood.")
+]
+SearchOption = Annotated[
+    Search | None, _option(help="Use exhaustive to tune every value on every fold. Default: race.")
 ]
 Seed = Annotated[int | None, _option(metavar="N", help="Seeds samples and folds. Default: 0.")]
 
@@ -76,6 +80,7 @@ def run(
     ] = None,
     seed: Seed = None,
     scoring: ScoringOption = None,
+    search: SearchOption = None,
     missing: Annotated[
         Missing | None, _option(help="What to do with missing values, in each dataset that asks.")
     ] = None,
@@ -128,6 +133,7 @@ def run(
     overrides = {"methods": method or None, "datasets": dataset or None, "metrics": metric or None}
     settings = {"replicates": replicates, "seed": seed, "timeout": timeout}
     given = {**overrides, **settings, "scoring": scoring and scoring.value}
+    given["search"] = search and search.value
     given["missing"] = missing and missing.value
     raise typer.Exit(
         run_study(study, given, plugin or [], out, jobs, scheduler, dry_run, rerun or [], shipped)
@@ -202,6 +208,7 @@ def fit(
         bool, Option(help="Allow the guesses about the rows, such as which are copies.")
     ] = True,
     scoring: ScoringOption = None,
+    search: SearchOption = None,
     seed: Seed = None,
     jobs: Annotated[
         int | None,
@@ -222,9 +229,14 @@ def fit(
     from bench_core.cli.fit_command import fit_and_write
 
     out = out or Path("results", f"{Path(file.name.removesuffix('.gz')).stem}-fit")
-    order, loss = split and split.value, scoring and scoring.value
+    order = split and split.value
+    settings = {
+        "scoring": scoring and scoring.value,
+        "search": search and search.value,
+        "seed": seed,
+    }
     options["guess"] = guess
-    prepared = prepare_fit(file, method, order, loss, seed, jobs, plugin or [], out, options)
+    prepared = prepare_fit(file, method, order, settings, jobs, plugin or [], out, options)
     raise typer.Exit(fit_and_write(prepared, out))
 
 

@@ -35,7 +35,8 @@ def run_study(
 
         command = shlex.join(["bench", *sys.argv[1:]])
         prepared = prepare(study, overrides, plugins, command=command, rerun=rerun, shipped=shipped)
-        suffix = [f"{k}-{overrides[k]}" for k in ("seed", "scoring") if overrides[k] is not None]
+        settings = [key for key in ("seed", "scoring", "search") if overrides[key] is not None]
+        suffix = [f"{key}-{overrides[key]}" for key in settings]
         out = out or Path("results", "-".join([prepared.plan.name, *suffix]))
         _print_notes(prepared)
         if dry_run:

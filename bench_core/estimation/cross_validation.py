@@ -15,6 +15,7 @@ from bench_core.estimation.folds import check_enough_rows
 from bench_core.estimation.guesses import guessing
 from bench_core.estimation.missing import Completer, Missing
 from bench_core.estimation.nesting import assumes_centered, describe_rows, fit_with_folds, nested_cv
+from bench_core.estimation.racing import Search
 from bench_core.estimation.scoring import Scoring
 from bench_core.estimation.tuning import Tuner
 from bench_core.estimation.validation import check_estimate
@@ -43,10 +44,12 @@ class CovarianceCV(CovarianceEstimator):
         not positive definite. "student" uses Student's t, which is robust to outliers.
         "frobenius" is the squared distance to the held-out covariance.
     grid_size : int, default=20
-        The number of values in a `Span`, before any extension. From 40 variables on, a grid of
-        one span ends early once the held-out loss has clearly risen. Past 250 variables, or
-        5,000 / grid_size if that is less, every fourth value is scored first, and then only
-        those around the best.
+        The number of values in a `Span`, before any extension.
+    search : {"race", "exhaustive"}, default="race"
+        "race" scores every candidate on the first fold. The other folds go to the best candidate,
+        its neighbours in the grid, and those that a paired test on the held-out rows has not shown
+        to be worse. "exhaustive" scores every candidate on every fold, as "race" also does with
+        fewer than 40 variables.
     random_state : int, RandomState or None, default=0
         Seeds the shuffle when `cv` is a number.
     n_jobs : int, optional
@@ -74,7 +77,9 @@ class CovarianceCV(CovarianceEstimator):
         Its mean score. As everywhere in scikit-learn, a score is minus the loss.
     cv_results_ : dict of arrays of shape (n_candidates,)
         The columns `params`, `param_<name>`, `split<i>_test_score`, `mean_test_score`,
-        `std_test_score`, `rank_test_score`, `n_failed` and `n_unconverged`.
+        `std_test_score`, `rank_test_score`, `n_failed`, `n_unconverged` and `n_folds`. A candidate
+        that was ruled out has NaN for the folds that it lacks. Its mean is then estimated: the
+        best candidate's mean, plus their mean difference on the folds that both had.
 
     See Also
     --------
@@ -99,6 +104,7 @@ class CovarianceCV(CovarianceEstimator):
     cv: Any = 5
     scoring: Scoring = "likelihood"
     grid_size: Annotated[int, Field(ge=2)] = 20
+    search: Search = "race"
     random_state: Any = 0
     n_jobs: int | None = None
     missing: Missing | None = None
@@ -123,6 +129,7 @@ class CovarianceCV(CovarianceEstimator):
             cv=nested_cv(self.cv, replace(rows, random_state=self.random_state)),
             scoring=self.scoring,
             grid_size=int(self.grid_size),
+            search=self.search,
             random_state=self.random_state,
             n_jobs=self.n_jobs,
             complete=complete,

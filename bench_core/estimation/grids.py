@@ -128,23 +128,38 @@ class CandidateGrid:
             self.values[name] = [v.item() if isinstance(v, np.generic) else v for v in axis]
             if not self.values[name]:
                 raise InputError(f"The grid for {name} is empty. Give it at least one value.")
+        # For each candidate, the place of each of its values in `values`, in the order of adding.
+        self._places = self._all_places()
 
     @property
     def candidates(self) -> list[Candidate]:
-        return _combine(self.values)
+        """The first candidates, and then those of each extension."""
+        axes = self.values.items()
+        return [
+            {name: values[at] for (name, values), at in zip(axes, place, strict=True)}
+            for place in self._places
+        ]
+
+    def neighbours(self, index: int) -> list[int]:
+        """Return the candidates that differ from one by a single step of a single parameter."""
+        steps = np.abs(np.subtract(self._places, self._places[index])).sum(axis=1)
+        return [int(other) for other in np.flatnonzero(steps == 1)]
 
     @property
     def middle(self) -> Candidate:
         """A typical candidate, for timing a method without tuning it."""
         return {name: values[len(values) // 2] for name, values in self.values.items()}
 
-    def extend(self, best: Candidate) -> list[Candidate]:
-        """Go on along a span at whose end `best` lies, and return the new candidates."""
+    def extend(self, best: Candidate) -> bool:
+        """Go on along a span at whose end `best` lies, and return whether there was one."""
         for name, extensions in self._extensions.items():
             if best[name] == self.values[name][-1] and (more := next(extensions, None)):
+                places = {other: range(len(values)) for other, values in self.values.items()}
+                places[name] = range(len(self.values[name]), len(self.values[name]) + len(more))
+                self._places += product(*places.values())
                 self.values[name] += more
-                return _combine({**self.values, name: more})
-        return []
+                return True
+        return False
 
     def ahead(self) -> list[Candidate]:
         """Return the candidates that extending would still add, if the grid is one span."""
@@ -159,6 +174,7 @@ class CandidateGrid:
         """Extend every span to its limit, and return all candidates."""
         for name, extensions in self._extensions.items():
             self.values[name] += [value for more in extensions for value in more]
+        self._places = self._all_places()
         return self.candidates
 
     def at_edge(self, best: Candidate) -> list[str]:
@@ -172,6 +188,5 @@ class CandidateGrid:
             and best[name] in (min(values), max(values))
         ]
 
-
-def _combine(values: Mapping[str, Sequence[Any]]) -> list[Candidate]:
-    return [dict(zip(values, point, strict=True)) for point in product(*values.values())]
+    def _all_places(self) -> list[tuple[int, ...]]:
+        return list(product(*(range(len(values)) for values in self.values.values())))

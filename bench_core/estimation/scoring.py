@@ -1,7 +1,7 @@
 """Scoring an estimate on the rows that were held out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -39,38 +39,44 @@ def dominant_row(parts: Sequence[RowDistances]) -> int | None:
     return top.row if dominates else None
 
 
+@dataclass(frozen=True)
+class HeldOutScore:
+    """An estimate's loss on some rows. It is infinite if the estimate can't be scored."""
+
+    loss: float = np.inf
+    by_row: Matrix = field(default_factory=lambda: np.empty(0))  # its mean is the loss
+    distances: RowDistances | None = None  # if one row could dominate the loss
+
+
 class HeldOut:
     """Held-out rows, centred and scaled by the training part's values. They may have gaps."""
 
     def __init__(self, train: Matrix, test: Matrix, *, assume_centered: bool = False) -> None:
         location = 0.0 if assume_centered else train.mean(axis=0)
         self.deviation = np.sqrt(np.mean((train - location) ** 2, axis=0))
-        self.rows = test - location
+        self.rows = np.ascontiguousarray(test - location)
         self.has_gaps = bool(np.isnan(test).any())
 
-    def loss(self, estimate: Covariance, scoring: Scoring) -> float:
+    def score(self, estimate: Covariance, scoring: Scoring) -> HeldOutScore:
         """Score an estimate, given in the data's units. Lower is better."""
-        return self.score(estimate, scoring)[0]
-
-    def score(self, estimate: Covariance, scoring: Scoring) -> tuple[float, RowDistances | None]:
-        """Return the loss, and the rows' distances if one row could dominate it."""
         if scoring == "frobenius":
-            return self._frobenius(estimate), self._standardized_distances
+            loss = self._frobenius(estimate)
+            # The loss is the mean of ‖Σ − xxᵀ‖², less a constant. Between two estimates, only
+            # the term −2xᵀΣx of a row's difference varies from row to row.
+            terms = -2 * np.sum(self._unscaled_rows * (estimate @ self._unscaled_rows), axis=0)
+            return HeldOutScore(loss, terms + (loss - terms.mean()), self._standardized_distances)
         if scoring == "student" or self.has_gaps:
-            scores = linalg.row_scores(estimate, self.rows, self.deviation)
-            if scores is None:
-                return np.inf, None
+            if (scores := linalg.row_scores(estimate, self.rows, self.deviation)) is None:
+                return HeldOutScore()
             if scoring == "student":
-                return float(scores.student.mean()), None
-            return float(scores.gaussian.mean()), self._summarize(scores.distances)
-        if (factorized := linalg.factorize(estimate)) is None:
-            return np.inf, None
-        separate, condensed = self._condensed
-        distances = factorized.distances(condensed)
-        log_det = factorized.logdet - 2 * float(np.log(self.deviation).sum())
-        return log_det + float(distances.sum()) / len(self.rows), self._summarize(
-            distances, separate
-        )
+                return HeldOutScore(float(scores.student.mean()), scores.student)
+            by_row, distances = scores.gaussian, scores.distances
+        elif (factorized := linalg.factorize(estimate)) is None:
+            return HeldOutScore()
+        else:
+            distances = factorized.distances(self.rows)
+            by_row = factorized.logdet - 2 * np.log(self.deviation).sum() + distances
+        return HeldOutScore(float(by_row.mean()), by_row, self._summarize(distances))
 
     def _frobenius(self, estimate: Covariance) -> float:
         if self.has_gaps or isinstance(estimate, linalg.StructuredCovariance):
@@ -80,11 +86,9 @@ class HeldOut:
         difference -= self._covariance
         return linalg.inner(difference, difference)
 
-    def _summarize(self, distances: Matrix, rows: Sequence[int] | None = None) -> RowDistances:
-        """`rows` tells whose the first distances are, if the others are condensed."""
-        rows = range(len(distances)) if rows is None else rows
-        top, p = int(distances[: len(rows)].argmax()), len(self.deviation)
-        return RowDistances(len(self.rows), distances.sum() / p, distances[top] / p, rows[top])
+    def _summarize(self, distances: Matrix) -> RowDistances:
+        top, p = int(distances.argmax()), len(self.deviation)
+        return RowDistances(len(self.rows), distances.sum() / p, distances[top] / p, top)
 
     @cached_property
     def _standardized_distances(self) -> RowDistances:
@@ -99,15 +103,6 @@ class HeldOut:
         return linalg.scatter(self.rows / self.deviation)
 
     @cached_property
-    def _condensed(self) -> tuple[Sequence[int], Matrix]:
-        """Few rows with the cross-product of all, led by those that could dominate.
-
-        Under no matrix does a row have more of the squared distances than its leverage.
-        """
-        n, p = self.rows.shape
-        if n <= 4 * p:
-            return range(n), np.ascontiguousarray(self.rows)
-        leverage = np.sum(np.linalg.qr(self.rows)[0] ** 2, axis=1)
-        separate = leverage >= min(DOMINANT_SHARE, leverage.max())
-        rest = np.linalg.qr(self.rows[~separate], mode="r")
-        return np.flatnonzero(separate).tolist(), np.vstack([self.rows[separate], rest])
+    def _unscaled_rows(self) -> Matrix:
+        """As columns, scaled twice so that the estimate need not be, and with 0 in the gaps."""
+        return np.asarray(np.nan_to_num(self.rows / self.deviation**2).T)

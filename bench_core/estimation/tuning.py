@@ -12,42 +12,23 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from bench_core.errors import InputError, check_known
+from bench_core.estimation.fold_scores import FoldScore, TuningResult
 from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, CandidateGrid, Grid, Span, widen
 from bench_core.estimation.nesting import assumes_centered, with_folds
 from bench_core.estimation.paths import own_grid, walk
+from bench_core.estimation.racing import MIN_COLUMNS_TO_RACE, Search, next_counts
 from bench_core.estimation.row_groups import Rows
-from bench_core.estimation.scoring import HeldOut, RowDistances, Scoring, dominant_row
+from bench_core.estimation.scoring import HeldOut, HeldOutScore, Scoring, dominant_row
 from bench_core.estimation.validation import Names, check_varies
 from bench_core.linalg import Matrix
 
 Report = Callable[[int, int], None]
 Splits = Sequence[tuple[Rows, Rows]]
 
-# A curve may rise and fall again, so small problems, where it costs little, get their whole grid.
-MIN_COLUMNS_TO_STOP = 40
-# Past this, a span of 20 values is searched from coarse to fine. A finer one is so sooner, since
-# its neighbours differ less.
-MAX_COLUMNS_FOR_EVERY_VALUE = 250
-STRIDE = 4
-MIN_RELATIVE_RISE = 0.1  # the search stops once the loss has risen by this share of its fall
-# The first few edges change a loss by noise alone. A rise doesn't count until the loss has
-# changed by this much for each variable.
-MIN_LOSS_RANGE = 0.02
-
 
 class TuningWarning(UserWarning):
     """Cross-validation finished, but its choice should be checked."""
-
-
-@dataclass(frozen=True)
-class FoldScore:
-    """One candidate on one fold."""
-
-    loss: float
-    error: Exception | None = None
-    converged: bool = True
-    distances: RowDistances | None = None
 
 
 @dataclass(frozen=True)
@@ -63,50 +44,6 @@ class Fold:
 
 
 @dataclass(frozen=True)
-class TuningResult:
-    """The candidates that every fold has scored, with one list of trials for each fold."""
-
-    candidates: list[Candidate]
-    trials: list[list[FoldScore]]
-
-    @property
-    def losses(self) -> Matrix:
-        return np.array([[trial.loss for trial in fold] for fold in self.trials]).T
-
-    @property
-    def best(self) -> int:
-        mean = self.losses.mean(axis=1)
-        # Rounding must not decide between candidates that give the same estimate.
-        return int(np.argmax(mean <= mean.min() + 1e-10 * abs(mean.min())))
-
-    @property
-    def span(self) -> float:
-        """The range of the finite mean losses."""
-        mean = self.losses.mean(axis=1)
-        return float(np.ptp(mean[np.isfinite(mean)])) if np.isfinite(mean).any() else 0.0
-
-    @property
-    def choice(self) -> Candidate:
-        return self.candidates[self.best]
-
-    def table(self) -> dict[str, Any]:
-        scores, by_candidate = -self.losses, list(zip(*self.trials, strict=True))
-        mean = scores.mean(axis=1)
-        with np.errstate(invalid="ignore"):
-            deviation = scores.std(axis=1)
-        return {
-            "params": self.candidates,
-            **{f"param_{name}": [c[name] for c in self.candidates] for name in self.candidates[0]},
-            **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
-            "mean_test_score": mean,
-            "std_test_score": deviation,
-            "rank_test_score": 1 + np.searchsorted(np.sort(-mean), -mean),
-            "n_failed": np.array([sum(t.error is not None for t in ts) for ts in by_candidate]),
-            "n_unconverged": np.array([sum(not t.converged for t in ts) for ts in by_candidate]),
-        }
-
-
-@dataclass(frozen=True)
 class Tuner:
     """Cross-validation of an estimator's grid. The parameters are those of `CovarianceCV`."""
 
@@ -115,6 +52,7 @@ class Tuner:
     cv: Any = 5
     scoring: Scoring = "likelihood"
     grid_size: int = 20
+    search: Search = "race"
     random_state: Any = 0
     n_jobs: int | None = None
     complete: Callable[[Matrix], Matrix] = np.asarray  # fills gaps, from the rows that it is given
@@ -140,144 +78,109 @@ class Tuner:
             rows = X if relearn is None else relearn(train)
             completed = self.complete(rows[train]) if np.isnan(rows).any() else None
             folds.append(Fold(rows, train, test, completed, self.nested.within(train)))
-        grid = self._grid(self.complete(X), folds)
-        search = CandidateGrid(grid, self.grid_size)
-        is_one_span = [type(axis) for axis in grid.values()] == [Span]
-        may_stop = is_one_span and X.shape[1] >= MIN_COLUMNS_TO_STOP
-        is_costly = X.shape[1] * max(1, self.grid_size / 20) > MAX_COLUMNS_FOR_EVERY_VALUE
-        stride = STRIDE if may_stop and is_costly else 1
-        patience = max(3, self.grid_size // 7) if may_stop else 0
-        tuned = self._sweep(folds, search, stride, patience if stride == 1 else 2, report)
-        while stride > 1:
-            stride //= 2
-            tuned = self._refine(folds, tuned, search.candidates, stride, report)
+        grid = CandidateGrid(self._grid(self.complete(X), folds), self.grid_size)
+        tuned = self._search(folds, grid, report)
         _report_failures(tuned)
-        _report_dominant_row(tuned, row_names)
-        for name in search.at_edge(tuned.choice):
+        _report_dominant_row(tuned, folds, row_names)
+        for name in grid.at_edge(tuned.choice):
             message = f"{name}={tuned.choice[name]:g} is at the edge of its grid."
             warnings.warn(message, TuningWarning, stacklevel=3)
         return tuned
 
-    def _sweep(
-        self, folds: list[Fold], search: CandidateGrid, stride: int, patience: int, report: Report
-    ) -> TuningResult:
-        """Score every `stride`-th candidate, until the mean curve has turned or the grid ends."""
-        first, *rest = search.candidates
-        candidates = [first, *rest[::-stride][::-1]]
-        trials: list[list[FoldScore]] = [[] for _ in folds]
+    def _search(self, folds: list[Fold], grid: CandidateGrid, report: Report) -> TuningResult:
+        """Score every candidate on the first fold, or on all, and then as the race demands."""
+        known: list[dict[int, FoldScore]] = [{} for _ in folds]  # by the candidate's index
+        is_race = self.search == "race" and folds[0].X.shape[1] >= MIN_COLUMNS_TO_RACE
+        first = 1 if is_race else len(folds)
+        counts: list[int] = []  # of the folds that each candidate is to have
         ahead: list[Candidate] = []
         while True:
-            self._advance(folds, candidates, trials, patience, report, ahead)
-            scored = min(len(candidates), *map(len, trials))
-            tuned = TuningResult(candidates[:scored], [fold[:scored] for fold in trials])
-            if scored < len(candidates):
-                # One fold's curve has turned. The mean must have too, or that fold goes on.
-                has_moved = tuned.span > MIN_LOSS_RANGE * folds[0].X.shape[1]
-                if patience and tuned.best + patience < scored and has_moved:
-                    return tuned
-            elif more := search.extend(tuned.choice):
-                if len(more) < stride and not search.ahead():
-                    return tuned  # the costliest fits; refining reaches them if they are needed
-                candidates = candidates + more[::-stride][::-1]
-                ahead = search.ahead() if stride == 1 else []
-            else:
+            candidates = grid.candidates
+            counts += [first] * (len(candidates) - len(counts))
+            self._score(folds, candidates, counts, ahead, known, report)
+            scores = [[fold[index] for fold in known[:count]] for index, count in enumerate(counts)]
+            tuned = TuningResult(candidates, scores, len(folds))
+            if grid.extend(tuned.choice):
+                ahead = grid.ahead()
+                continue
+            counts = next_counts(tuned, grid.neighbours(tuned.best)).tolist()
+            if counts == tuned.counts.tolist():
                 return tuned
 
-    def _refine(
-        self,
-        folds: list[Fold],
-        tuned: TuningResult,
-        grid: list[Candidate],
-        step: int,
-        report: Report,
-    ) -> TuningResult:
-        """Also score `step` places before the best and, unless that is better, as far after it."""
-        best = grid.index(tuned.choice)
-        for at in (best - step, best + step):
-            if 0 <= at < len(grid) and grid[at] not in tuned.candidates:
-                candidates, trials = [*tuned.candidates, grid[at]], list(map(list, tuned.trials))
-                self._advance(folds, candidates, trials, 0, report)
-                order = np.argsort([grid.index(candidate) for candidate in candidates])
-                tuned = TuningResult(
-                    [candidates[i] for i in order], [[f[i] for i in order] for f in trials]
-                )
-            if tuned.choice != grid[best]:
-                break
-        return tuned
-
-    def _advance(
+    def _score(
         self,
         folds: list[Fold],
         candidates: list[Candidate],
-        trials: list[list[FoldScore]],
-        patience: int,
+        counts: list[int],
+        ahead: list[Candidate],
+        known: list[dict[int, FoldScore]],
         report: Report,
-        ahead: Sequence[Candidate] = (),
     ) -> None:
-        """Take the folds that lag behind further along the candidates."""
-        scored, total = min(map(len, trials)), len(candidates) * len(folds)
-        lagging = [
-            fold for fold, done in enumerate(trials) if len(done) == scored < len(candidates)
-        ]
-        tasks = [(folds[fold], candidates, trials[fold], patience, ahead) for fold in lagging]
+        """Add to `known` what it lacks of each candidate's first `count` folds."""
+        tasks = {}
+        for number, scores in enumerate(known):
+            lacking = [i for i, count in enumerate(counts) if count > number and i not in scores]
+            if wanted := {index: candidates[index] for index in lacking}:
+                further = ahead if len(counts) - 1 in wanted else []
+                tasks[number] = (folds[number], wanted, dict(enumerate(further, len(counts))))
+        done = sum(counts) - sum(len(wanted) for _, wanted, _ in tasks.values())
+        most = max(counts)  # the total is that of a race in which no more are ruled out
+        total = sum(counts) + counts.count(most) * (len(folds) - most)
 
-        def tick() -> None:
-            report(sum(min(len(done), len(candidates)) for done in trials), total)
+        def tick(fits: int = 1) -> None:
+            nonlocal done
+            done += fits
+            report(done, total)
 
-        if not tasks:
-            return
-        if self.n_jobs in (None, 1):
-            for task in tasks:
-                self._walk(*task, tick)
+        if self.n_jobs in (None, 1) or len(tasks) < 2:
+            for number, task in tasks.items():
+                known[number] |= self._walk(*task, tick)
             return
         with parallel_config("loky", inner_max_num_threads=1):
             results = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(
-                delayed(self._walk_in_worker)(*task) for task in tasks
+                delayed(self._walk_in_worker)(*task) for task in tasks.values()
             )
-            for fold, (walked, caught) in zip(lagging, results, strict=True):
-                trials[fold] = walked
+            for number, (scores, caught) in zip(tasks, results, strict=True):
+                known[number] |= scores
                 for warning in caught:
-                    warnings.warn(warning, stacklevel=4)
-                tick()
+                    warnings.warn(warning, stacklevel=5)
+                tick(len(tasks[number][1]))
 
     def _walk(
         self,
         fold: Fold,
-        candidates: list[Candidate],
-        trials: list[FoldScore],
-        patience: int,
-        ahead: Sequence[Candidate],
+        wanted: dict[int, Candidate],
+        ahead: dict[int, Candidate],
         tick: Callable[[], None] = lambda: None,
-    ) -> None:
-        """Add to one fold's trials, until the candidates end or its curve has turned.
+    ) -> dict[int, FoldScore]:
+        """Score the `wanted` on one fold, and then those `ahead` for as long as the loss falls.
 
-        While its loss still falls it goes on into those `ahead`, since they will likely be wanted
-        and a path that starts again has lost its warm start.
+        Those are the grid's further extensions. They will then likely be wanted, and a path that
+        starts again has lost its warm start.
         """
         rows = fold.training_rows()
         held_out = HeldOut(rows, fold.X[fold.test], assume_centered=self._is_centered)
-        earliest_stop = len(trials) + patience
-        for step in walk(self.estimator, rows, [*candidates[len(trials) :], *ahead], fold.nested):
-            loss, distances = np.inf, None
+        path, scores, least = wanted | ahead, {}, np.inf
+        steps = walk(self.estimator, rows, list(path.values()), fold.nested)
+        for index, step in zip(path, steps, strict=True):
+            score = HeldOutScore()
             if step.estimate is not None:
-                loss, distances = held_out.score(step.estimate, self.scoring)
-            distances = distances and replace(distances, row=int(fold.test[distances.row]))
-            trials.append(FoldScore(loss, step.error, step.converged, distances))
-            tick()
-            if patience and len(trials) >= earliest_stop and _has_risen(trials, patience):
+                score = held_out.score(step.estimate, self.scoring)
+            scores[index] = FoldScore(score, step.error, step.converged)
+            if index in wanted:
+                tick()
+            if len(scores) >= len(wanted) and score.loss >= least:
                 break
-            if len(trials) >= len(candidates) and loss >= min(
-                t.loss for t in trials[:-1] or trials
-            ):
-                break
+            least = min(least, score.loss)
         if not np.array_equal(rows, fold.training_rows()):
             raise ValueError("The method changed its input. Work on a copy of X.")
+        return scores
 
-    def _walk_in_worker(self, *task: Any) -> tuple[list[FoldScore], list[Any]]:
+    def _walk_in_worker(self, *task: Any) -> tuple[dict[int, FoldScore], list[Any]]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            self._walk(*task)
-        return task[2], [warning.message for warning in caught]
+            scores = self._walk(*task)
+        return scores, [warning.message for warning in caught]
 
     @property
     def _is_centered(self) -> bool:
@@ -321,18 +224,12 @@ class Tuner:
         return usable
 
 
-def _has_risen(trials: list[FoldScore], patience: int) -> bool:
-    """Whether the loss has risen steadily. An infinite one says nothing of what follows."""
-    losses = np.array([trial.loss for trial in trials])
-    latest = losses[-patience - 1 :]
-    if len(latest) <= patience or not np.isfinite(latest).all() or (np.diff(latest) <= 0).any():
-        return False
-    first = losses[np.isfinite(losses)][0]
-    return bool(latest[-1] - losses.min() > MIN_RELATIVE_RISE * (first - losses.min()))
-
-
-def _report_dominant_row(tuned: TuningResult, row_names: Names) -> None:
-    parts = [distances for fold in tuned.trials if (distances := fold[tuned.best].distances)]
+def _report_dominant_row(tuned: TuningResult, folds: list[Fold], row_names: Names) -> None:
+    parts = [
+        replace(distances, row=int(fold.test[distances.row]))
+        for fold, score in zip(folds, tuned.scores[tuned.best], strict=True)
+        if (distances := score.held_out.distances)
+    ]
     if (row := dominant_row(parts)) is not None:
         name = f"row {row}, counting from 0" if row_names is None else row_names[row]
         warnings.warn(
@@ -344,19 +241,19 @@ def _report_dominant_row(tuned: TuningResult, row_names: Names) -> None:
 
 
 def _report_failures(tuned: TuningResult) -> None:
-    table = tuned.table()
-    errors = [trial.error for fold in tuned.trials for trial in fold if trial.error is not None]
-    if table["n_failed"].all():
+    scores = [score for row in tuned.scores for score in row]
+    errors = [score.error for score in scores if score.error is not None]
+    if all(any(score.error is not None for score in row) for row in tuned.scores):
         raise errors[0]
-    if not np.isfinite(tuned.losses[tuned.best]).all():
+    if not tuned.is_finite.any():
         raise InputError(
             "No tuning value gives a positive definite estimate on every fold, so the "
             "likelihood can't choose. Widen the grid, or use Frobenius scoring."
         )
-    share = f"of {tuned.losses.size} tuning fits"
+    share = f"of {len(scores)} tuning fits"
     if errors:
         reason = f"{type(errors[0]).__name__}: {errors[0]}"
         message = f"{len(errors)} {share} failed and were ruled out ({reason})"
         warnings.warn(message, FitFailedWarning, stacklevel=4)
-    if unconverged := table["n_unconverged"].sum():
+    if unconverged := sum(not score.converged for score in scores):
         warnings.warn(f"{unconverged} {share} did not converge.", ConvergenceWarning, stacklevel=4)

@@ -135,21 +135,26 @@ def _curve(fit: SingleFit) -> Figure | None:
     # With several tuned parameters, follow the first while the others stay at their best.
     name, *others = selected = fit.selected
     losses = -np.array([column for key, column in table.items() if key.startswith("split")]).T
-    best = losses[table["params"].index(selected)]
+    excess = losses - losses[table["params"].index(selected)]
     kept = [
         index
         for index, candidate in enumerate(table["params"])
-        if np.isfinite(losses[index]).all() and all(candidate[k] == selected[k] for k in others)
+        if np.isfinite(table["mean_test_score"][index])
+        and all(candidate[k] == selected[k] for k in others)
     ]
     values = [table["params"][index][name] for index in kept]
-    errors = (
-        (losses[kept] - best).std(axis=1, ddof=1) / np.sqrt(len(best)) if len(best) > 1 else None
-    )
+    means, n_folds = -table["mean_test_score"][kept], losses.shape[1]
+    is_whole = table["n_folds"][kept] == n_folds
+    errors = excess[kept].std(axis=1, ddof=1) / np.sqrt(n_folds) if n_folds > 1 else None
     figure = new_figure(3.2)
     axes = figure.subplots()
-    axes.errorbar(
-        range(len(kept)), losses[kept].mean(axis=1), errors, markersize=4, **marker_style(0)
-    )
+    style, places = marker_style(0), np.arange(len(kept))
+    axes.errorbar(places, means, errors, markersize=4, **style)
+    if not is_whole.all():
+        hollow = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+        label = "ruled out early; estimated from the folds that it had"
+        axes.plot(places[~is_whole], means[~is_whole], markersize=4, label=label, **hollow)
+        axes.legend()
     chosen = values.index(selected[name])
     axes.axvline(chosen, color="#444444", linestyle=":")
     step = -(-len(kept) // 8)

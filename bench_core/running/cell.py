@@ -109,7 +109,8 @@ def _score_path(
 def _note_dominant_row(task: FitTask, estimate: Covariance, outcome: Outcome) -> None:
     if task.sample.heldout is None:
         return
-    distances = HeldOut(task.completed_rows, task.sample.heldout).score(estimate, "likelihood")[1]
+    held_out = HeldOut(task.completed_rows, task.sample.heldout)
+    distances = held_out.score(estimate, "likelihood").distances
     if distances and dominant_row([distances]) is not None:
         names = task.data.heldout_names
         which = names[distances.row] if names else f"held-out row {distances.row + 1}"

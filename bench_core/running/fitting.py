@@ -14,13 +14,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bench_core.data.splits import ReplicateData
 from bench_core.estimation.criterion import choose_by_ebic
+from bench_core.estimation.fold_scores import TuningResult
 from bench_core.estimation.folds import Folds, check_enough_rows
 from bench_core.estimation.grids import Candidate, CandidateGrid
 from bench_core.estimation.guesses import guessing
 from bench_core.estimation.matching import graph_of, match_edges, own_graph
 from bench_core.estimation.missing import Completer
 from bench_core.estimation.row_groups import Rows, find_group_ids
-from bench_core.estimation.tuning import Report, Tuner, TuningResult, TuningWarning
+from bench_core.estimation.tuning import Report, Tuner, TuningWarning
 from bench_core.estimation.validation import IndefiniteEstimateWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, count_edges, is_definite
 from bench_core.plugins import clock
@@ -179,6 +180,7 @@ class FitTask:
             cv=self.folds,
             scoring=self.settings.scoring,
             grid_size=self.settings.grid_size,
+            search=self.settings.search,
             n_jobs=self.jobs,
             complete=self._complete,
             nested=self.folds,

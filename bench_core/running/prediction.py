@@ -93,4 +93,4 @@ def _losses(task: FitTask, train: Rows, blocks: list[Rows]) -> list[float]:
     scoring: Scoring = "student" if task.settings.scoring == "student" else "likelihood"
     with recorded_warnings():  # the fit to all rows has reported any trouble with their gaps
         rows = refit.completed_rows
-    return [HeldOut(rows, X[block]).loss(estimate, scoring) for block in blocks]
+    return [HeldOut(rows, X[block]).score(estimate, scoring).loss for block in blocks]

@@ -24,6 +24,7 @@ class Settings(BaseModel):
     scoring: Literal["frobenius", "likelihood", "student"] = "likelihood"
     folds: Annotated[int, Field(ge=2)] = 5
     grid_size: Annotated[int, Field(ge=2, le=10_000)] = 20
+    search: Literal["race", "exhaustive"] = "race"
     tune: bool = True
     paths: bool = False
 

@@ -141,8 +141,8 @@ def loss_at(name, n, p, columns, seeds):
     return np.mean(losses)
 
 
-# Left out: nonlinear shrinkage at n = p, where its published formula is unstable; `auto` at 3,000
-# columns, where it gives up blending; and the tuner's early stop. The first two say so.
+# Left out: nonlinear shrinkage at n = p, where its published formula is unstable, and `auto` at
+# 3,000 columns, where it gives up blending. Both say so. test_tuning.py has the switch to racing.
 @pytest.mark.parametrize(
     ("name", "n", "p", "seeds"),
     [

@@ -12,7 +12,7 @@ RETURNS = {"log": True, "difference": True}
 
 def prepared(table, split=None, **options):
     table = CASES / table if isinstance(table, str) else table
-    return prepare_fit(table, "diagonal", split, None, None, 1, [], None, options)
+    return prepare_fit(table, "diagonal", split, {}, 1, [], None, options)
 
 
 def rows(table, **options):

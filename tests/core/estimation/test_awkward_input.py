@@ -40,10 +40,11 @@ def test_student_scoring_keeps_the_edges_that_a_wild_cell_takes(name):
 
 
 @pytest.mark.parametrize("n", [6, 200])
-def test_condensed_rows_give_the_same_loss_and_the_same_wild_row(n):
+def test_held_out_rows_give_the_closed_forms_loss_and_outlier(n):
     train, test = correlated_rows(0, 50, 4), correlated_rows(1, n, 4)
     test[3, 1] += 200
-    loss, spread = HeldOut(train, test).score(covariance(train), "likelihood")
+    score = HeldOut(train, test).score(covariance(train), "likelihood")
+    loss, spread = score.loss, score.distances
     centered = test - train.mean(axis=0)
     distances = np.sum(centered @ np.linalg.inv(covariance(train)) * centered, axis=1)
     assert loss == pytest.approx(np.linalg.slogdet(np.corrcoef(train.T))[1] + distances.mean())
