@@ -11,6 +11,7 @@ This module imports nothing numerical, so `--help` stays quick.
 
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import Field, dataclass, field, fields
+from enum import StrEnum
 from inspect import cleandoc
 from numbers import Integral
 from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
@@ -26,11 +27,26 @@ LOG_TOTAL = (
 )
 
 
+class Purpose(StrEnum):
+    """The groups of options in `--help`, in their order."""
+
+    COMPARE = "What to compare"
+    FIT = "The method and its tuning"
+    SAMPLES = "Replicates and tuning"
+    OUTPUT = "Output"
+    VALUES = "Columns and missing values"
+    PREPARE = "Transformations and batches"
+    ROWS = "Rows in time order or in groups"
+    LAYOUT = "The shape of the table"
+    FORMAT = "The file's format, if it is detected wrongly"
+    RUNNING = "Workers and stored results"
+
+
 def option(default: Value, help: str, metavar: str | None = None, **metadata: Any) -> Value:
     """Declare a field with its line in `--help`.
 
     `metavar` stands for the value there, as N does in `--skip N`. The keyword `formats` lists the
-    kinds of table that take the option; by default all do.
+    kinds of table that take the option; by default all do. `purpose` is its group in `--help`.
     """
     return field(default=default, metadata={"help": help, "metavar": metavar, **metadata})
 
@@ -47,19 +63,27 @@ class PrepareOptions:
     """The steps that any real table can take, in their order."""
 
     order_by: str | None = option(
-        None, "Sort by this column. Default: by the dates, where the order matters.", "COLUMN"
+        None,
+        "Sort by this column. Default: by the dates, where the order matters.",
+        "COLUMN",
+        purpose=Purpose.ROWS,
     )
-    keep_order: bool = option(False, "Never sort the rows by their dates.")
+    keep_order: bool = option(False, "Never sort the rows by their dates.", purpose=Purpose.ROWS)
     dates: Literal["day-first", "month-first", "year-first"] | None = option(
-        None, "How to read dates such as 01/02/03."
+        None, "How to read dates such as 01/02/03.", purpose=Purpose.ROWS
     )
-    log: bool = option(False, "Take natural logarithms first.")
-    difference: bool = option(False, "Fit the changes from row to row; with --log, returns.")
+    log: bool = option(False, "Take natural logarithms first.", purpose=Purpose.PREPARE)
+    difference: bool = option(
+        False, "Fit the changes from row to row; with --log, returns.", purpose=Purpose.PREPARE
+    )
     transform: Literal["rank", "log1p", "clr"] | None = option(
-        None, "Fit normal scores, log(1 + x) or centred log-ratios."
+        None, "Fit normal scores, log(1 + x) or centred log-ratios.", purpose=Purpose.PREPARE
     )
     adjust: Sequence[str] = option(
-        (), "Remove the effects of batches, subjects or covariates. For codes: A:category.", "A,B"
+        (),
+        "Remove the effects of batches, subjects or covariates. For codes: A:category.",
+        "A,B",
+        purpose=Purpose.PREPARE,
     )
 
     def __post_init__(self) -> None:
@@ -106,44 +130,71 @@ class ReadOptions(PrepareOptions):
     'refuse'
     """
 
-    columns: Sequence[str] = option((), "Use only these variables.", "A,B")
-    exclude: Sequence[str] = option((), "Leave out these variables.", "A,B")
-    transpose: bool = option(False, "Variables are in rows.")
+    columns: Sequence[str] = option((), "Use only these variables.", "A,B", purpose=Purpose.VALUES)
+    exclude: Sequence[str] = option((), "Leave out these variables.", "A,B", purpose=Purpose.VALUES)
+    transpose: bool = option(False, "Variables are in rows.", purpose=Purpose.LAYOUT)
     pivot: Sequence[str] = option(
-        (), "The table is long, with one value on each line.", "ROW,VARIABLE,VALUE"
+        (),
+        "The table is long, with one value on each line.",
+        "ROW,VARIABLE,VALUE",
+        purpose=Purpose.LAYOUT,
     )
-    booleans: bool = option(False, "Read columns of TRUE and FALSE as 1 and 0.")
+    booleans: bool = option(
+        False, "Read columns of TRUE and FALSE as 1 and 0.", purpose=Purpose.VALUES
+    )
     missing: Literal["refuse", "drop", "mean", "em"] = option(
-        "refuse", "Missing values: stop (the default), drop their rows, fill in means, or use EM."
+        "refuse",
+        "Missing values: stop (the default), drop their rows, fill in means, or use EM.",
+        purpose=Purpose.VALUES,
     )
     missing_codes: Sequence[str | float] = option(
-        (), "Values that mean missing, such as -99 or age:99.", "A,B"
+        (), "Values that mean missing, such as -99 or age:99.", "A,B", purpose=Purpose.VALUES
     )
-    matrix: bool = option(False, "The file is a covariance or correlation matrix.")
+    matrix: bool = option(
+        False, "The file is a covariance or correlation matrix.", purpose=Purpose.LAYOUT
+    )
     n_samples: Annotated[int, Ge(2)] | None = option(
-        None, "With --matrix, the number of rows behind it.", "N"
+        None, "With --matrix, the number of rows behind it.", "N", purpose=Purpose.LAYOUT
     )
     group_by: str | None = option(
-        None, "Keep a subject's rows in one fold. See also --adjust.", "COLUMN"
+        None,
+        "Keep a subject's rows in one fold. See also --adjust.",
+        "COLUMN",
+        purpose=Purpose.ROWS,
     )
-    sheet: str | None = option(None, "A workbook's sheet.", "NAME", formats=("workbook",))
-    header: bool | None = option(None, "Whether the first row holds names.")
+    sheet: str | None = option(
+        None, "A workbook's sheet.", "NAME", formats=("workbook",), purpose=Purpose.FORMAT
+    )
+    header: bool | None = option(None, "Whether the first row holds names.", purpose=Purpose.FORMAT)
     skip: Annotated[int, Ge(0)] | None = option(
-        None, "Lines above the table.", "N", formats=_FORMATS_WITH_LINES
+        None, "Lines above the table.", "N", formats=_FORMATS_WITH_LINES, purpose=Purpose.FORMAT
     )
     last_line: Annotated[int, Ge(1)] | None = option(
-        None, "The line on which the table ends.", "N", formats=_FORMATS_WITH_LINES
+        None,
+        "The line on which the table ends.",
+        "N",
+        formats=_FORMATS_WITH_LINES,
+        purpose=Purpose.FORMAT,
     )
     header_rows: Annotated[int, Ge(1)] | None = option(
-        None, "How many rows hold names.", "N", formats=_FORMATS_WITH_LINES
+        None, "How many rows hold names.", "N", formats=_FORMATS_WITH_LINES, purpose=Purpose.FORMAT
     )
     delimiter: str | None = option(
-        None, "A character, or comma, semicolon, tab, space or pipe.", "CHAR", formats=("text",)
+        None,
+        "A character, or comma, semicolon, tab, space or pipe.",
+        "CHAR",
+        formats=("text",),
+        purpose=Purpose.FORMAT,
     )
     decimal: Literal["point", "comma"] | None = option(
-        None, "The decimal mark.", formats=("text", "workbook", "Parquet", "DataFrame")
+        None,
+        "The decimal mark.",
+        formats=("text", "workbook", "Parquet", "DataFrame"),
+        purpose=Purpose.FORMAT,
     )
-    encoding: str | None = option(None, "Such as cp1252.", "NAME", formats=("text",))
+    encoding: str | None = option(
+        None, "Such as cp1252.", "NAME", formats=("text",), purpose=Purpose.FORMAT
+    )
 
     def label_names(self, known: Container[str]) -> dict[str, str]:
         """Return the columns that the options name as labels of the rows.

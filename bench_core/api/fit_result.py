@@ -12,9 +12,8 @@ import pandas as pd
 from bench_core.api.arguments import PathLike
 from bench_core.linalg import Matrix
 from bench_core.report.fit_files import write_fit
-from bench_core.summary.fit_summary import describe_fit, describe_source, list_edges
+from bench_core.summary.fit_summary import fit_warnings, summary_text
 from bench_core.summary.single_fit import SingleFit
-from bench_core.wording import wrap
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -74,7 +73,7 @@ class FitResult:
     @property
     def warnings(self) -> list[str]:
         """The summary's warnings about the fit."""
-        return [line.text for line in describe_fit(self._fit) if line.is_warning]
+        return [line.text for line in fit_warnings(self._fit)]
 
     def write(self, folder: PathLike) -> list[Path]:
         """Write the files of `bench fit`: the matrices, `edges.csv` and `report.html`.
@@ -92,9 +91,7 @@ class FitResult:
         return [Path(folder, name) for name in write_fit(self._fit, Path(folder))]
 
     def __repr__(self) -> str:
-        fit = self._fit
-        lines = [*describe_source(fit.source), *describe_fit(fit), *list_edges(fit)]
-        return "\n".join(wrap(str(line), line.indent) for line in lines)
+        return summary_text(self._fit)
 
     def _repr_html_(self) -> str:
         from bench_core.report.fit_page import notebook_view  # plotting is slow to import

@@ -9,7 +9,8 @@ import typer
 from typer import Argument, Option
 
 from bench_core.cli.flags import with_flags_of
-from bench_core.options import ReadOptions
+from bench_core.cli.help_groups import GroupedCommand
+from bench_core.options import Purpose, ReadOptions
 
 app = typer.Typer(
     help="Compare estimators of sparse covariance matrices, or fit one to your own table.",
@@ -28,17 +29,20 @@ Missing = StrEnum("Missing", ["refuse", "drop", "mean", "em"])
 Split = StrEnum("Split", ["random", "time"])
 
 _option = partial(Option, show_default=False)
-Plugins = Annotated[
-    list[Path] | None,
-    _option("--plugin", metavar="FILE", help="A Python file of methods, datasets or metrics."),
+_compare = partial(_option, rich_help_panel=Purpose.COMPARE)
+_fit = partial(_option, rich_help_panel=Purpose.FIT)
+_samples = partial(_option, rich_help_panel=Purpose.SAMPLES)
+_output = partial(_option, rich_help_panel=Purpose.OUTPUT)
+_rows = partial(_option, rich_help_panel=Purpose.ROWS)
+_running = partial(_option, rich_help_panel=Purpose.RUNNING)
+_PLUGIN_HELP = "A Python file of methods, datasets or metrics."
+_SCORING_HELP = "How cross-validation scores held-out rows. Default: likelihood."
+_SEARCH_HELP = "Use exhaustive to tune every value on every fold. Default: race."
+_SEED_HELP = "Seeds samples and folds. Default: 0."
+Plugins = Annotated[list[Path] | None, _option("--plugin", metavar="FILE", help=_PLUGIN_HELP)]
+Tables = Annotated[
+    bool, _output("--tables", help="Print every dataset's scores, and not only the ranking.")
 ]
-ScoringOption = Annotated[
-    Scoring | None, _option(help="How cross-validation scores held-out rows. Default: likelihood.")
-]
-SearchOption = Annotated[
-    Search | None, _option(help="Use exhaustive to tune every value on every fold. Default: race.")
-]
-Seed = Annotated[int | None, _option(metavar="N", help="Seeds samples and folds. Default: 0.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -58,7 +62,7 @@ def _program(
     pass
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 def run(
     study: Annotated[
         str | None,
@@ -66,51 +70,54 @@ def run(
     ] = None,
     method: Annotated[
         list[str] | None,
-        _option("-m", "--method", metavar="METHOD", help="A method to compare. Repeat for more."),
+        _compare("-m", "--method", metavar="METHOD", help="A method to compare. Repeat for more."),
     ] = None,
     dataset: Annotated[
         list[str] | None,
-        _option("-d", "--dataset", metavar="DATASET", help="A dataset, or the path of a table."),
+        _compare("-d", "--dataset", metavar="DATASET", help="A dataset, or the path of a table."),
     ] = None,
     metric: Annotated[
-        list[str] | None, _option(metavar="NAME", help="A score to compute. Default: all.")
+        list[str] | None, _compare(metavar="NAME", help="A score to compute. Default: all.")
     ] = None,
     replicates: Annotated[
-        int | None, _option(metavar="N", help="Samples, or splits of real data. Default: 10.")
+        int | None, _samples(metavar="N", help="Samples, or splits of real data. Default: 10.")
     ] = None,
-    seed: Seed = None,
-    scoring: ScoringOption = None,
-    search: SearchOption = None,
+    seed: Annotated[int | None, _samples(metavar="N", help=_SEED_HELP)] = None,
+    scoring: Annotated[Scoring | None, _samples(help=_SCORING_HELP)] = None,
+    search: Annotated[Search | None, _samples(help=_SEARCH_HELP)] = None,
     missing: Annotated[
-        Missing | None, _option(help="What to do with missing values, in each dataset that asks.")
+        Missing | None, _compare(help="What to do with missing values, in each dataset that asks.")
     ] = None,
     jobs: Annotated[
-        int | None, _option("-j", "--jobs", metavar="N", help="Workers. Default: one a core.")
+        int | None, _running("-j", "--jobs", metavar="N", help="Workers. Default: one a core.")
     ] = None,
     timeout: Annotated[
-        float | None, _option(metavar="SECONDS", help="Stop a cell that takes longer.")
+        float | None, _running(metavar="SECONDS", help="Stop a cell that takes longer.")
     ] = None,
     scheduler: Annotated[
-        str | None, _option(metavar="ADDRESS", help="Run the cells on this Dask cluster.")
+        str | None, _running(metavar="ADDRESS", help="Run the cells on this Dask cluster.")
     ] = None,
-    plugin: Plugins = None,
+    plugin: Annotated[
+        list[Path] | None, _compare("--plugin", metavar="FILE", help=_PLUGIN_HELP)
+    ] = None,
     out: Annotated[
-        Path | None, _option(metavar="DIR", help="Where results go. Default: results/STUDY.")
+        Path | None, _output(metavar="DIR", help="Where results go. Default: results/STUDY.")
     ] = None,
     rerun: Annotated[
-        list[str] | None, _option(metavar="METHOD", help="Run its cells again, even if stored.")
+        list[str] | None, _running(metavar="METHOD", help="Run its cells again, even if stored.")
     ] = None,
     shipped: Annotated[
         bool | None,
-        _option(
+        _running(
             "--shipped/--no-shipped",
             help="Take the built-in methods' results on leaderboard or real from the package. "
             "Default: if the study has a method of yours.",
         ),
     ] = None,
     dry_run: Annotated[
-        bool, _option("--dry-run", help="List what would run and what is done, and stop.")
+        bool, _output("--dry-run", help="List what would run and what is done, and stop.")
     ] = False,
+    tables: Tables = False,
 ) -> None:
     """Compare methods on datasets, and write the results and a report.
 
@@ -136,21 +143,24 @@ def run(
     given["search"] = search and search.value
     given["missing"] = missing and missing.value
     raise typer.Exit(
-        run_study(study, given, plugin or [], out, jobs, scheduler, dry_run, rerun or [], shipped)
+        run_study(
+            study, given, plugin or [], out, jobs, scheduler, dry_run, rerun or [], shipped, tables
+        )
     )
 
 
 @app.command()
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run.")],
+    tables: Tables = False,
 ) -> None:
-    """Rebuild a run's report, figures, tables and CSV.
+    """Print a run's answer again, and rebuild its report, figures and CSV.
 
     The run may be unfinished, or still going.
     """
     from bench_core.cli.record_commands import rebuild
 
-    rebuild(folder)
+    rebuild(folder, tables)
 
 
 @app.command()
@@ -178,6 +188,7 @@ def compare(
 def merge(
     folders: Annotated[list[Path], Argument(metavar="DIR...", help="The --out folders of runs.")],
     out: Annotated[Path, _option(metavar="DIR", help="A new folder for the merged results.")],
+    tables: Tables = False,
 ) -> None:
     """Join runs into one record, with a report over all of them.
 
@@ -186,35 +197,44 @@ def merge(
     """
     from bench_core.cli.record_commands import merge_records
 
-    merge_records(folders, out)
+    merge_records(folders, out, tables)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @with_flags_of(ReadOptions)
 def fit(
     file: Annotated[
         Path, Argument(metavar="FILE", help="CSV, TSV, text, gzip, xlsx, npy, mtx or Parquet.")
     ],
     method: Annotated[
-        str, Option("-m", "--method", metavar="METHOD", help="See bench list. To fix k, add :k=9.")
+        str,
+        _fit(
+            "-m",
+            "--method",
+            metavar="METHOD",
+            help="To find the linked pairs, use fdr; to predict new rows, auto. bench list shows "
+            "all. To fix a parameter, write proximal-distance:k=9. Default: proximal-distance.",
+        ),
     ] = "proximal-distance",
     out: Annotated[
-        Path | None, _option(metavar="DIR", help="Where the fit goes. Default: results/NAME-fit.")
+        Path | None, _output(metavar="DIR", help="Where the fit goes. Default: results/NAME-fit.")
     ] = None,
     split: Annotated[
-        Split | None, _option(help="Use time if the rows are in time order. Default: random.")
+        Split | None, _rows(help="Use time if the rows are in time order. Default: random.")
     ] = None,
     guess: Annotated[
-        bool, Option(help="Allow the guesses about the rows, such as which are copies.")
+        bool, _rows(help="Allow guesses about the rows, such as which are copies. Default: yes.")
     ] = True,
-    scoring: ScoringOption = None,
-    search: SearchOption = None,
-    seed: Seed = None,
+    scoring: Annotated[Scoring | None, _fit(help=_SCORING_HELP)] = None,
+    seed: Annotated[int | None, _fit(metavar="N", help=_SEED_HELP)] = None,
+    search: Annotated[Search | None, _fit(help=_SEARCH_HELP)] = None,
     jobs: Annotated[
         int | None,
-        _option("-j", "--jobs", metavar="N", help="Workers for tuning. Default: all, if p > 100."),
+        _fit("-j", "--jobs", metavar="N", help="Workers for tuning. Default: all, if p > 100."),
     ] = None,
-    plugin: Plugins = None,
+    plugin: Annotated[
+        list[Path] | None, _fit("--plugin", metavar="FILE", help=_PLUGIN_HELP)
+    ] = None,
     **options: Any,
 ) -> None:
     """Estimate the covariance of your own table.

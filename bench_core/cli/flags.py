@@ -39,7 +39,8 @@ def _parameter(field: Field[Any]) -> inspect.Parameter:
     if kind is bool and field.default is None:
         flag = f"{flag}/{flag_name('no_' + field.name)}"
     help, metavar = field.metadata["help"], field.metadata["metavar"]
-    option = Option(flag, help=help, metavar=metavar, show_default=False)
+    panel = field.metadata.get("purpose")
+    option = Option(flag, help=help, metavar=metavar, show_default=False, rich_help_panel=panel)
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation

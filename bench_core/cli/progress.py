@@ -2,24 +2,38 @@
 
 import sys
 import time
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import Self
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TextColumn
+from rich.text import Text
 
 from bench_core.cli.terminal import say
 
 
-class Meter:
-    """Counts finished steps, and estimates the time left from the mean time of a step."""
+class _Bar(Progress):
+    preface = ""
 
-    def __init__(self, unit: str, quiet_seconds: float = 0.0) -> None:
+    def get_renderables(self) -> Iterable[RenderableType]:
+        if self.preface:
+            yield Text(self.preface)
+        yield from super().get_renderables()
+
+
+class Meter:
+    """Counts finished steps, and estimates the time left from the mean time of a step.
+
+    On a terminal, `preface` stands above the bar and is erased with it.
+    """
+
+    def __init__(self, unit: str, quiet_seconds: float = 0.0, preface: str = "") -> None:
         self._unit, self._quiet_seconds = unit, quiet_seconds
         self._started = self._last_line = time.monotonic()
         self._first_step: float | None = None
         console = Console(stderr=True)
-        self._bar = Progress(
+        self._bar = _Bar(
             BarColumn(bar_width=None),
             TextColumn("{task.description}"),
             console=console,
@@ -27,6 +41,7 @@ class Meter:
             expand=True,
             disable=not sys.stderr.isatty(),
         )
+        self._bar.preface = preface
         self._task = self._bar.add_task("", total=None)
 
     def __enter__(self) -> Self:

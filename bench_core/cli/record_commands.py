@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bench_core.cli.summary_view import print_summary, print_table
-from bench_core.cli.terminal import ExitStatus, say
+from bench_core.cli.terminal import ExitStatus, say, say_unwrapped
 from bench_core.errors import InputError
 from bench_core.files import creating_folder
 from bench_core.store.export import CSV_NAME, write_csv
@@ -20,19 +20,27 @@ from bench_core.summary.results import Results
 from bench_core.summary.table import TextCell, TextTable, counted, number
 
 
-def rebuild(folder: Path, export: bool = True, announce: bool = True) -> Results:
+def rebuild(folder: Path, all_tables: bool, export: bool = True, announce: bool = True) -> Results:
     """Print the summary of a record, and write what derives from it."""
     with Record.for_reading(folder) as record:
         results = Results(record)
         if export:
             write_csv(record, folder)
-    print_summary(results)
+    print_summary(results, all_tables)
     from bench_core.report.page import write_report  # slow, so after the numbers are on screen
 
-    page = write_report(results, folder)
+    write_report(results, folder)
     if announce:
-        say(f"Wrote {page} and {folder / CSV_NAME}")
+        _say_where(folder, all_tables)
     return results
+
+
+def _say_where(folder: Path, all_tables: bool) -> None:
+    say()
+    if not all_tables:
+        say_unwrapped(f"All tables: {shlex.join(['bench', 'report', str(folder), '--tables'])}")
+    say_unwrapped(f"All scores: {folder / CSV_NAME}")
+    say_unwrapped(f"Report:     {folder / 'report.html'}")
 
 
 def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) -> ExitStatus:
@@ -42,7 +50,7 @@ def compare_records(old: Path, new: Path, metrics: Sequence[str], time: bool) ->
         say(f"Note that {difference}.")
     uncounted = "In brackets: shown, but not counted. --metric and --time make them count."
     caption = "" if all(change.counts for change in changes.significant) else uncounted
-    title = "Significant changes (paired tests, 5%), blow-ups, and changes in failures"
+    title = "Significant changes (paired tests, 5%), huge errors, and changes in failures"
     _print_changes(changes.significant, after, title, caption)
     _say_blow_ups(changes.significant, after, old, new)
     caption = "Warning: these are not counted. Run more replicates so that they can be tested."
@@ -95,7 +103,7 @@ def _say_blow_ups(changes: Sequence[Change], results: Results, old: Path, new: P
         replicates = name_replicates(change.new_blow_ups or change.old_blow_ups)
         say(
             f"{results.method_labels[method]} on {results.dataset_labels[dataset]}: {change.what} "
-            f"blows up in {replicates} of {new if change.is_worse else old}."
+            f"is huge in {replicates} of {new if change.is_worse else old}."
         )
 
 
@@ -112,7 +120,7 @@ def _say_unpaired(changes: Changes) -> None:
         say(f"Not paired, {why}: {', '.join(methods)} on {', '.join(datasets)} ({cells}).")
 
 
-def merge_records(folders: Sequence[Path], out: Path) -> None:
+def merge_records(folders: Sequence[Path], out: Path, all_tables: bool) -> None:
     distinct = list({folder.resolve(): folder for folder in folders}.values())
     if len(distinct) < 2:
         raise InputError("bench merge needs two or more different folders of results.")
@@ -122,5 +130,5 @@ def merge_records(folders: Sequence[Path], out: Path) -> None:
     with creating_folder(out) as draft:
         for note in merge(records, draft, shlex.join(["bench", *sys.argv[1:]])):
             say(note)
-        rebuild(draft, announce=False)
-    say(f"Wrote the merged record, results.csv and report.html into {out}")
+        rebuild(draft, all_tables, announce=False)
+    _say_where(out, all_tables)

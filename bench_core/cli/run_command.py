@@ -27,6 +27,7 @@ def run_study(
     dry_run: bool,
     rerun: Sequence[str],
     shipped: bool | None,
+    all_tables: bool,
 ) -> ExitStatus:
     try:
         # Imported here, so that Ctrl-C during the imports gets the same message.
@@ -47,7 +48,7 @@ def run_study(
             execute(prepared, out, _RunProgress(meter), jobs=jobs, scheduler=scheduler)
         from bench_core.cli.record_commands import rebuild
 
-        results = rebuild(out, export=False)
+        results = rebuild(out, all_tables, export=False)
     except KeyboardInterrupt:
         where = f" in {out}" if out else ""
         message = (

@@ -1,90 +1,91 @@
-"""The closing tables of a run."""
+"""What a run prints at its end: any problems, then the ranking, and last the answer."""
 
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, zip_longest
 
 from rich.cells import cell_len, chop_cells
 
-from bench_core.cli.terminal import say
+from bench_core.cli.terminal import say, say_lines
 from bench_core.summary import discoveries, tables, verdicts
+from bench_core.summary.answer import answer
+from bench_core.summary.contest import Contest
 from bench_core.summary.results import PROBLEMS, Results
-from bench_core.summary.table import LEGEND, MARKS, TextCell, TextTable, gap_text
-from bench_core.wording import printable, shorten_list, width
+from bench_core.summary.table import LEGEND, MARKS, SCORE_KEY, TextCell, TextTable, gap_text
+from bench_core.wording import Line, printable, shorten_list, width
 
-MAX_MESSAGES = 6
-MAX_ROWS = 60  # a larger study shows one line for each dataset, and leaves the rest to the report
+MAX_MESSAGES = 3  # unless all tables are asked for
 _ENDINGS = {"behind": ".", "tie": ": a tie.", "unclear": ": not significant."}
+_PROBLEM_NAMES = {"indefinite": "not positive definite", "unconverged": "not converged"}
 
 
-def print_summary(results: Results) -> None:
-    plan = results.plan
-    about_edges = discoveries.datasets(results) if plan.settings.tune else []
-    overall: list[TextTable | None] = []
-    if plan.settings.tune and (results.ranked or not about_edges):
-        overall = [verdicts.standings(results)]
-        if overall[0] and sum(len(results.methods(d)) for d in results.datasets) > MAX_ROWS:
-            _print_winners(results)
-        else:
-            for dataset in results.datasets:
-                _print_dataset(results, dataset)
-        say()
-        say(LEGEND)
-    elif not plan.settings.tune:
-        overall = [tables.scaling(results, *family, "") for family in results.families().items()]
-        for dataset in [] if overall else results.datasets:
-            _print_dataset(results, dataset)
-    for table in filter(None, overall):
-        print_table(table)
-    if about_edges:
-        _print_discoveries(results, about_edges)
-    if results.foreign_note:
-        say(results.foreign_note)
-    say()
-    problems = [f"{results.total(what):,} {what}" for what in PROBLEMS if results.total(what)]
-    ok = results.total("cells") - results.total("failed", "timed out")
-    say("; ".join([f"{ok:,} of {plan.count_cells():,} cells ok", *problems]) + ".")
-    _print_messages(results)
-
-
-def _print_discoveries(results: Results, datasets: list[int]) -> None:
-    overall = discoveries.standings(results)
-    if overall is None or len(datasets) * len(discoveries.contenders(results)) <= MAX_ROWS:
-        for dataset in datasets:
-            print_table(discoveries.on_dataset(results, dataset, ""))
-    if overall is None:
-        say(discoveries.RULE)
+def print_summary(results: Results, all_tables: bool) -> None:
+    _print_problems(results, None if all_tables else MAX_MESSAGES)
+    if results.plan.settings.tune:
+        _print_losses(results, all_tables)
+        _print_discoveries(results, all_tables)
     else:
+        _print_times(results, all_tables)
+    say()
+    say_lines(answer(results))
+
+
+def _print_losses(results: Results, all_tables: bool) -> None:
+    if not results.ranked and discoveries.datasets(results):
+        return
+    if all_tables or not results.ranked:  # with nothing to rank by, the scores are the result
+        _print_datasets(results)
+        if overall := verdicts.standings(results):
+            print_table(overall)
+    elif len(results.plan.methods) > 1 and (contest := Contest.of(results)):
+        print_table(contest.table())
+
+
+def _print_times(results: Results, all_tables: bool) -> None:
+    families = results.families()
+    if all_tables or not families:
+        _print_datasets(results)
+    for family in families.items():
+        table = tables.scaling(results, *family, "")
+        print_table(replace(table, caption=f"{table.caption} {results.foreign_note}"))
+
+
+def _print_discoveries(results: Results, all_tables: bool) -> None:
+    overall, key = discoveries.standings(results), discoveries.RULE
+    for dataset in discoveries.datasets(results) if all_tables or overall is None else ():
+        table = discoveries.on_dataset(results, dataset, "")
+        print_table(replace(table, caption=f"{key} {SCORE_KEY}" if key else ""))
+        key = ""
+    if overall is not None and overall.rows:
         print_table(overall)
 
 
-def _print_messages(results: Results) -> None:
-    """Say each message once, with the methods and datasets that it is about."""
+def _print_problems(results: Results, most: int | None) -> None:
+    """Count the cells, and say each message once, with the methods and datasets it is about."""
+    totals = {_PROBLEM_NAMES.get(what, what): results.total(what) for what in PROBLEMS}
+    problems = [f"{count:,} {what}" for what, count in totals.items() if count]
+    ok = results.total("cells") - results.total("failed", "timed out")
+    counts = "; ".join([f"{ok:,} of {results.plan.count_cells():,} cells ok", *problems])
+    say(f"{counts}. A cell is one method on one replicate.")
     by_message: dict[str, list[list[TextCell]]] = defaultdict(list)
     for row in tables.messages(results, most=1).rows:
         by_message[row[2].text].append(row)
-    for message, rows in islice(by_message.items(), MAX_MESSAGES):
+    for message, rows in islice(by_message.items(), most):
         datasets, methods = (shorten_list(dict.fromkeys(r[c].text for r in rows)) for c in (0, 1))
         count = sum(int(row[3].text) for row in rows)
-        say(f"{methods} on {datasets} ({count}×): {message}", indent=2)
-    if len(by_message) > MAX_MESSAGES:
+        say_lines([Line(f"{methods} on {datasets} ({count}×): {message}", indent=2, hanging=2)])
+    if most and len(by_message) > most:
         say("The other messages are in the report and in results.csv.", indent=2)
 
 
-def _print_winners(results: Results) -> None:
-    rows, caveats = [], []
-    for dataset, comparison in results.ranked.items():
-        label = results.dataset_labels[dataset]
-        if (best := (ranking := comparison.ranking).best) is not None:
-            counts = (TextCell(str(len(ranking.having(v)))) for v in ("tie", "unclear", "behind"))
-            winner = TextCell(results.method_labels[best], ranking.mark(best))
-            rows.append([TextCell(label), winner, *counts])
-        caveats += [f"On {label}, {text}." for text in verdicts.caveats(results, comparison)]
-    columns = ["dataset", "best mean", "tied", "inconclusive", "behind"]
-    print_table(TextTable("", "The best method, and how the others stand", columns, rows, "", 2))
-    for caveat in caveats:
-        say(caveat, indent=2)
+def _print_datasets(results: Results) -> None:
+    if results.datasets:
+        say()
+        say(f"{LEGEND} {results.foreign_note}")
+    for dataset in results.datasets:
+        _print_dataset(results, dataset)
 
 
 def _print_dataset(results: Results, dataset: int) -> None:
@@ -108,8 +109,12 @@ def _print_dataset(results: Results, dataset: int) -> None:
 
 
 def print_table(table: TextTable) -> None:
+    """Print a table, after the caption that explains it."""
     say()
     say(table.title)
+    if table.caption:
+        say(table.caption)
+        say()
     texts = _texts(table)
     for layout in _layouts(table):
         for position, row in enumerate(texts):
@@ -121,8 +126,6 @@ def print_table(table: TextTable) -> None:
                     cells.append(text + padding if column < table.text_columns else padding + text)
                 text = " ".join(cells).rstrip()
                 print(f"\x1b[1m{text}\x1b[0m" if not position and sys.stdout.isatty() else text)
-    if table.caption:
-        say(table.caption)
 
 
 def _texts(table: TextTable) -> list[list[str]]:

@@ -9,7 +9,7 @@ from bench_core.report.matrix_figures import MAX_NAMED, draw_graph, heatmaps, ou
 from bench_core.report.page import Section
 from bench_core.report.style import SIGN_COLOURS, WIDTH, marker_style, new_figure, theme
 from bench_core.running.edge_significance import LEVEL
-from bench_core.summary.fit_summary import describe_fit, q_text
+from bench_core.summary.fit_summary import FitSummary, q_text
 from bench_core.summary.grouping import Grouping, mean_within
 from bench_core.summary.single_fit import SingleFit
 from bench_core.summary.table import TextCell, TextTable, number
@@ -42,13 +42,13 @@ def fit_page(fit: SingleFit) -> str:
     groups.show(_groups(fit, grouping))
     edges.show(_edges(fit, MAX_LISTED_EDGES))
     sections = [section, *(s for s in (groups, edges) if s.tables)]
-    return render_page("fit.html", fit=fit, lines=describe_fit(fit), sections=sections)
+    return render_page("fit.html", fit=fit, summary=FitSummary.of(fit), sections=sections)
 
 
 def notebook_view(fit: SingleFit) -> str:
     """Return the summary and the strongest edges as a fragment of HTML."""
     table = _edges(fit, MAX_EDGES_IN_NOTEBOOK)
-    return render_page("fit_notebook.html", fit=fit, lines=describe_fit(fit), table=table)
+    return render_page("fit_notebook.html", fit=fit, summary=FitSummary.of(fit), table=table)
 
 
 def _edges(fit: SingleFit, count: int) -> TextTable:

@@ -12,6 +12,7 @@ from bench_core.report import discovery_figures, matrix_figures, overview_figure
 from bench_core.report.formats import render_page, to_latex, to_markdown
 from bench_core.report.style import Picture, render, theme
 from bench_core.summary import discoveries, tables, verdicts
+from bench_core.summary.answer import answer
 from bench_core.summary.results import FDP, PROBLEMS, Results
 from bench_core.summary.table import LEGEND, TextTable
 
@@ -55,6 +56,7 @@ def write_report(results: Results, folder: Path) -> Path:
     page = render_page(
         "study.html",
         plan=results.plan,
+        answer=answer(results),
         sections=sections,
         stored=results.total("cells"),
         problems={what: results.total(what) for what in PROBLEMS},
@@ -92,7 +94,7 @@ def _overview(results: Results) -> Section:
     caption = (
         "Leads are paired differences over the shared replicates. The intervals allow for the "
         "number of methods and the kind of split, so that a method that is as good as any is "
-        "called behind at most 5% of the time. A replicate that blows up is not counted as noise. "
+        "called behind at most 5% of the time. A huge error is left out of the variance. "
         "Oracles, and methods with a failed or infinite score, can't be best."
     )
     section.show(verdicts.standings(results), replace(winners, caption=caption))

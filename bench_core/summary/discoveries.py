@@ -19,8 +19,9 @@ from bench_core.summary.tables import dataset_title, method_cell
 LEVEL_PARAMETER = "level"  # of any method that controls its false discovery rate
 MAX_FDP = 2 * LEVEL  # few replicates make any mean insignificant
 RULE = (
-    f"A method holds {LEVEL:.0%} unless its mean fdp is significantly higher (t test, 5%) or above "
-    f"{MAX_FDP:.0%}, or a fit failed. Power is the share of the true edges that it finds."
+    f"fdp is the share of a method's edges that are false. A method holds {LEVEL:.0%} unless its "
+    f"mean fdp is significantly higher (t test, 5%) or above {MAX_FDP:.0%}, or a fit failed. Power "
+    "is the share of the true edges that it finds."
 )
 
 
@@ -40,6 +41,18 @@ class Discoveries:
         margin = float(critical_value(df, 1)) * fdp.error if fdp.error else 0.0
         holds = not fdp.lost and fdp.value is not None and fdp.value <= min(LEVEL + margin, MAX_FDP)
         return cls(method, fdp, Mean.of(1 - missed.values, missed.mean.lost), holds)
+
+
+@dataclass(frozen=True)
+class Total:
+    """One method's edges over all datasets. The powers are None if none has a true edge."""
+
+    method: int
+    exceeded: list[int]  # the datasets on which it doesn't hold the level
+    valid_power: float | None  # counted as 0 on those
+    power: float | None
+    mean_fdp: float | None
+    worst_fdp: float | None
 
 
 def datasets(results: Results) -> list[int]:
@@ -108,24 +121,31 @@ def on_dataset(results: Results, dataset: int, name: str) -> TextTable:
     )
 
 
-def standings(results: Results) -> TextTable | None:
+def totals(results: Results) -> list[Total]:
     """Rank the methods by their mean power, counted as 0 where they don't hold the level."""
-    if len(shown := datasets(results)) < 2:
-        return None
-    scored = []
+    shown, scored = datasets(results), []
     for m in contenders(results):
         if not all(m in results.methods(d) for d in shown):
             continue
-        found = [Discoveries.of(results, d, m) for d in shown]
-        with_edges = [f for f, d in zip(found, shown, strict=True) if has_power(results, d)]
+        found = {d: Discoveries.of(results, d, m) for d in shown}
+        with_edges = [f for d, f in found.items() if has_power(results, d)]
         power = _mean([f.power.value or 0 for f in with_edges])
         valid_power = _mean([(f.power.value or 0) if f.holds else 0 for f in with_edges])
-        errors = [f.fdp.value for f in found if f.fdp.value is not None]
-        held = sum(f.holds for f in found)
-        shares = (valid_power, power, _mean(errors), max(errors, default=None))
-        texts = [f"{held} of {len(shown)}", *map(_percent, shares)]
-        scored.append((valid_power or 0, held, [method_cell(results, m), *map(TextCell, texts)]))
-    rows = [row for *_, row in sorted(scored, key=lambda each: each[:2], reverse=True)]
+        errors = [f.fdp.value for f in found.values() if f.fdp.value is not None]
+        exceeded = [d for d, f in found.items() if not f.holds]
+        worst = max(errors, default=None)
+        scored.append(Total(m, exceeded, valid_power, power, _mean(errors), worst))
+    return sorted(scored, key=lambda total: (-(total.valid_power or 0), len(total.exceeded)))
+
+
+def standings(results: Results) -> TextTable | None:
+    if (count := len(datasets(results))) < 2:
+        return None
+    rows = []
+    for total in totals(results):
+        shares = total.valid_power, total.power, total.mean_fdp, total.worst_fdp
+        texts = [f"{count - len(total.exceeded)} of {count}", *map(_percent, shares)]
+        rows.append([method_cell(results, total.method), *map(TextCell, texts)])
     columns = ["method", "holds on", "valid power %", "power %", "mean fdp %", "worst %"]
     caption = f"{RULE} Valid power, which ranks, is its mean with 0 where the level is not held."
     title = f"Edges at a false discovery rate of {LEVEL:.0%}, over all datasets"

@@ -1,6 +1,7 @@
 """The sentences that describe a single fit, in the terminal, in Python and on its page."""
 
 import math
+from typing import NamedTuple
 
 from bench_core.running.edge_significance import LEVEL
 from bench_core.summary.prediction_verdict import describe_prediction
@@ -10,29 +11,71 @@ from bench_core.wording import Line, shorten_list
 
 MAX_LISTED_EDGES = 5
 MAX_LISTED_NAMES = 12
+MAX_ALIGNED_WIDTH = 56  # of a pair's names, so that its numbers fit on the line
+
+
+class FitSummary(NamedTuple):
+    """The parts of a summary, in the order in which they are shown."""
+
+    answer: list[Line]
+    cautions: list[Line]
+    details: list[Line]
+
+    @classmethod
+    def of(cls, fit: SingleFit) -> "FitSummary":
+        answer = [Line(_count_edges(fit)), *map(Line, _count_significant(fit))]
+        if (prediction := describe_prediction(fit)) and not prediction.is_warning:
+            answer.append(prediction)
+        notes = (_how_fitted(fit), *fit.explanation, *fit.significance.notes)
+        details = [*describe_source(fit.source), *map(Line, notes)]
+        cautions = [*source_cautions(fit.source), *fit_warnings(fit)]
+        return cls(answer, cautions, [line for line in details if line not in answer])
+
+
+def summary_text(fit: SingleFit) -> str:
+    """Return the summary as the terminal and `print` show it."""
+    answer, cautions, details = FitSummary.of(fit)
+    details = [line._replace(indent=2, hanging=2) for line in details]
+    parts = [answer, _list_edges(fit), cautions, [Line("How it was fitted:"), *details]]
+    return "\n\n".join("\n".join(line.wrapped() for line in part) for part in parts if part)
 
 
 def describe_source(source: Source) -> list[Line]:
     names = shorten_list(source.variables, MAX_LISTED_NAMES)
-    notes = [Line(note, indent=2) for note in (*source.notes, *source.cautions)]
-    return [Line(f"Read {source.size} from {source.file or source.name}: {names}"), *notes]
+    read = f"Read {source.size} from {source.file or source.name}: {names}."
+    return [Line(text) for text in (read, *source.notes)]
 
 
-def describe_fit(fit: SingleFit) -> list[Line]:
-    lines = [Line(text) for text in (_how_fitted(fit), *fit.explanation)]
-    lines += [Line(text, is_warning=True) for text in fit.warnings]
+def source_cautions(source: Source) -> list[Line]:
+    return [Line(text, is_warning=True) for text in source.cautions]
+
+
+def fit_warnings(fit: SingleFit) -> list[Line]:
+    texts = [*fit.warnings, *fit.significance.warnings]
     if not fit.definite:
-        lines.append(Line("the estimate is not positive definite.", is_warning=True))
-    if prediction := describe_prediction(fit):
-        lines.append(prediction)
-    return [*lines, Line(_count_edges(fit)), *_describe_significance(fit)]
+        texts.append(
+            "the estimate is not positive definite, so it has no usable inverse. If you need "
+            "one, try -m auto."
+        )
+    prediction = describe_prediction(fit)
+    lines = [Line(text, is_warning=True) for text in texts]
+    return [*lines, prediction] if prediction and prediction.is_warning else lines
 
 
-def list_edges(fit: SingleFit) -> list[Line]:
-    lines = []
-    for i, j, weight, q_value in zip(*fit.edges.first(MAX_LISTED_EDGES), strict=True):
-        text = f"{fit.names[i]} – {fit.names[j]}  {weight:+.3f}"
-        lines.append(Line(text if math.isnan(q_value) else f"{text}  {q_text(q_value, 'q ')}", 2))
+def _list_edges(fit: SingleFit) -> list[Line]:
+    edges = fit.edges.first(MAX_LISTED_EDGES)
+    pairs = [f"{fit.names[i]} – {fit.names[j]}" for i, j in zip(edges.i, edges.j, strict=True)]
+    if not pairs:
+        return []
+    title = f"The strongest {'pairs' if fit.is_dense else 'edges'}, by "
+    title += fit.weight_name.replace("_", " ")
+    if fit.significance.q_values is not None:
+        title += f" (significant if q is at most {LEVEL:g})"
+    lines, size = [Line(f"{title}:")], min(max(map(len, pairs)), MAX_ALIGNED_WIDTH)
+    for pair, weight, q_value in zip(pairs, edges.weights, edges.q_values, strict=True):
+        text = f"{pair:<{size}}  {weight:+.3f}"
+        text += "" if math.isnan(q_value) else f"  {q_text(q_value, 'q ')}"
+        lines.append(Line(text, indent=2, hanging=2))
     return lines
 
 
@@ -44,12 +87,12 @@ def q_text(q_value: float, prefix: str = "") -> str:
     return f"{prefix}{equals}{math.ceil(1000 * q_value) / 1000:.3f}"
 
 
-def _describe_significance(fit: SingleFit) -> list[Line]:
+def _count_significant(fit: SingleFit) -> list[str]:
     test = fit.significance
-    details = [Line(note) for note in test.notes]
-    details += [Line(text, is_warning=True) for text in test.warnings]
     if test.q_values is None:
-        return details
+        return []
+    if fit.level is not None:
+        return [f"The edges were selected at a false discovery rate of {100 * fit.level:g}%."]
     at_level = f"significant at a false discovery rate of {LEVEL:.0%}"
     edges, significant = len(fit.edges.i), int((fit.edges.q_values <= LEVEL).sum())
     if test.is_methods_own and significant == edges:
@@ -57,14 +100,14 @@ def _describe_significance(fit: SingleFit) -> list[Line]:
     if fit.is_dense or not edges:
         pairs = f"{test.count:,} of the {math.comb(len(fit.names), 2):,} pairs"
         text = f"{pairs} {'is' if test.count == 1 else 'are'} {at_level}."
-        return [Line(f"{text} To list them, use -m fdr." if test.count else text), *details]
+        return [f"{text} To list them, use -m fdr." if test.count else text]
     verb = "is" if significant == 1 else "are"
     text = f"{significant:,} of the {counted(edges, 'edge')} {verb} {at_level}."
     if test.count > significant:
         text += f" The fit leaves out {counted(test.count - significant, 'significant pair')}."
     if significant < edges and not test.is_methods_own:
         text += " To keep only significant pairs, use -m fdr."
-    return [Line(text), *details]
+    return [text]
 
 
 def _how_fitted(fit: SingleFit) -> str:
@@ -83,12 +126,14 @@ def _how_fitted(fit: SingleFit) -> str:
 def _count_edges(fit: SingleFit) -> str:
     if fit.is_dense:
         return (
-            "The estimate is dense: no pair is zero, so it has discovered no edges. Its "
-            f"{fit.weight_name.replace('_', ' ')}s say how strong each pair is."
+            f"The estimate of {fit.case.label} is dense: no pair is zero, so it selects no edges. "
+            f"Its {fit.weight_name.replace('_', ' ')}s say how strong each pair is."
         )
     count, pairs = len(fit.edges.weights), math.comb(len(fit.names), 2)
-    where = " in the precision" if fit.case.sparse_in == "precision" else ""
-    found = f"Found {counted(count, 'edge')}{where} among {counted(pairs, 'pair')}."
-    if count and fit.has_own_weights:
-        found += " Their weights are from the method's own graph."
-    return found
+    meaning = f"a pair of variables whose entry in the estimated {fit.case.sparse_in} is not zero"
+    if fit.has_own_weights:
+        meaning = "a pair of variables in the method's own graph, which also gives its weight"
+    return (
+        f"Found {counted(count, 'edge')} among {counted(pairs, 'pair')} with {fit.case.label}. "
+        f"An edge is {meaning}."
+    )

@@ -17,19 +17,22 @@ def describe_prediction(fit: SingleFit) -> Line | None:
         return None
     baseline = f"{BASELINE}, a dense baseline"
     if not np.isfinite(losses.own).all():
-        return Line(f"It can't predict held-out rows, as {baseline}, can. {ADVICE}")
+        text = f"its loss on held-out rows is infinite, unlike that of {baseline}."
+        return Line(text if fit.case.name == "auto" else f"{text} {ADVICE}", is_warning=True)
     own, other = (float(np.average(v, weights=losses.rows)) for v in (losses.own, losses.baseline))
     baseline += f" (loss {_loss_text(own)} against {_loss_text(other)} for each variable)"
     is_significant, blow_ups = _test(losses, own > other)
     if abs(own - other) < MIN_LOSS_GAP:
         return Line(f"It predicts held-out rows about as well as {baseline}.")
     if not is_significant:
-        return Line(f"Its held-out rows are too noisy to tell it from {baseline}.")
+        return Line(
+            f"Its predictions of held-out rows don't differ significantly from those of {baseline}."
+        )
     if own < other:
-        return Line(f"It predicts held-out rows better than {baseline}.")
-    worse = f"it predicts held-out rows clearly worse than {baseline}."
+        return Line(f"It predicts held-out rows significantly better than {baseline}.")
+    worse = f"it predicts held-out rows significantly worse than {baseline}."
     if 0 < blow_ups < len(losses.rows) / 2:
-        worse += f" Its loss blows up in {blow_ups} of {len(losses.rows)} blocks of rows."
+        worse += f" Its loss is huge in {blow_ups} of {len(losses.rows)} blocks of rows."
     if fit.case.name != "auto":
         worse += f" {ADVICE}" if fit.is_dense else f" This table doesn't look sparse. {ADVICE}"
     return Line(worse, is_warning=True)

@@ -19,6 +19,7 @@ from bench_core.running.fitting import Fit, FitTask
 from bench_core.running.prediction import Prediction
 from bench_core.studies.plan import MethodCase
 from bench_core.studies.study import Settings
+from bench_core.wording import name_columns
 
 MAX_COLUMNS_AS_TEXT = 3000  # a wider matrix would take gigabytes in a CSV file
 
@@ -75,12 +76,16 @@ class SingleFit:
     warnings: tuple[str, ...]
     prediction: Prediction | None
     significance: Significance
+    level: float | None = None  # the false discovery rate at which the method chose its edges
 
     @classmethod
     def of(cls, source: Source, task: FitTask, fit: Fit, prediction: Prediction | None) -> Self:
         significance = assess_edges(task, fit)
         # A method that tests its edges has the estimate's own correlations as its graph.
         has_own_graph = fit.own_graph is not None and not significance.is_methods_own
+        names = task.sample.names or ()
+        explanation = (s for s in _explanation(fit.estimator) if s not in fit.warnings)
+        level = getattr(fit.estimator, "level", None) if significance.is_methods_own else None
         return cls(
             source=source,
             case=task.case,
@@ -93,10 +98,11 @@ class SingleFit:
             cv_results=None if fit.tuned is None else fit.tuned.table(),
             ridge=getattr(fit.estimator, "ridge_", 0.0),
             definite=fit.definite,
-            explanation=tuple(s for s in _explanation(fit.estimator) if s not in fit.warnings),
-            warnings=fit.warnings,
+            explanation=tuple(name_columns(text, names) for text in explanation),
+            warnings=tuple(name_columns(text, names) for text in fit.warnings),
             prediction=prediction,
             significance=significance,
+            level=level if isinstance(level, float) else None,
         )
 
     @property

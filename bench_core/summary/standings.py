@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from bench_core.linalg import Matrix
-from bench_core.summary.comparison import Comparison, Mark, Ranking, pairwise_blow_ups
+from bench_core.summary.comparison import Comparison, Gap, Mark, Ranking, pairwise_blow_ups
 from bench_core.summary.intervals import Replicates
 from bench_core.summary.paired import Mask, PairedTest
 from bench_core.summary.scales import Scale
@@ -27,6 +27,7 @@ class Standing:
     wins: int
     ties: int
     blow_ups: int  # replicates, on the datasets where they are the exception
+    gap: Gap | None  # to the best method, which has none
 
 
 def has_efficiencies(comparisons: Iterable[Comparison]) -> bool:
@@ -58,7 +59,8 @@ def compute_standings(comparisons: list[Comparison], methods: list[int]) -> list
         marks = [each.ranking.mark(m) for each in comparisons]
         wins, ties = marks.count("best"), marks.count("tie") + marks.count("lead")
         mark, rank = ranking.mark(m), float(ranks[i])
-        standings.append(Standing(m, efficiency, mark, rank, wins, ties, blow_ups[i]))
+        gap = ranking.gaps.get(m)
+        standings.append(Standing(m, efficiency, mark, rank, wins, ties, blow_ups[i], gap))
     return sorted(standings, key=lambda standing: -(standing.efficiency.value or 0))
 
 

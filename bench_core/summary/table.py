@@ -11,10 +11,13 @@ from bench_core.summary.series import Mean, ScoreSeries, Status
 
 MARKS = {"best": "*", "lead": "", "tie": "=", "unclear": "?", "": ""}
 BOLD = ("best", "lead", "tie")
+SCORE_KEY = (
+    "± gives the standard error of a mean. [k] means that k replicates failed, timed out or scored "
+    "infinity; a score's mean leaves them out."
+)
 LEGEND = (
-    "Mean ± standard error. * best, with all others significantly behind (paired tests, 5%); "
-    "= as good as the best; ? not shown to be either. [k]: k replicates failed, timed out or "
-    "scored infinity; a score's mean leaves them out."
+    "* marks the best, if all others are significantly worse (paired tests, 5%). = marks a tie "
+    f"with the best, and ? a score that is shown neither to be worse nor to be tied. {SCORE_KEY}"
 )
 
 

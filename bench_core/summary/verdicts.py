@@ -66,20 +66,27 @@ def verdict(results: Results, ranking: Ranking) -> str:
 
 def caveats(results: Results, comparison: Comparison) -> list[str]:
     """Say what the means and intervals of one dataset don't show."""
-    left_out = [
+    checks = left_out, _behind_despite_interval, unpaired
+    return [text for check in checks for text in check(results, comparison)]
+
+
+def left_out(results: Results, comparison: Comparison) -> list[str]:
+    return [
         f"{results.method_labels[m]} does better where it has a score, but is left out: "
         f"{comparison.series[m].describe_lost()}"
         for m, gap in comparison.partial.items()
         if gap < 0
     ]
-    found = [*left_out, *_behind_despite_interval(results, comparison)]
+
+
+def unpaired(results: Results, comparison: Comparison) -> list[str]:
     digests = results.sample_digests[results.plan.datasets.index(comparison.scale.dataset)]
-    if mixed := digests.differing():
-        found.append(
-            f"the methods got different samples in {name_replicates(mixed)}, so their scores are "
-            "not paired: run the study into a new folder"
-        )
-    return found
+    if not (mixed := digests.differing()):
+        return []
+    return [
+        f"the methods got different samples in {name_replicates(mixed)}, so their scores are "
+        "not paired: run the study into a new folder"
+    ]
 
 
 def _behind_despite_interval(results: Results, comparison: Comparison) -> list[str]:
@@ -89,7 +96,7 @@ def _behind_despite_interval(results: Results, comparison: Comparison) -> list[s
             continue
         if gap.blow_ups:
             found.append(
-                f"{results.method_labels[m]} blows up in {gap.blow_ups} of "
+                f"{results.method_labels[m]} has a huge error in {gap.blow_ups} of "
                 f"{comparison.series[m].count(Status.OK)} replicates, so it is behind although "
                 "its interval includes 0"
             )
@@ -108,6 +115,32 @@ def measure(results: Results) -> str:
     return "efficiency" if has_efficiencies(results.ranked.values()) else "win rate"
 
 
+def describe_measure(results: Results) -> str:
+    names = " or ".join(dict.fromkeys(each.scale.metric.name for each in results.ranked.values()))
+    if has_efficiencies(results.ranked.values()):
+        return (
+            f"Efficiency is how near a method comes to the best {names} of each replicate, and 0 "
+            "where it fails."
+        )
+    return (
+        f"The win rate is the share of other methods that a method beats by {names} in each "
+        "replicate, and 0 where it fails. It ignores the size of a difference, since the metric "
+        "declares no scale."
+    )
+
+
+def huge_errors(results: Results) -> str:
+    """Name the methods whose rare huge errors the standings understate, or return ""."""
+    labels = results.method_labels
+    counts = [f"{labels[s.method]} ({s.blow_ups})" for s in results.standings if s.blow_ups]
+    if not counts:
+        return ""
+    return (
+        "Replicates with a huge error, which the ranking counts no more than a failure: "
+        f"{shorten_list(counts)}."
+    )
+
+
 def standings(results: Results) -> TextTable | None:
     rows = []
     for s in results.standings:
@@ -116,23 +149,12 @@ def standings(results: Results) -> TextTable | None:
         seconds += results.time_mark(results.datasets, s.method)
         texts = f"{s.rank:.2f}", str(s.wins), str(s.ties), seconds
         rows.append([method_cell(results, s.method), efficiency, *map(TextCell, texts)])
-    names = " or ".join(dict.fromkeys(each.scale.metric.name for each in results.ranked.values()))
-    caption = (
-        f"Efficiency is how near a method comes to the best {names} of each replicate, and 0 where "
-        "it fails."
-        if has_efficiencies(results.ranked.values())
-        else f"The win rate is the share of other methods that a method beats by {names} in each "
-        "replicate, and 0 where it fails. It ignores the size of a difference, since the metric "
-        "declares no scale."
-    )
-    caption += (
+    caption = describe_measure(results) + (
         " Wins count the datasets where all others are significantly behind it, and ties those "
         "where it is as good as the best, or is best but not significantly. Seconds are for one "
         "sample."
     )
-    if blown := [s for s in results.standings if s.blow_ups]:
-        counts = shorten_list(f"{results.method_labels[s.method]} ({s.blow_ups})" for s in blown)
-        caption += f" Replicates that blow up, which cost no more here than failures: {counts}."
+    caption = f"{caption} {huge_errors(results)}".rstrip()
     listed = {s.method for s in results.standings}
     if absent := [m for m, c in enumerate(results.plan.methods) if not (c.oracle or m in listed)]:
         caption += f" Left out, for lack of a result on some dataset: {_named(results, absent)}."

@@ -50,7 +50,7 @@ def test_labels_that_are_not_tidy_text_come_back_as_they_were(frame, labels):
 def test_write_and_the_command_give_the_same_files_and_summary(frame, here):
     printed = bench("fit", "t.csv", "--seed", 3, "--exclude", "c", "--out", "command").out
     from_path = bench_core.fit("t.csv", seed=3, exclude="c")
-    assert printed.startswith(f"{from_path}\nWrote ")
+    assert printed.startswith(f"{from_path}\n\nWrote ")
     written = from_path.write("path")
     bench_core.fit(frame, seed=3, exclude=["c"], out="frame")
     assert sorted(file.name for file in written) == [*TABLES, "report.html"]

@@ -128,9 +128,11 @@ def test_run_ranks_methods_on_a_file_however_it_was_saved(frame):
     )
     assert one == two
     assert (one[0]["n"], one[0]["p"], one[0]["entropy_loss"]) == ("48", "3", "")
-    assert "method heldout_nll edges seconds" in result.text
+    assert "method heldout_nll edges seconds" in bench("report", "one", "--tables").text
     means = pd.read_csv("one/results.csv").groupby("method").heldout_nll.mean()
-    assert f"{means.idxmin()} leads {means.idxmax()} by" in result.text
+    assert f"{means.idxmin()} leads on t.csv" in result.text
+    assert f"The next is {means.idxmax()}, with a difference" in result.text
+    assert f"use bench fit with -m {means.idxmin()}." in result.text
 
 
 def test_run_spells_options_its_own_way(here):

@@ -36,7 +36,8 @@ def test_a_dense_table_is_said_not_to_look_sparse_with_the_true_held_out_loss(no
     for train, test in Folds(5, random_state=draw_seeds(0, "file", 0)[0]).split(X):
         losses += list(np.mean(((X[test] - X[train].mean(0)) / X[train].std(0)) ** 2, axis=1))
     assert (
-        f"clearly worse than cv-eigenvalues, a dense baseline (loss {np.mean(losses):.2f}" in text
+        f"significantly worse than cv-eigenvalues, a dense baseline (loss {np.mean(losses):.2f}"
+        in text
     )
     assert "doesn't look sparse. Try -m auto" in text
 
@@ -44,7 +45,7 @@ def test_a_dense_table_is_said_not_to_look_sparse_with_the_true_held_out_loss(no
 def test_a_sparse_table_gets_no_such_warning(no_page):
     save(hubs(np.random.default_rng(0), p=30, n=100).X)
     text = bench("fit", "t.csv").text
-    assert "predicts held-out rows better than cv-eigenvalues" in text
+    assert "predicts held-out rows significantly better than cv-eigenvalues" in text
     assert "auto" not in text
 
 
@@ -61,7 +62,7 @@ def test_edges_that_were_shrunk_are_said_to_be(no_page, method):
 def test_a_dense_estimate_has_discovered_no_edges(no_page):
     save(grouped_rows())
     text = bench("fit", "t.csv", "-m", "ledoit-wolf").text
-    assert "The estimate is dense" in text
+    assert "The estimate of ledoit-wolf is dense" in text
     assert "Found" not in text
 
 

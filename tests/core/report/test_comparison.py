@@ -251,7 +251,7 @@ def test_a_failure_does_not_hide_a_gap_in_the_standings(tmp_path):
 def test_the_standings_name_a_leader_that_blows_up(tmp_path):
     results = results_of(tmp_path, [[9, 9, 9], [1, 1, 1e4]], [[9, 9, 9], [1, 1, 1]])
     assert results.standings[0].method == 1
-    assert verdicts.standings(results).caption.endswith("than failures: diagonal (1).")
+    assert verdicts.standings(results).caption.endswith("than a failure: diagonal (1).")
 
 
 @pytest.mark.parametrize("replicates", [3, 6])

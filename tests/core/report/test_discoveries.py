@@ -50,7 +50,7 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("edges")
     arguments = ["--plugin", write(folder / "mine.py", PLUGIN), "--replicates", 6, "-j", 1]
     arguments += ["-d", "hubs:p=10:n=20,30", "-d", "uncorrelated:p=10"]
-    arguments += ["--metric", "fdp", "--metric", "fn_rate", "--out", folder]
+    arguments += ["--metric", "fdp", "--metric", "fn_rate", "--out", folder, "--tables"]
     return folder, bench("run", *arguments, *(w for m in METHODS for w in ("-m", m)))
 
 
@@ -88,4 +88,7 @@ def test_the_report_draws_power_and_calibration_and_crowns_nobody_by_fdp(study):
     assert figures == {"power", "power-by-dataset", "calibration"}
     page = (study[0] / "report.html").read_text()
     assert "Which method is best" not in page
-    assert "leads" not in study[1].text
+    leaders = re.findall(r"(\S+) leads (.*?)\. ", study[1].text)
+    assert [name for name, _ in leaders] == ["leveled:level=0.1"]
+    assert "by the share of true edges found while holding" in leaders[0][1]
+    assert "It holds the rate on 2 of 3 datasets, but not on uncorrelated:p=10." in page

@@ -64,7 +64,9 @@ def run(out, methods, datasets, replicates=10):
 
 def marked(out, title):
     """Return the methods that have a mark in the table with this title."""
-    table = re.search(rf"^{title}.*?(?:\n\n|\Z)", bench("report", out).out, re.M | re.S)[0]
+    table = re.search(
+        rf"^{title}.*?^method.*?(?:\n\n|\Z)", bench("report", out, "--tables").out, re.M | re.S
+    )[0]
     return dict(re.findall(r"^(\w+) +[\d.e+]+(?:±[\d.e+]+)? ?([*=?])", table, re.M))
 
 
@@ -78,7 +80,7 @@ def test_compare_fails_when_some_cells_blow_up(replicates, share):
     worse, better = bench("compare", "old", "new"), bench("compare", "new", "old")
     assert (worse.status, better.status) == (1, 0)
     named = ", ".join(map(str, np.flatnonzero(new > 10_000)))
-    assert re.search(rf"entropy_loss blows up in replicates? {named} of new\.", worse.text)
+    assert re.search(rf"entropy_loss is huge in replicates? {named} of new\.", worse.text)
     assert "0 worse, 1 better" in better.text
 
 
@@ -98,7 +100,9 @@ def test_a_method_that_blows_up_is_behind_on_its_dataset_and_in_the_standings(us
     assert (frame.entropy_loss > 10_000).groupby(frame.dataset).sum().tolist() == [1, 1]
     assert marked("out", "first") == {"steady": "*"}
     assert marked("out", "Over all datasets") == {"steady": "*"}
-    assert "fragile blows up in 1 of 10 replicates" in bench("report", "out").text
+    assert (
+        "fragile has a huge error in 1 of 10 replicates" in bench("report", "out", "--tables").text
+    )
 
 
 def test_a_fit_that_blows_up_on_a_few_rows_is_worse_than_the_baseline():
@@ -110,4 +114,4 @@ def test_a_fit_that_blows_up_on_a_few_rows_is_worse_than_the_baseline():
     text = bench("fit", "table.csv", "--plugin", "fragile.py", "-m", "fragile").text
     own, baseline = map(float, re.search(r"loss ([\d.]+) against ([\d.]+)", text).groups())
     assert own > 100 * baseline
-    assert "Warning: it predicts held-out rows clearly worse" in text
+    assert "Warning: it predicts held-out rows significantly worse" in text

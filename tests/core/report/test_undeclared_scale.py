@@ -25,8 +25,9 @@ def summarise(out, transform):
         jobs=1,
         out=out,
     )
-    text = bench("report", out).out
-    standings = re.findall(r"^([a-z-]+) +([\d.]+)", text[text.index("Over all datasets") :], re.M)
+    text = bench("report", out, "--tables").out
+    table = re.search(r"^Over all datasets.*?^method(.*?)\n\n", text, re.M | re.S)[1]
+    standings = re.findall(r"^([a-z-]+) +([\d.]+)", table, re.M)
     return frame, {name: float(value) for name, value in standings}, text
 
 

@@ -1,0 +1,113 @@
+"""A run ends with its answer, and its report opens with it. The records have known winners."""
+
+import html
+import re
+
+import pytest
+
+from bench_core.report import page
+from bench_core.summary.answer import answer
+from tests.core.report.test_comparison import FAILED, plan_of, results_of
+from tests.helpers import bench
+
+LOW, MIDDLE, HIGH = [1.0, 1.1, 1.2], [2.0, 2.1, 2.25], [4.0, 4.2, 4.3]
+TEST = "(paired test, 5%)."
+
+
+@pytest.fixture(autouse=True)
+def _no_figures(here, monkeypatch):
+    monkeypatch.setattr(page, "_sections", lambda results: [])
+
+
+def said(results):
+    return [str(line) for line in answer(results)]
+
+
+@pytest.mark.parametrize(
+    ("scores", "ending"),
+    [
+        ([MIDDLE, LOW], f"It is significantly better than sample {TEST}"),
+        ([MIDDLE, LOW, HIGH], f"significantly better than each of the 2 other methods {TEST}"),
+        ([MIDDLE, LOW, HIGH, [0, 0, 0]], f"each of the 2 other ranked methods {TEST}"),
+        ([[2, 1, 4], [1, 2, 3]], f"It is not significantly better than sample {TEST}"),
+        (
+            [[10.1, 19.9, 30.1], [10, 20, 30], [50, 60, 70]],
+            f"It is tied with sample {TEST} ledoit-wolf is significantly worse.",
+        ),
+        ([[2], [1]], "not tested, since a test needs two independent replicates or more."),
+    ],
+)
+def test_one_dataset_has_a_leader_and_a_test_of_its_lead(here, scores, ending):
+    first = said(results_of(here, scores))[0]
+    assert first.startswith("diagonal leads on hubs:p=5, by entropy_loss (lower is better).")
+    assert "The next is sample" in first
+    assert first.endswith(ending)
+
+
+def test_the_highest_score_leads_where_higher_is_better(here):
+    first = said(results_of(here, [[0.1, 0.2, 0.3], [0.6, 0.7, 0.8]], metric="mcc"))[0]
+    assert first.startswith("diagonal leads on hubs:p=5, by mcc (higher is better).")
+    assert "a difference of 0.500." in first
+
+
+def test_many_datasets_are_listed_under_their_winners(here):
+    datasets = [HIGH, LOW], [HIGH, LOW], [[1, 2, 3], [2, 1, 3.3]], [HIGH, LOW]
+    first, key, *winners = said(results_of(here, *datasets))
+    assert first.startswith("diagonal leads over the 4 datasets, by entropy_loss")
+    assert "* if all others are significantly worse" in key
+    assert winners == ["diagonal: hubs:p=5*, hubs:p=6*, hubs:p=8*", "sample: hubs:p=7"]
+
+
+@pytest.mark.parametrize("datasets", [1, 2])
+def test_the_users_method_gets_its_rank_even_beyond_those_listed(here, monkeypatch, datasets):
+    monkeypatch.setattr("bench_core.summary.contest.MAX_LISTED", 1)
+    plan = plan_of(datasets, 3)
+    plan.methods[0].own = True
+    results_of(here, *[[HIGH, LOW, MIDDLE]] * datasets, plan=plan)
+    result = bench("report", here)
+    assert "Your method sample has rank 3 of 3. It is significantly worse than diag" in result.text
+    assert re.findall(r"^(\d) +(\S+)", result.out, re.M)[-2:] == [
+        ("1", "diagonal"),
+        ("3", "sample"),
+    ]
+
+
+def test_a_method_with_a_failure_does_not_lead_and_the_answer_says_why(here):
+    first, failures, left_out = said(results_of(here, [[0.1, 0.1, FAILED], LOW, HIGH]))
+    assert first.startswith("diagonal leads")
+    assert failures == "Warning: fits that failed or timed out count against sample (1)."
+    assert "sample does better where it has a score, but is left out: 1 failed" in left_out
+    text = bench("report", here).text
+    assert text.index("[k]: k replicates failed") < text.index("[1]")
+
+
+@pytest.mark.parametrize(
+    ("datasets", "start"),
+    [
+        ([[LOW], [HIGH]], "Only sample was run, so nothing is compared."),
+        ([[[FAILED] * 3] * 2], "No method is ranked, because no fit succeeded."),
+        ([[[float("inf")] * 3] * 2], "No method leads"),
+        ([[[float("inf")] * 3] * 2] * 2, "No method leads"),
+        ([[LOW, [FAILED] * 3]], "sample is the only method that can be ranked"),
+    ],
+)
+def test_no_lead_is_claimed_without_a_rival(here, datasets, start):
+    assert said(results_of(here, *datasets))[0].startswith(start)
+    assert bench("report", here).status == 0
+
+
+@pytest.mark.parametrize("flags", [[], ["--tables"]])
+def test_the_screen_ends_with_the_answer_and_the_page_opens_with_it(here, flags):
+    lines = said(results_of(here / "out", *[[HIGH, LOW, MIDDLE]] * 5))
+    result = bench("report", "out", *flags)
+    *_, closing, where = result.out.split("\n\n")
+    assert " ".join(closing.split()) == " ".join(lines)
+    assert where.endswith("Report:     out/report.html\n")
+    assert max(map(len, result.out.splitlines())) <= 80
+    assert len(result.out.splitlines()) <= 24 or flags
+    assert ("hubs:p=9 (n = " in result.out) == bool(flags)
+    assert re.search(r"\* (if all others|marks the best)", result.out).start() == result.out.index(
+        "*"
+    )
+    body = (here / "out" / "report.html").read_text().partition("</h1>")[2]
+    assert list(map(html.unescape, re.findall("<p.*?>(.*?)</p>", body)))[: len(lines)] == lines
