@@ -26,7 +26,7 @@ def next_counts(tuned: TuningResult, neighbours: Collection[int]) -> Rows:
     counts, most = tuned.counts.copy(), tuned.counts[tuned.best]
     remaining = [
         index
-        for index in np.flatnonzero(tuned.is_finite)
+        for index in np.flatnonzero(tuned.is_finite).tolist()
         if index in neighbours or not _is_worse(tuned, index)
     ]
     is_level = (counts[remaining] == most).all()

@@ -1,5 +1,7 @@
 """The page that `bench fit` writes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
@@ -151,9 +153,9 @@ def _curve(fit: SingleFit) -> Figure | None:
     style, places = marker_style(0), np.arange(len(kept))
     axes.errorbar(places, means, errors, markersize=4, **style)
     if not is_whole.all():
-        hollow = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
         label = "ruled out early; estimated from the folds that it had"
-        axes.plot(places[~is_whole], means[~is_whole], markersize=4, label=label, **hollow)
+        hollow: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+        axes.plot(places[~is_whole], means[~is_whole], markersize=4, label=label, **style, **hollow)
         axes.legend()
     chosen = values.index(selected[name])
     axes.axvline(chosen, color="#444444", linestyle=":")
