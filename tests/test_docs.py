@@ -1,48 +1,134 @@
-"""The manual's code is the code that works."""
+"""The manual's code is the code that works. `tests/manual.py` says how a page is run."""
 
 import json
 import re
-import shlex
-import shutil
-import subprocess
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from bench_core import Sample
+from bench_datasets import factor
 from bench_datasets.catalogue import CATALOGUE
 from tests.helpers import ROOT, bench, read_rows
+from tests.manual import Reader, blocks, provide_files
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-WALK = ROOT / "docs" / "plugins.md"
+# Every other page is run by test_a_page_runs. The recipes are in test_recipes.py.
+WITH_OWN_TESTS = {
+    "choosing.md",
+    "example.md",
+    "other-libraries.md",
+    "plugin-reference.md",
+    "plugins.md",
+    "recipes.md",
+}
+PRINTED = {
+    "README.md": "(11, 11)",
+    "methods.md": "{'k': ",
+    "command-line.md": "log-barrier",
+    "auto.md": "common factors explain",
+    "rivals.md": "'weight': ",
+    "your-data.md": "(249, 8)",
+    "edges.md": "false discovery rate of 10%",
+}
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), flags=re.S)
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
 
 
-def test_the_authors_walk_runs(here, monkeypatch):
+def contents(page, language):
+    return [content for _, kind, content in blocks(read(page)) if kind == language]
+
+
+@pytest.fixture
+def reader(here, no_report):
+    provide_files()
+    return Reader()
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if p.name not in WITH_OWN_TESTS and (p.name in PRINTED or blocks(read(p)))],
+    ids=lambda page: page.name,
+)
+def test_a_page_runs(page, reader):
+    if "results/quick/results.sqlite" in read(page):  # which `make run` would have left
+        bench("run", "-d", "hubs:p=4", "-m", "sample", "-j", 1, "--out", "results/quick")
+    reader.follow(read(page))
+    assert PRINTED.get(page.name, "") in reader.printed
+    reader.skip_if_incomplete()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```python\nfrom bench_core import nothing\n```",
+        "```sh\nbench --version && bench fit table.csv --no-such-option\n```",
+        "```sh\nbench run quick \\\n    -m no-such-method\n```",
+        "```sh\nbench --version\n```\nIt prints:\n```text\nsomething else\n```",
+    ],
+    ids=["python", "command", "study", "quote"],
+)
+def test_a_wrong_example_is_noticed(text, reader):
+    with pytest.raises((AssertionError, ImportError)):
+        reader.follow(text)
+
+
+def test_the_tutorial_runs_and_prints_what_it_quotes(reader):
+    reader.follow(read("docs/example.md"))
+    assert reader.checked_quotes == len(contents("docs/example.md", "text"))
+    assert {row["status"] for row in read_rows("results/comparison")} == {"ok"}
+
+
+def test_the_example_of_returns_runs_and_prints_what_it_quotes(real_data, reader):
+    reader.follow(read("docs/choosing.md"))
+    assert reader.checked_quotes == len(contents("docs/choosing.md", "text"))
+
+
+def test_the_example_of_returns_runs_without_the_download(reader, monkeypatch):
+    X = 0.01 * factor(np.random.default_rng(0), p=8, n=400).X
+    X[5, 0] = -0.7  # a stock split
+    stocks = Sample(X, names=list("ABCDEFGH"))
+    monkeypatch.setattr("bench_datasets.real_table", lambda name, p: stocks)
+    reader.follow(read("docs/choosing.md").replace("```text", "```"))  # quotes of the real table
+    assert Path("results/pairs/edges.csv").exists()
+
+
+def test_the_guides_to_other_libraries_run(reader):
+    reader.follow(read("docs/other-libraries.md"))
+    assert float(re.search(r"Accuracy: (\S+)", reader.printed)[1]) > 0.9
+    names = reader.namespace
+    if "nilearn" not in reader.missing:
+        precision = names["measure"].cov_estimator.fit(names["subjects"][0]).precision_
+        scale = np.sqrt(precision.diagonal())
+        assert np.allclose(
+            names["matrices"][0], 2 * np.eye(10) - precision / np.outer(scale, scale)
+        )
+    if "skfolio" not in reader.missing:
+        estimate = names["wrapped"].estimator.fit(names["returns"]).covariance_
+        weights = names["portfolio"].weights_
+        # Without short sales, no asset has a lower covariance with the best portfolio than it has.
+        assert weights.sum() == pytest.approx(1)
+        assert (estimate @ weights).min() == pytest.approx(weights @ estimate @ weights, rel=0.01)
+    reader.skip_if_incomplete()
+
+
+def test_the_authors_walk_runs(reader, here, monkeypatch):
     pytest.importorskip("asv")
-    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
     monkeypatch.setenv("HOME", str(here))  # asv keeps a file there
     (here / ".gitconfig").write_text("[user]\nname = Author\nemail = author@example.org\n")
-    smaller = ["-d", "independent:p=30", "--replicates", 4, "-j", 1]
+    reader.study_options = ["-d", "independent:p=30", "--replicates", 4, "-j", 1]
     module = here / "my-method" / "covbench_my_method.py"
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", WALK.read_text(), flags=re.S):
+    for prose, language, text in blocks(read("docs/plugins.md")):
+        reader.follow_block(prose, language, text)
         if language == "python":
             assert module.read_text() == text
         elif language == "diff":
             old, new = (line[1:] for line in text.splitlines())
             module.write_text(module.read_text().replace(old, new))
-        for line in text.splitlines() if language == "sh" else []:
-            program, *arguments = shlex.split(line, comments=True)
-            if program == "cd":
-                monkeypatch.chdir(*arguments)
-            elif program == "bench":
-                result = bench(*arguments, *smaller * ("leaderboard" in arguments))
-                assert result.status == line.endswith("# exits with 1"), f"{line}\n{result.text}"
-            else:
-                subprocess.run(line, shell=True, check=True, capture_output=True)
     merged = {row["method"] for row in read_rows("results/both")}
     assert merged > {"my-method", "sklearn.covariance.OAS", "proximal-distance"}
     graphs = Path(".asv/html/graphs/summary")
@@ -52,30 +138,10 @@ def test_the_authors_walk_runs(here, monkeypatch):
     assert before < after
 
 
-def test_the_plugin_references_examples_run(here, monkeypatch):
-    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-    text = (ROOT / "docs" / "plugin-reference.md").read_text()
-    names = re.findall(r"[Ss]ave (?:this|it) as `(.*?)`", text)
-    for name, code in zip(names, blocks("docs/plugin-reference.md", "python"), strict=True):
-        (here / name).write_text(code)
-    glasso = ["Rscript", "-e", "library(glasso)"]
-    has_r = shutil.which("Rscript") and not subprocess.run(glasso, capture_output=True).returncode
-    commands = "".join(blocks("docs/plugin-reference.md", "sh")).splitlines()
-    for command in (c for c in commands if has_r or "r_glasso" not in c):
-        result = bench(*shlex.split(command)[1:])
-        assert result.status == 0, f"{command}\n{result.text}"
+def test_the_plugin_references_examples_run(reader):
+    reader.follow(read("docs/plugin-reference.md"))
     assert {row["status"] for row in read_rows("results/custom")} == {"ok"}
-
-
-def test_the_worked_example_runs_and_prints_what_it_quotes(real_data, here, monkeypatch):
-    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-    monkeypatch.setattr("bench_core.report.fit_page.fit_page", lambda fit: "")
-    exec(*blocks("docs/example.md", "python"), {})
-    run, *fits = (shlex.split(c.replace("\\\n", ""))[1:] for c in blocks("docs/example.md", "sh"))
-    assert bench(*run, "--replicates", 1).status == 0
-    for command, quoted in zip(fits, blocks("docs/example.md", "text")[1:], strict=True):
-        printed = bench(*command).text
-        assert [line for line in quoted.splitlines() if line.strip() not in printed] == []
+    reader.skip_if_incomplete()
 
 
 @pytest.mark.parametrize(
@@ -89,27 +155,7 @@ def test_the_worked_example_runs_and_prints_what_it_quotes(real_data, here, monk
     ],
 )
 def test_quoted_examples_are_current(page, language, example):
-    assert (ROOT / "examples" / example).read_text() in blocks(page, language)
-
-
-@pytest.mark.parametrize(
-    ("page", "printed"),
-    [
-        ("README.md", "(11, 11)"),
-        ("docs/methods.md", "{'k': "),
-        ("docs/command-line.md", "log-barrier"),
-        ("docs/auto.md", "common factors explain"),
-        ("docs/rivals.md", "'weight': "),
-        ("docs/your-data.md", "(19, 2)"),
-    ],
-)
-def test_python_examples_run(page, printed, capsys, here):
-    prices = (f"{100 + day % 7 + day / 2},{50.5 + day % 3}\n" for day in range(20))
-    (here / "prices.csv").write_text("a,b\n" + "".join(prices))
-    namespace = {}
-    for code in blocks(page, "python"):
-        exec(code, namespace)
-    assert printed in capsys.readouterr().out
+    assert (ROOT / "examples" / example).read_text() in contents(page, language)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

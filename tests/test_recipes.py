@@ -1,39 +1,37 @@
 """The manual's recipes run, print what they quote, and find the true edges."""
 
 import re
-import shlex
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.helpers import ROOT, bench, read_rows
+from tests.helpers import ROOT, read_rows
+from tests.manual import Reader, blocks, provide_files
 
 _, *SECTIONS = (ROOT / "docs" / "recipes.md").read_text(encoding="utf-8").split("\n## ")
 RECIPES = {section.partition("\n")[0]: section for section in SECTIONS}
 
 
-@pytest.mark.parametrize("title", ["Batches", "Repeated subjects", "Prices", "Counts"])
-def test_a_recipe_works(title, here, monkeypatch):
-    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-    monkeypatch.setattr("bench_core.report.fit_page.fit_page", lambda fit: "")
-    shutil.copytree(ROOT / "tests" / "data" / "cases", here, dirs_exist_ok=True)
-    for number, (language, text) in enumerate(
-        re.findall(r"```(\w+)\n(.*?)```", RECIPES[title], re.S)
-    ):
-        if language == "sh":
-            _, command, *arguments = shlex.split(text)
-            result = bench(command, *arguments, "--out", out := f"out{number}", "-j", 1)
-            assert result.status == 0, result.text
-        if language == "text":
-            assert text.strip() in result.text
-        elif command == "run":
+@pytest.mark.parametrize("title", RECIPES)
+def test_a_recipe_works(title, here, no_report):
+    provide_files()
+    reader, steps = Reader(), blocks(RECIPES[title])
+    for prose, language, text in steps:
+        reader.follow_block(prose, language, text)
+        if language != "sh":
+            continue
+        (out,) = Path("results").iterdir()
+        if text.startswith("bench run"):
             assert {row["status"] for row in read_rows(out)} == {"ok"}
         else:
             # The last true pair of counts.mtx is too weak to find.
             count = 3 if "counts.mtx" in text else 4
-            strongest = pd.read_csv(f"{out}/edges.csv").head(count)
+            strongest = pd.read_csv(out / "edges.csv").head(count)
             pairs = strongest[["variable_1", "variable_2"]].map(
                 lambda name: re.sub(r"\D", "", name)
             )
             assert sorted(pairs.sum(axis=1)) == ["12", "34", "56", "78"][:count]
+        shutil.rmtree(out)
+    assert reader.checked_quotes == [language for _, language, _ in steps].count("text") > 0
