@@ -14,7 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaln
 
-from bench_core.estimation.neighbours import BATCH, SHORTEST, Rows, Tree, distances, spanning_tree
+from bench_core.estimation.neighbours import (
+    BATCH,
+    LEAF_SIZE,
+    SHORTEST,
+    Rows,
+    Tree,
+    distances,
+    spanning_tree,
+)
 from bench_core.linalg import Matrix
 
 NEAR = 0.3  # a tight set's width, at most, as a share of its distance from the other rows
@@ -75,7 +83,7 @@ class _RowSets:
 def _find_copies(X: Matrix) -> Rows:
     originals = np.arange(len(X))
     Z, first_rows, distinct_of = _distinct_rows(X)
-    if len(Z) < 3 or not Z.shape[1]:
+    if len(Z) < 3 or not Z.shape[1] or (len(Z) == len(X) and _rules_out_tight_sets(Z)):
         return originals
     tree, repeats = spanning_tree(Z), np.bincount(distinct_of)
     sets = _linkage_sets(tree, repeats, lambda inner, outer: inner < NEAR * outer)
@@ -96,6 +104,25 @@ def _find_copies(X: Matrix) -> Rows:
     for rows in found:
         original_of[rows] = first_rows[rows].min()
     return np.where(original_of[distinct_of] < 0, originals, original_of[distinct_of])
+
+
+def _largest_set(n: int) -> int:
+    return int(max(n / FEWEST_SETS, np.sqrt(n)))  # a short table needs as many sets as rows in each
+
+
+def _rules_out_tight_sets(Z: Matrix) -> bool:
+    """Tell without the tree, which is slow to build, that it would give no set of these rows.
+
+    A set has at most k rows, so one of a member's k nearest neighbours lies outside it. Its nearest
+    lies inside, and must be nearer than that one by the factor NEAR.
+    """
+    if len(Z) > 2 * LEAF_SIZE:  # it saves little there, and the tree may not compare all pairs
+        return False
+    between = distances(Z, Z)
+    np.fill_diagonal(between, 0)
+    ordered = np.sort(between, axis=1)
+    limits = 1.01 * NEAR * ordered[:, _largest_set(len(Z))]  # with a margin for rounding
+    return bool(np.sum(ordered[:, 1] < limits) < 2)
 
 
 def _is_beyond_chance(Z: Matrix, tree: Tree, sets: _RowSets) -> NDArray[np.bool_]:
@@ -132,8 +159,7 @@ def _linkage_sets(tree: Tree, repeats: Rows, is_wanted: Callable[[float, float],
 
     `is_wanted` gets a set's longest edge, and the edge that next joins it to another set.
     """
-    n = int(repeats.sum())
-    largest = max(n / FEWEST_SETS, np.sqrt(n))  # a short table needs only as many sets as rows each
+    largest = _largest_set(int(repeats.sum()))
     set_of, members = list(range(len(repeats))), [[row] for row in range(len(repeats))]
     sizes, longest = repeats.tolist(), [0.0] * len(repeats)
     found, gaps, neighbours = [], [], []

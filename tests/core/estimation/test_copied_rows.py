@@ -11,6 +11,8 @@ from sklearn.model_selection import KFold
 
 import bench_core
 from bench_core import CovarianceCV, Folds, Sample, check_numbers
+from bench_core.estimation import copies
+from bench_core.estimation.neighbours import spanning_tree
 from bench_methods import CVEigenvalueCovariance, SoftThresholdCovariance
 from tests.helpers import ROOT
 
@@ -118,6 +120,23 @@ def test_only_real_tables_with_copies_have_groups(real_data):
     cases = prepare("real", {"methods": ["diagonal"]}).plan.datasets
     found = {case.name: case.rows - case.units for case in cases if case.units < case.rows}
     assert found == {"khan": 2, "tecator": 22, "big-five": 6}
+
+
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_the_tree_is_skipped_only_where_it_would_give_no_set(gaps):
+    rng, skipped = np.random.default_rng(0), 0
+    for _ in range(100):
+        n, size = rng.integers(6, 60), rng.integers(2, 7)
+        Z = rng.normal(size=(n, 12))
+        Z[:size] = Z[0] + rng.uniform(0.1, 0.5) * rng.normal(size=(size, 12))
+        Z[rng.random(Z.shape) < gaps] = np.nan
+        if copies._rules_out_tight_sets(Z):
+            skipped += 1
+            sets = copies._linkage_sets(
+                spanning_tree(Z), np.ones(n, int), lambda inner, outer: inner < copies.NEAR * outer
+            )
+            assert sets.members == []
+    assert 10 < skipped < 90
 
 
 def test_the_tree_is_minimal_for_few_rows_and_nearly_so_for_many():
