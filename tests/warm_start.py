@@ -35,7 +35,7 @@ MAX_REQUEST_BYTES = 2**18
 
 @contextmanager
 def server(environment):
-    """Run a server, and yield its address. It accepts requests while it is still importing."""
+    """Run a server, and yield its address. It imports the libraries at the first request."""
     with (
         tempfile.TemporaryDirectory() as folder,
         socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener,
@@ -224,10 +224,16 @@ def _run(command):
         runpy.run_path(sys.argv[0], run_name="__main__")
 
 
-if __name__ == "__main__":
+def _main(listener):
+    if 0 in select.select([0, listener], [], [])[0]:
+        return  # no test started a process
     gc.disable()
     for module in PRELOADED:
         importlib.import_module(module)
     gc.freeze()
     gc.enable()
-    _run(_become_requested_process(_serve(socket.socket(fileno=int(sys.argv[1])))))
+    _run(_become_requested_process(_serve(listener)))
+
+
+if __name__ == "__main__":
+    _main(socket.socket(fileno=int(sys.argv[1])))
