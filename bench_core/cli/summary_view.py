@@ -142,6 +142,10 @@ def _layouts(table: TextTable) -> Iterator[dict[int, int]]:
     sizes = [max(map(cell_len, column)) for column in zip(*_texts(table), strict=True)]
     widest_label = width() * 3 // (4 + 2 * table.text_columns)
     labels = {c: min(sizes[c], widest_label) for c in range(table.text_columns)}
+    spare = width() - sum(labels.values()) - sum(sizes[table.text_columns :]) - (len(sizes) - 1)
+    for column in labels:  # a label is broken only if the table needs the room
+        extra = max(0, min(spare, sizes[column] - labels[column]))
+        labels[column], spare = labels[column] + extra, spare - extra
     layout = dict(labels)
     for column in range(table.text_columns, len(sizes)):
         if layout != labels and sum(layout.values()) + len(layout) + sizes[column] > width():

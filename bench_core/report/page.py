@@ -85,6 +85,8 @@ def _sections(results: Results) -> Iterator[Section]:
 
 def _overview(results: Results) -> Section:
     section = Section("Which method is best", pictures_first=True)
+    if results.standings:
+        section.notes.append(f"In the tables, {LEGEND}")
     section.collapsed_title = "The best method on every other metric"
     figure = overview_figures.shortfall_map(results)
     section.draw(figure, "shortfall", overview_figures.map_caption(results))

@@ -167,7 +167,7 @@ class Corrections:
         return np.asarray(found.residuals * deviations(center(columns))[:, None])
 
     def _check_order(self, columns: Matrix, is_filtered: Mask) -> None:
-        remedy = "If the rows are not in time order, shuffle them or set serial to false."
+        remedy = "If the rows are not in time order, shuffle them or use -m fdr:serial=false."
         totals = fill_zeros(columns).sum(axis=0, keepdims=True) / np.nanmax(np.abs(columns))
         if (is_sorted := _is_monotone(columns) & is_filtered).any():
             self.warnings.append(
@@ -190,7 +190,8 @@ class Corrections:
                 self.warnings.append(
                     f"About {share / X.shape[1]:.0%} of the log-ratios tie for the smallest in "
                     "their row, as zeros do. Rare parts then correlate through the rows' totals, "
-                    "and many edges can be false. Leave out the parts with many zeros."
+                    "and many edges can be false. Leave out the parts with many zeros "
+                    "(--exclude)."
                 )
         elif self.assume_centered:
             is_heavy = (moments(scores)[1] > MAX_KURTOSIS) & ~is_ranked
@@ -236,7 +237,8 @@ class Corrections:
         if count < MIN_GROUPS:
             self.warnings.append(
                 f"The number of groups, {count}, is too small to tell how alike a group's rows "
-                "are, so the q-values are rough."
+                "are, so the q-values are rough. If the groups are batches, remove their effect "
+                "with --adjust instead."
             )
         return inflation
 
@@ -284,7 +286,7 @@ class Corrections:
             self.warnings.append(
                 f"Fewer than {MIN_EVENTS} rows differ from the most common value in "
                 f"{self._list(is_rare)}. With so few events the q-values are rough, and only a "
-                "very strong link can be found."
+                "very strong link can be found. To leave such columns out, use --exclude."
             )
 
     def _check_rows(self, statistic: RowStatistic) -> None:

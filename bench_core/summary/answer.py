@@ -16,7 +16,7 @@ from bench_core.summary.table import MARKS, counted, duration, gap_text, mean_te
 from bench_core.summary.trends import fit_times
 from bench_core.wording import Line, shorten_list
 
-MAX_WINNERS = 5
+MAX_WINNERS = 6  # lines
 MAX_DATASETS = 12  # named in one list
 MAX_METHODS = 4
 MAX_CAVEATS = 3
@@ -41,8 +41,8 @@ def _by_loss(results: Results) -> Iterator[Line]:
             yield Line("No method is ranked, because no fit succeeded.")
         else:
             yield Line(
-                "No method is ranked, because no chosen metric says whether lower or higher is "
-                "better. To rank them, give one that does to --metric."
+                "No method is ranked, because none of these scores is better when lower or when "
+                "higher. To rank them, name one that is with --metric."
             )
     elif len(results.plan.methods) == 1:
         yield from _only_method(results)
@@ -57,7 +57,7 @@ def _by_loss(results: Results) -> Iterator[Line]:
         else:
             yield Line(f"{_leader(contest)} {_significance(contest)}".rstrip())
         if len(results.ranked) > 1:
-            yield from _winners(results)
+            yield from _winners(results, None if contest is None else contest.best)
         if contest is not None:
             yield from _own_ranks(contest)
             yield from _next_step(contest)
@@ -127,7 +127,7 @@ def _significance(contest: Contest) -> str:
     return f"It is significantly better than {others} {_TEST}."
 
 
-def _winners(results: Results) -> Iterator[Line]:
+def _winners(results: Results, leader: int | None) -> Iterator[Line]:
     """List the datasets under the method that has the best mean on them."""
     won: dict[int | None, list[str]] = defaultdict(list)
     is_marked = False
@@ -138,19 +138,24 @@ def _winners(results: Results) -> Iterator[Line]:
         is_marked |= is_clear
     unranked = won.pop(None, [])
     if won:
-        key = "* if all others are significantly worse" if is_marked else "no lead is significant"
+        key = (
+            "* if all others are significantly worse"
+            if is_marked
+            else "never significantly better than all others"
+        )
         if all(
             gap.margin is None for c in results.ranked.values() for gap in c.ranking.gaps.values()
         ):
             key = "not tested"
         yield Line(f"The best mean on each dataset ({key}):")
-    winners = sorted(won.items(), key=lambda item: -len(item[1]))
-    for method, labels in winners[:MAX_WINNERS]:
+    winners = sorted(won.items(), key=lambda item: (item[0] != leader, -len(item[1])))
+    shown = MAX_WINNERS if len(winners) <= MAX_WINNERS else MAX_WINNERS - 1
+    for method, labels in winners[:shown]:
         assert method is not None
         yield Line(f"{results.method_labels[method]}: {_datasets(labels)}", indent=2, hanging=2)
-    if rest := winners[MAX_WINNERS:]:
+    if rest := winners[shown:]:
         datasets = counted(sum(len(labels) for _, labels in rest), "dataset")
-        yield Line(f"{counted(len(rest), 'other method')}: {datasets}", indent=2)
+        yield Line(f"{len(rest)} other methods: {datasets}", indent=2)
     if won and unranked:
         yield Line(f"No method can be ranked on {_datasets(unranked)}.")
 
@@ -159,9 +164,7 @@ def _own_ranks(contest: Contest) -> Iterator[Line]:
     results = contest.results
     if all(case.own for case in results.plan.methods):
         return
-    absent = [
-        m for m, case in enumerate(results.plan.methods) if case.own and m not in contest.scores
-    ]
+    absent = [m for m in contest.absent if results.plan.methods[m].own]
     for method in [*contest.own, *absent][:MAX_OWN]:
         subject = f"Your method {results.method_labels[method]}"
         if (rank := contest.rank(method)) is None:
@@ -209,22 +212,20 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
         held = _methods(results, holding) or "no method"
         yield Line(f"{text} The rate of {level} is held throughout by {held}.")
         return
-    if len(overall) == 1:
-        text = f"Only {labels[first.method]} is ranked by its edges {where}."
-    else:
-        text = (
-            f"{labels[first.method]} leads {where}, by the share of true edges found while "
-            f"holding a false discovery rate of {level}."
-        )
-    text += f" It finds {first.valid_power:.1%}"
-    if len(overall) == 1:
-        yield Line(f"{text} of the true edges while holding a false discovery rate of {level}.")
-    else:
+    verb = "leads" if len(overall) > 1 else "is the only method ranked"
+    text = (
+        f"{labels[first.method]} {verb} {where}, by the share of true edges found while holding a "
+        f"false discovery rate of {level}."
+    )
+    zero = ", counted as 0 where the rate is not held," if len(datasets) > 1 else ""
+    text += f" That share{zero} is {first.valid_power:.1%}"
+    if len(overall) > 1:
         second = overall[1]
-        yield Line(
-            f"{text}, and {labels[second.method]} {second.valid_power or 0:.1%}. This difference "
-            "is not tested."
-        )
+        share = f"is {second.valid_power or 0:.1%}"
+        if not second.valid_power and second.exceeded:
+            share = "is 0, as it exceeds the rate"
+        text += f". For the next, {labels[second.method]}, it {share}. The difference is not tested"
+    yield Line(f"{text}.")
     if len(datasets) > 1:
         text = f"It holds the rate on {len(datasets) - len(first.exceeded)} of {len(datasets)}"
         missed = _datasets(results.dataset_labels[d] for d in first.exceeded)
@@ -269,9 +270,9 @@ def _cautions(results: Results) -> Iterator[Line]:
     plan, stored = results.plan, results.total("cells")
     if stored < plan.count_cells():
         what = (
-            "the merged records lack some cells"
+            "The merged records lack some cells"
             if plan.name == "merged"
-            else "this run is unfinished"
+            else "This run is unfinished"
         )
         found.append(f"{what}: {stored:,} of {plan.count_cells():,} cells are stored.")
     lost = Counter[int]()
@@ -279,21 +280,21 @@ def _cautions(results: Results) -> Iterator[Line]:
         lost[method] += counts["failed"] + counts["timed out"]
     if lost := +lost:
         methods = shorten_list(f"{results.method_labels[m]} ({n:,})" for m, n in lost.most_common())
-        found.append(f"fits that failed or timed out count against {methods}.")
+        found.append(f"Fits that failed or timed out count against {methods}.")
     for dataset, comparison in results.ranked.items():
         label = results.dataset_labels[dataset]
-        found += [f"on {label}, {text}." for text in verdicts.unpaired(results, comparison)]
+        found += [f"On {label}, {text}." for text in verdicts.unpaired(results, comparison)]
     caveats = [
-        f"on {results.dataset_labels[dataset]}, {text}."
+        f"On {results.dataset_labels[dataset]}, {text}."
         for dataset, comparison in results.ranked.items()
         for text in verdicts.left_out(results, comparison)
     ]
     if len(caveats) > MAX_CAVEATS:
         caveats[MAX_CAVEATS - 1 :] = [
-            f"the report names {len(caveats) - MAX_CAVEATS + 1} more methods that are left out."
+            f"The report names {len(caveats) - MAX_CAVEATS + 1} more methods that are left out."
         ]
     if huge := verdicts.huge_errors(results):
-        caveats.append(huge[0].lower() + huge[1:])
+        caveats.append(huge)
     return (Line(text, is_warning=True) for text in [*found, *caveats])
 
 

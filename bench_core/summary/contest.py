@@ -9,6 +9,7 @@ from bench_core.summary.results import Results
 from bench_core.summary.series import Mean
 from bench_core.summary.table import TextCell, TextTable, heading, mean_text, time_text
 from bench_core.summary.tables import dataset_title, method_cell
+from bench_core.wording import shorten_list
 
 MAX_LISTED = 8  # of the best methods; a few of the user's own are listed at any rank
 MAX_OWN = 3
@@ -53,6 +54,11 @@ class Contest:
         """The best few of the user's own methods."""
         return [m for m in self.scores if self.results.plan.methods[m].own][:MAX_OWN]
 
+    @property
+    def absent(self) -> list[int]:
+        """The methods that the table can't list: oracles, and those without results everywhere."""
+        return [m for m in range(len(self.results.plan.methods)) if m not in self.scores]
+
     def rank(self, method: int) -> int | None:
         """Methods with equal means share a rank."""
         gaps = {self.best: 0.0} | {m: gap.mean for m, gap in self.ranking.gaps.items()}
@@ -61,7 +67,7 @@ class Contest:
     def why_unranked(self, method: int) -> str:
         if self.results.plan.methods[method].oracle:
             return "oracle"
-        if self.dataset is None:
+        if self.dataset is None or method not in self.scores:
             return "no result on some dataset"
         return self.results.ranked[self.dataset].series[method].describe_lost() or "no score"
 
@@ -95,6 +101,9 @@ class Contest:
             key.append("Inconclusive: shown neither to be worse than the best nor to be tied.")
         if any(results.time_mark(results.ranked, m) for m in listed):
             key.append(results.foreign_note)
+        if absent := [m for m in self.absent if not results.plan.methods[m].oracle]:
+            names = shorten_list(results.method_labels[m] for m in absent)
+            key.append(f"Left out, for lack of a result on some dataset: {names}.")
         if len(listed) < len(self.scores):
             title += f", showing {len(listed)} of {len(self.scores)} methods"
         columns = ["rank", "method", "verdict", score, "seconds"]

@@ -42,7 +42,7 @@ def summary_text(fit: SingleFit) -> str:
 
 def describe_source(source: Source) -> list[Line]:
     names = shorten_list(source.variables, MAX_LISTED_NAMES)
-    read = f"Read {source.size} from {source.file or source.name}: {names}."
+    read = f"Read {source.size} from {source.name}: {names}."
     return [Line(text) for text in (read, *source.notes)]
 
 
@@ -54,7 +54,7 @@ def fit_warnings(fit: SingleFit) -> list[Line]:
     texts = [*fit.warnings, *fit.significance.warnings]
     if not fit.definite:
         texts.append(
-            "the estimate is not positive definite, so it has no usable inverse. If you need "
+            "The estimate is not positive definite, so it has no usable inverse. If you need "
             "one, try -m auto."
         )
     prediction = describe_prediction(fit)

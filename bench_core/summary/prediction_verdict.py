@@ -17,7 +17,7 @@ def describe_prediction(fit: SingleFit) -> Line | None:
         return None
     baseline = f"{BASELINE}, a dense baseline"
     if not np.isfinite(losses.own).all():
-        text = f"its loss on held-out rows is infinite, unlike that of {baseline}."
+        text = f"Its loss on held-out rows is infinite, unlike that of {baseline}."
         return Line(text if fit.case.name == "auto" else f"{text} {ADVICE}", is_warning=True)
     own, other = (float(np.average(v, weights=losses.rows)) for v in (losses.own, losses.baseline))
     baseline += f" (loss {_loss_text(own)} against {_loss_text(other)} for each variable)"
@@ -30,7 +30,7 @@ def describe_prediction(fit: SingleFit) -> Line | None:
         )
     if own < other:
         return Line(f"It predicts held-out rows significantly better than {baseline}.")
-    worse = f"it predicts held-out rows significantly worse than {baseline}."
+    worse = f"It predicts held-out rows significantly worse than {baseline}."
     if 0 < blow_ups < len(losses.rows) / 2:
         worse += f" Its loss is huge in {blow_ups} of {len(losses.rows)} blocks of rows."
     if fit.case.name != "auto":

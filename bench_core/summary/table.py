@@ -16,8 +16,9 @@ SCORE_KEY = (
     "infinity; a score's mean leaves them out."
 )
 LEGEND = (
-    "* marks the best, if all others are significantly worse (paired tests, 5%). = marks a tie "
-    f"with the best, and ? a score that is shown neither to be worse nor to be tied. {SCORE_KEY}"
+    "* marks the best score, if all others are significantly worse (paired tests, 5%). The sign = "
+    "marks one that is tied with the best, and ? one that is shown neither to be worse nor to be "
+    f"tied. {SCORE_KEY}"
 )
 
 

@@ -72,10 +72,35 @@ def test_the_users_method_gets_its_rank_even_beyond_those_listed(here, monkeypat
     ]
 
 
+@pytest.mark.parametrize("datasets", [1, 2])
+def test_a_method_that_has_not_run_yet_is_said_to_be_left_out(here, datasets):
+    plan = plan_of(datasets, 3)
+    plan.methods[2].own = True
+    results_of(here, *[[HIGH, LOW]] * datasets, plan=plan)
+    text = bench("report", here).text
+    assert "Left out, for lack of a result on some dataset: ledoit-wolf." in text
+    assert "Your method ledoit-wolf is not ranked" in text
+    assert "Warning: This run is unfinished" in text
+
+
+def test_a_long_name_is_not_broken_while_the_table_has_room(here):
+    plan = plan_of(2)
+    plan.methods[0].label = label = "generalized-gradient-adaptive"
+    results_of(here, [HIGH, LOW], [HIGH, LOW], plan=plan)
+    assert re.search(rf"^2 +{label} +significantly worse", bench("report", here).out, re.M)
+
+
+def test_an_untuned_study_names_the_fastest_method(here):
+    plan = plan_of()
+    plan = plan.model_copy(update={"settings": plan.settings.model_copy(update={"tune": False})})
+    (line,) = said(results_of(here, [HIGH, LOW], plan=plan))
+    assert line.endswith("on hubs:p=5 are, fastest first: sample 1, diagonal 2.")
+
+
 def test_a_method_with_a_failure_does_not_lead_and_the_answer_says_why(here):
     first, failures, left_out = said(results_of(here, [[0.1, 0.1, FAILED], LOW, HIGH]))
     assert first.startswith("diagonal leads")
-    assert failures == "Warning: fits that failed or timed out count against sample (1)."
+    assert failures == "Warning: Fits that failed or timed out count against sample (1)."
     assert "sample does better where it has a score, but is left out: 1 failed" in left_out
     text = bench("report", here).text
     assert text.index("[k]: k replicates failed") < text.index("[1]")

@@ -114,4 +114,4 @@ def test_a_fit_that_blows_up_on_a_few_rows_is_worse_than_the_baseline():
     text = bench("fit", "table.csv", "--plugin", "fragile.py", "-m", "fragile").text
     own, baseline = map(float, re.search(r"loss ([\d.]+) against ([\d.]+)", text).groups())
     assert own > 100 * baseline
-    assert "Warning: it predicts held-out rows significantly worse" in text
+    assert "Warning: It predicts held-out rows significantly worse" in text
