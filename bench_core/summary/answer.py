@@ -41,8 +41,8 @@ def _by_loss(results: Results) -> Iterator[Line]:
             yield Line("No method is ranked, because no fit succeeded.")
         else:
             yield Line(
-                "No method is ranked, because none of these scores is better when lower or when "
-                "higher. To rank them, name one that is with --metric."
+                "No method is ranked, because none of these metrics says which estimate is better. "
+                "To rank the methods, choose another with --metric."
             )
     elif len(results.plan.methods) == 1:
         yield from _only_method(results)

@@ -150,7 +150,7 @@ def test_other_data_under_the_same_name_is_neither_paired_nor_merged():
 def test_merging_keeps_every_cell_once_and_marks_another_machine(here):
     move_to_another_machine("others")
     before = contents(here / "good", here / "others")
-    result = bench("merge", "good", "others", "--out", "all")
+    result = bench("merge", "good", "others", "--out", "all", "--tables")
     key = ["dataset", "method", "replicate"]
     expected = pd.concat(map(bench_core.load, ["good", "others"])).drop_duplicates(key)
     merged = bench_core.load("all").set_index(key).sort_index()
