@@ -2,6 +2,7 @@
 
 import pytest
 
+from bench_core.running.job import Reply
 from bench_core.running.runner import prepare
 from bench_core.store.stored import RecordSnapshot
 from tests.helpers import bench
@@ -22,11 +23,19 @@ def test_every_cell_of_the_real_study_is_shipped(real_data):
     ("study", "dataset"),
     [("leaderboard", "hubs:p=30:shuffle=true"), ("real", "breast-cancer:n=100")],
 )
+@pytest.mark.usefixtures("no_report")
 def test_every_method_still_gives_its_shipped_scores(here, monkeypatch, study, dataset):
-    monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
-    for out, flag in [("fresh", "--no-shipped"), ("shipped", "--shipped")]:
+    def run(flag, out):
         bench("run", study, "-d", dataset, "--replicates", 1, "-j", 1, flag, "--out", out)
-    fresh, shipped = (RecordSnapshot.read(here / out) for out in ("fresh", "shipped"))
+        return RecordSnapshot.read(here / out)
+
+    def replay(config, cells, jobs):
+        return ((cell, Reply(fresh.cells[cell])) for cell in cells)
+
+    fresh = run("--no-shipped", "fresh")
+    # Before it takes the shipped cells, a run fits them to check them. Those fits were just made.
+    monkeypatch.setattr("bench_core.running.runner.run_locally", replay)
+    shipped = run("--shipped", "shipped")
     assert len(fresh.cells) > 20
     for cell, outcome in fresh.cells.items():
         stored = shipped.cells[cell]
