@@ -20,6 +20,11 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "fresh_imports: import covbench anew in each forked process")
 
 
+def pytest_collection_modifyitems(items):
+    # The longest tests are in the top folder. Run last, they would keep one core busy alone.
+    items.sort(key=lambda item: item.path.parent != Path(__file__).parent)
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each collection of garbage would walk all libraries and tests again
 

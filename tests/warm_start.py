@@ -28,6 +28,7 @@ from types import SimpleNamespace
 
 ADDRESS = "COVBENCH_TEST_SERVER"  # environment variables, so that they reach grandchildren too
 FRESH_IMPORTS = "COVBENCH_TEST_FRESH_IMPORTS"
+NO_REPORT = "COVBENCH_TEST_NO_REPORT"
 PRELOADED = ["bench_core.running.job"]
 PRELOADED += [f"bench_{kind}.plugin" for kind in ("methods", "datasets", "metrics")]
 MAX_REQUEST_BYTES = 2**18
@@ -202,7 +203,9 @@ def _become_requested_process(connection):
         os.dup2(descriptor, number)
         os.close(descriptor)
     os.chdir(folder)
-    assert environment.get("PYTHONPATH") == os.environ.get("PYTHONPATH"), "it needs a cold start"
+    if (path := environment.get("PYTHONPATH", "")) != os.environ.get("PYTHONPATH", ""):
+        assert FRESH_IMPORTS in environment, "mark the test fresh_imports or cold_start"
+        sys.path[:0] = filter(None, path.split(os.pathsep))
     os.environ.clear()
     os.environ.update(environment)
     tempfile.tempdir = None  # or it would ignore the new environment
@@ -217,6 +220,9 @@ def _run(command):
     if arguments[0] == "-m":
         sys.path.insert(0, str(Path.cwd()))
         importlib.import_module("bench_core.system").subprocess = SUBPROCESS
+        if NO_REPORT in os.environ:
+            page = SimpleNamespace(write_report=lambda results, folder: folder)
+            sys.modules["bench_core.report.page"] = page
         sys.argv = arguments[1:]
         runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
     else:

@@ -28,6 +28,7 @@ wait_until = partial(helpers.wait_until, seconds=LONGEST_WAIT)
 @pytest.fixture
 def cluster(here, monkeypatch):
     monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
+    monkeypatch.setenv(warm_start.NO_REPORT, "1")
     shutil.copy(Path(__file__).with_name("plugins.py"), here)
     (here / "calls").touch()
     (here / "pids").touch()

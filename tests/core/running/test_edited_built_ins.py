@@ -9,6 +9,7 @@ import pytest
 import bench_core
 import bench_methods
 from tests.helpers import start_bench
+from tests.warm_start import NO_REPORT
 
 EDITS = """
 
@@ -28,15 +29,14 @@ RUN = (
 )
 
 
-@pytest.mark.cold_start
+@pytest.mark.fresh_imports
 def test_an_edited_method_runs_here_and_a_harmless_edit_changes_nothing(here):
     copy = here / "edited" / "bench_methods"
     shutil.copytree(Path(bench_methods.__file__).parent, copy)
     with (copy / "baselines.py").open("a", encoding="utf-8") as file:
         file.write(EDITS)
-    process = start_bench(
-        *RUN.split(), "--out", "out", env=os.environ | {"PYTHONPATH": str(copy.parent)}
-    )
+    variables = {"PYTHONPATH": str(copy.parent), NO_REPORT: "1"}
+    process = start_bench(*RUN.split(), "--out", "out", env=os.environ | variables)
     text = " ".join(process.communicate()[0].split())
     assert process.returncode == 0, text
     keys = {"datasets": ["hubs:p=30:shuffle=true"], "replicates": 2, "jobs": 1}
