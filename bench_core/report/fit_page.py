@@ -27,7 +27,7 @@ MAX_LISTED_MEMBERS = 40
 
 
 def fit_page(fit: SingleFit) -> str:
-    section, grouping = Section("The estimate"), _group_variables(fit)
+    section, grouping = Section("The estimate", with_pdf=False), _group_variables(fit)
     weight, pairs = fit.weight_name.replace("_", " "), "pairs" if fit.is_dense else "edges"
     with theme():
         section.draw(_heatmap(fit, grouping), "heatmap", _heatmap_caption(fit, grouping))

@@ -31,13 +31,14 @@ class Section:
     collapsed: list[TextTable] = field(default_factory=list)
     collapsed_title: str = ""
     pictures_first: bool = False
+    with_pdf: bool = True  # a fit's page has no folder of figures to put them in
 
     def show(self, *shown: TextTable | None) -> None:
         self.tables += [table for table in shown if table is not None and table.rows]
 
     def draw(self, figure: Figure | None, name: str, caption: str) -> None:
         if figure is not None:
-            self.pictures.append(render(figure, name, caption))
+            self.pictures.append(render(figure, name, caption, self.with_pdf))
 
 
 def write_report(results: Results, folder: Path) -> Path:

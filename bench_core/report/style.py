@@ -74,11 +74,12 @@ def new_axes(height: float, width: float = WIDTH) -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
-def render(figure: Figure, name: str, caption: str) -> Picture:
+def render(figure: Figure, name: str, caption: str, with_pdf: bool) -> Picture:
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png")
-    figure.set_layout_engine("none")  # laid out once is enough
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    if with_pdf:
+        figure.set_layout_engine("none")  # laid out once is enough
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Picture(name, caption, png.getvalue(), pdf.getvalue(), figure.get_figwidth() > WIDTH)
 
 
