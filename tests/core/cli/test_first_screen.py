@@ -25,6 +25,7 @@ def frame():
     return table.assign(batch=np.array(list("xyz"))[batch])
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_fit_gives_its_answer_then_its_cautions_then_the_details(frame, here):
     frame.to_csv("t.csv", index=False)
     result = bench("fit", "t.csv", "-m", "fdr", "--out", "my results")

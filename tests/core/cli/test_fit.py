@@ -49,6 +49,7 @@ def test_the_default_is_cross_validated_and_its_files_agree(frame, here):
     assert (out / "report.html").read_text().count("<img") == 3
 
 
+@pytest.mark.usefixtures("no_report")
 def test_options_reach_the_reader(frame):
     frame.iloc[0, 0] = np.nan
     frame.T.to_csv("wide.csv", sep=";", decimal=",", header=False)
@@ -89,6 +90,7 @@ def test_a_read_only_folder_is_refused_before_the_fit(frame, here, monkeypatch):
     assert "Read" not in result.text
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_failure_while_writing_changes_no_output(frame, here, monkeypatch):
     def full_disk(fit):
         raise OSError(28, "No space left on device")
@@ -117,6 +119,7 @@ def test_bad_usage(frame, arguments, message):
     assert (result.status, message in result.text) == (2, True)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_run_ranks_methods_on_a_file_however_it_was_saved(frame):
     frame.to_csv("other name: v2.tsv", sep="\t", encoding="utf-16")
     study = ["-m", "diagonal", "-m", "soft-threshold", "--replicates", 5]
@@ -149,6 +152,7 @@ def test_help_does_not_import_the_numerical_stack(command):
     assert not imported & {"numpy", "scipy", "pandas", "sklearn", "matplotlib"}
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_run_leaves_the_page_of_a_fit_alone(here):
     np.save("rows.npy", np.random.default_rng(0).random((20, 3)))
     assert bench("fit", "rows.npy", "-m", "sample", "--out", "out").status == 0

@@ -66,6 +66,7 @@ def test_a_dense_estimate_has_discovered_no_edges(no_page):
     assert "Found" not in text
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_page_groups_related_variables(here):
     save(grouped_rows())
     assert bench("fit", "t.csv", "-m", "sample", "--out", "out").status == 0

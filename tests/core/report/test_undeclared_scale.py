@@ -50,6 +50,7 @@ def test_the_standings_are_the_share_of_others_beaten_whatever_the_scale():
     assert "efficiency %" not in text
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_report_shows_no_ratio(here):
     summarise("out", lambda score: score)
     page = (here / "out" / "report.html").read_text(encoding="utf-8")
