@@ -79,8 +79,11 @@ def test_a_wrong_example_is_noticed(text, reader):
 
 def test_the_tutorial_runs_and_prints_what_it_quotes(reader):
     reader.follow(read("docs/example.md"))
-    assert reader.checked_quotes == len(contents("docs/example.md", "text"))
-    assert {row["status"] for row in read_rows("results/comparison")} == {"ok"}
+    *quotes, ranking = contents("docs/example.md", "text")
+    assert reader.checked_quotes == len(quotes)
+    rows = read_rows("results/comparison")
+    assert {row["status"] for row in rows} == {"ok"}
+    assert {row["method"] for row in rows} == set(re.findall(r"^\d +(\S+)", ranking, flags=re.M))
 
 
 def test_the_example_of_returns_runs_and_prints_what_it_quotes(real_data, reader):
