@@ -1,9 +1,10 @@
 """The proximal distance algorithm: maximum likelihood with at most k edges."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from bench_methods.base import Count, Positive, Precomputed, Ridge, WorkingScale
 from bench_methods.solvers.likelihood.components import Edges
 from bench_methods.solvers.likelihood.proximal import (
     eigen,
+    gaussian_loss,
     project,
     shrink_to_definite,
     sylvester_solution,
@@ -26,7 +28,10 @@ from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 MAX_HALVINGS = 40
 MIN_COLUMNS_FOR_SINGLE_PRECISION = 250  # for the steps that only choose edges
 MAX_COLUMNS_FOR_ALL_PAIRS = 500
-MAX_CHANGED_FRACTION = 0.001  # of the support and diagonal; with fewer new edges, the search ends
+# The search ends at a step that replaces no more than this share of the support and diagonal. It
+# rises with p, since on a wide table the last few edges take a third of the steps.
+SETTLED_COLUMNS, SETTLED_FRACTIONS = (250, 1000), (0.001, 0.01)
+PATH_SLACK = 0.05  # times `tol`, is the `slack` of a refit on a path
 MAX_RESTARTS = 5  # each doubles the iterations; from a growth of 3, the last needs about 300
 
 
@@ -53,16 +58,17 @@ def iterates(
     sigma, Q = np.diag(S.diagonal()), None
     loss = float(np.log(S.diagonal()).sum()) + len(S)
     projection = project(sigma, k, correlation)
+    rounding = 1e-6 if single_precision else 1e-14  # of the objective, relative to its size
     while True:
         cost = loss + rho / 2 * linalg.squared_distance(sigma, projection)
         step = sylvester_solution(sigma, projection, S, rho, single_precision, Q) - sigma
         for _ in range(MAX_HALVINGS):
             trial = sigma + step
-            loss = linalg.gaussian_loss(trial, S)  # infinite unless positive definite
+            loss = gaussian_loss(trial, S, single_precision)
             if loss < np.inf:
                 projection = project(trial, k, correlation)
                 trial_cost = loss + rho / 2 * linalg.squared_distance(trial, projection)
-                if trial_cost <= cost + 1e-14 * (abs(cost) + len(S)):
+                if trial_cost <= cost + rounding * (abs(cost) + len(S)):
                     break
             step /= 2
         else:
@@ -80,6 +86,15 @@ def _first_basis(S: Matrix, single_precision: bool, known: Matrix | None) -> Mat
     if known is not None and (known.dtype == np.float32) == single_precision:
         return known
     return eigen(S, single_precision)[1]
+
+
+def _has_settled(entered: list[float], k: int, p: int) -> bool:
+    """Whether the support has settled, given how many edges each step has brought in."""
+    if len(entered) < 3:  # on a wide table, ρ is still too small to change many edges
+        return len(entered) == 2 and entered[-1] == 0
+    is_falling = entered[-1] <= entered[-2]
+    fraction = np.interp(p if is_falling else 0, SETTLED_COLUMNS, SETTLED_FRACTIONS)
+    return bool(entered[-1] <= fraction * (k + p))
 
 
 @dataclass(eq=False, repr=False)
@@ -193,6 +208,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
 
     _matrices = 14
     _restart_note = ""
+    _slack = 0.0
 
     k: Annotated[int, Field(ge=0)] = 10
     _: KW_ONLY
@@ -230,6 +246,29 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         limit = pairs if p <= MAX_COLUMNS_FOR_ALL_PAIRS else min(pairs, p * max(3, n // 20))
         return {"k": Span(0, min(3 * p, pairs), limit=limit, log=True, integer=True)}
 
+    def path(self, X: ArrayLike, candidates: Sequence[Mapping[str, Any]]) -> Iterator[Matrix]:
+        """Yield the estimate for each set of parameters. This estimator is left unchanged.
+
+        Each has the edges that `fit` finds, whatever came before it. The refit of m > 250 linked
+        variables ends sooner than in `fit`, once two steps together lower the objective by less
+        than tol·m·(m − 250)/20. The later steps take most of its time, and barely change a score.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, as for `fit`.
+        candidates : sequence of dict
+            Each holds the parameters that replace this estimator's own for one fit.
+
+        Yields
+        ------
+        ndarray or StructuredCovariance of shape (n_features, n_features)
+            The estimates, in the order of `candidates`.
+        """
+        fitter = copy(self)
+        fitter._slack = PATH_SLACK
+        yield from WorkingScaleCovariance.path(fitter, X, candidates)
+
     def explain(self) -> list[str]:
         """Return a sentence for each adjustment that the fit made by itself."""
         return super().explain() + ([self._restart_note] if self._restart_note else [])
@@ -247,7 +286,13 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         if self.refit:
             report("maximising the likelihood on those edges")
             edges, sample = Edges.of(sigma), working.scatter.plus(self.ridge_)
-            fitted = refit(sample, edges, edges.entries(sigma), unit_diagonal=self.correlation)
+            fitted = refit(
+                sample,
+                edges,
+                edges.entries(sigma),
+                unit_diagonal=self.correlation,
+                slack=self._slack * self.tol,
+            )
             sigma, converged = fitted.sigma, converged and fitted.converged
         elif self.correlation and linalg.cholesky(sigma) is None:
             if restarted := self._restart(S, k, report):
@@ -291,16 +336,15 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         """Return the last iterate, all costs, and whether a stopping rule was met."""
         last = Iterate(np.diag(S.diagonal()), project(S, 0, self.correlation), np.inf)
         costs: list[float] = []
+        entered: list[float] = []
         for current in islice(steps, int(self.max_iter)):
             # The floor of 1 keeps the rule meaningful where the objective is near zero.
             cost_converged = abs(current.cost - last.cost) < self.tol * max(abs(last.cost), 1)
-            entered = np.count_nonzero((current.projection != 0) & (last.projection == 0)) / 2
-            # On a wide table the second step changes few edges, since ρ is still too small to act.
-            tolerated = MAX_CHANGED_FRACTION * (k + len(S)) if len(costs) > 1 else 0
-            support_converged = self.refit and bool(costs) and entered <= tolerated
+            entered.append(np.count_nonzero((current.projection != 0) & (last.projection == 0)) / 2)
+            support_converged = self.refit and _has_settled(entered, k, len(S))
             last = current
             costs.append(current.cost)
-            report(f"iteration {len(costs)}: {entered:.0f} of {k} edges are new")
+            report(f"iteration {len(costs)}: {entered[-1]:.0f} of {k} edges are new")
             if cost_converged or support_converged:
                 return last, costs, True
         return last, costs, False

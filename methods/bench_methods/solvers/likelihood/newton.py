@@ -22,6 +22,11 @@ SINGLE_PRECISION_INFLATION = 100  # below this, an inexact step loses nothing in
 SIGN_PASSES = 4
 
 
+def is_small(support: Support) -> bool:
+    """Whether steps on this support are solved for directly."""
+    return len(support.upper) <= MAX_DIRECT_UNKNOWNS
+
+
 class NewtonSystem:
     """The equations sym(ΩVK) + weights·V = −gradient, for a step V on the support."""
 
@@ -35,6 +40,7 @@ class NewtonSystem:
         *,
         clustered: bool = False,
     ) -> None:
+        self.products = 0  # how many have been formed, which is the cost of the steps so far
         self.clustered = clustered  # known to be, in the sense of `is_clustered`
         self.support, self.sigma, self.omega, self.weights = support, sigma, omega, weights
         self.curvature = omega if curvature is None else curvature
@@ -45,8 +51,7 @@ class NewtonSystem:
 
     def step(self, gradient: Matrix, accuracy: float, max_steps: int = MAX_CG_STEPS) -> Matrix:
         """Solve to the relative `accuracy`. The result is always a descent direction."""
-        is_small = len(self.support.upper) <= MAX_DIRECT_UNKNOWNS
-        step = self.direct_step(gradient) if is_small else None
+        step = self.direct_step(gradient) if is_small(self.support) else None
         return self.iterative_step(gradient, accuracy, max_steps) if step is None else step
 
     def direct_step(self, gradient: Matrix) -> Matrix | None:
@@ -69,28 +74,48 @@ class NewtonSystem:
     def iterative_step(
         self, gradient: Matrix, accuracy: float, max_steps: int, free: Mask | bool = True
     ) -> Matrix:
-        """Solve for the `free` entries by conjugate gradients.
+        """Solve for the `free` entries by conjugate gradients."""
+        return self.bounded_step(gradient, accuracy, np.inf, max_steps, free)[0]
 
-        SciPy's can't stop at negative curvature, which f has away from its minima.
+    def bounded_step(
+        self,
+        gradient: Matrix,
+        accuracy: float,
+        radius: float,
+        max_steps: int = MAX_CG_STEPS,
+        free: Mask | bool = True,
+    ) -> tuple[Matrix, float]:
+        """Return Steihaug's step within `radius`, and its length, in the preconditioner's norm.
+
+        SciPy's conjugate gradients can't stop at negative curvature, which f has away from its
+        minima, and its trust regions take no preconditioner.
         """
         step = np.zeros_like(gradient)
         residual = -gradient * free
-        direction = self._precondition(residual) * free
+        direction = self.precondition(residual) * free
         size = linalg.inner(residual, direction)
         target = accuracy**2 * size
+        ss, sd, dd = 0.0, 0.0, size  # the inner products of the step and the direction
         for count in range(max_steps):
             image = self.apply(direction) * free
             curvature = linalg.inner(direction, image)
-            if curvature <= 0:
-                return step if count else direction
-            step += size / curvature * direction
-            residual -= size / curvature * image
-            scaled = self._precondition(residual) * free
+            if curvature <= 0 and radius == np.inf:
+                return (step, ss**0.5) if count else (direction, abs(dd) ** 0.5)
+            alpha = size / curvature if curvature > 0 else np.inf
+            if curvature <= 0 or ss + alpha * (2 * sd + alpha * dd) > radius**2:
+                alpha = (np.sqrt(sd**2 + dd * (radius**2 - ss)) - sd) / dd
+                return step + alpha * direction, radius
+            step += alpha * direction
+            ss += alpha * (2 * sd + alpha * dd)
+            residual -= alpha * image
+            scaled = self.precondition(residual) * free
             size, previous = linalg.inner(residual, scaled), size
             if size <= target:
                 break
-            direction = scaled + size / previous * direction
-        return step
+            beta = size / previous
+            direction = scaled + beta * direction
+            sd, dd = beta * (sd + alpha * dd), size + beta**2 * dd
+        return step, abs(ss) ** 0.5
 
     def signed_step(
         self, gradient: Matrix, values: Matrix, signs: Matrix, accuracy: float, max_steps: int
@@ -111,6 +136,7 @@ class NewtonSystem:
         return step if linalg.inner(gradient, step) < 0 else unconstrained
 
     def apply(self, values: Matrix) -> Matrix:
+        self.products += 1
         image = self._sandwich(values)
         return image if self.weights is None else image + self.weights * values
 
@@ -122,7 +148,8 @@ class NewtonSystem:
         return self.support.sandwich(left, right)
 
     @cached_property
-    def _precondition(self) -> Operator:
+    def precondition(self) -> Operator:
+        """An approximate inverse, which a caller may replace by one that it keeps across steps."""
         support, sigma, weights = self.support, self.sigma, self.weights
         if preconditioning.has_low_degree(support):
             return preconditioning.fsai_inverse(support, sigma, self.omega, weights)
@@ -140,7 +167,10 @@ class NewtonSystem:
         return lambda residual: residual / information
 
 
-def newton_system(point: Point, support: Support, weights: Matrix | None = None) -> NewtonSystem:
+def newton_system(
+    point: Point, support: Support, weights: Matrix | None = None, damping: float = 0.0
+) -> NewtonSystem:
+    """Return the system of the Hessian plus `damping` times Fisher's information."""
     curvature = -2 * point.gradient
-    curvature += point.precision
+    curvature += (1 + damping) * point.precision if damping else point.precision
     return NewtonSystem(support, point.sigma, point.precision, curvature, weights)

@@ -5,8 +5,12 @@ earlier ones nearby. Those regressions make a sparse triangular root of the inve
 factorised sparse approximate inverse of Kolotilina and Yeremin (1993).
 """
 
+from itertools import pairwise
+
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
+from scipy.linalg import get_blas_funcs, lapack
 
 from bench_methods.solvers.likelihood.support import Operator, Support
 from bench_methods.solvers.types import Indices, Matrix
@@ -17,6 +21,8 @@ LARGE_EIGENVALUE = 5
 NEIGHBOURS = 8
 MAX_MEAN_DEGREE = 4
 MAX_DEGREE = 30  # the search for neighbours grows with its square
+MAX_BLOCK_ENTRIES = 5e7  # of all the rows' blocks together, which take 200 to 400 MB
+ROW_OVERHEAD = 50**3  # a call costs as much as inverting a block of this many operations
 
 
 def has_low_degree(support: Support) -> bool:
@@ -33,6 +39,22 @@ def has_cheap_row_blocks(support: Support) -> bool:
         return False
     work = float(np.sum(np.bincount(support.rows) ** 3.0))
     return work <= 2 * support.size * len(support.flat)
+
+
+def long_rows_cost(support: Support) -> float:
+    """Return about how many Hessian products take as long as setting up `long_row_inverse`.
+
+    It is infinite where that would take too much memory, or the support has a better one.
+    """
+    degrees, p = np.bincount(support.rows).astype(float), support.size
+    if (
+        has_low_degree(support)
+        or has_cheap_row_blocks(support)
+        or degrees @ degrees > MAX_BLOCK_ENTRIES
+    ):
+        return np.inf
+    product = p * (10 * len(support.flat) if support.is_sparse else p**2)
+    return float(np.sum(degrees**3 + ROW_OVERHEAD) / (product + ROW_OVERHEAD))
 
 
 def is_clustered(support: Support, sigma: Matrix) -> bool:
@@ -70,6 +92,29 @@ def row_block_inverse(support: Support, omega: Matrix, weights: Matrix | None) -
         values[places], columns[places] = np.linalg.inv(systems), entries[:, None]
     inverse = sparse.csr_array((values, columns, starts), shape=(len(support.flat),) * 2)
     return lambda residual: support.symmetric(inverse @ residual)
+
+
+def long_row_inverse(support: Support, omega: Matrix, dtype: DTypeLike) -> Operator:
+    """Return `row_block_inverse` without weights, in the form that is quicker for long rows."""
+    multiply = get_blas_funcs("symv", dtype=dtype)
+    inverses = []
+    for i, (first, last) in enumerate(pairwise(support.starts.tolist())):
+        if first < last:
+            ends = support.columns[first:last]
+            block = omega.take(ends[:, None] * support.size + ends).T
+            np.fill_diagonal(block, block.diagonal() * (1 + 1e-10))  # against rounding
+            factor, failed = lapack.dpotrf(block, lower=1, overwrite_a=1, clean=0)
+            if failed:
+                factor = np.diag(np.sqrt(omega.diagonal()[ends]))
+            inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0].astype(dtype, copy=False)
+            inverses.append((slice(first, last), 1 / omega[i, i], inverse))
+
+    def apply(residual: Matrix) -> Matrix:
+        residual = residual.astype(dtype, copy=False)
+        rows = [multiply(scale, block, residual[row], lower=1) for row, scale, block in inverses]
+        return support.symmetric(np.concatenate(rows))
+
+    return apply
 
 
 def fsai_inverse(

@@ -1,13 +1,14 @@
 """The two steps of the proximal distance algorithm, and the repairs of its last projection."""
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, lapack
 from scipy.optimize import minimize_scalar
 
 from bench_core import linalg
 from bench_methods.solvers.types import Matrix
 
 NEGLIGIBLE = np.float32(1e-15)  # products of entries below this would be subnormal, and slow
+MAX_SINGLE_INFLATION = 1000  # a larger variance inflation factor leaves f too few single digits
 
 
 def sylvester_solution(
@@ -41,6 +42,20 @@ def eigen(matrix: Matrix, single_precision: bool) -> tuple[Matrix, Matrix]:
     values, Q = eigh(single, driver="evd", overwrite_a=True, check_finite=False)
     Q[np.abs(Q) < NEGLIGIBLE] = 0
     return values, Q
+
+
+def gaussian_loss(sigma: Matrix, S: Matrix, single_precision: bool) -> float:
+    """Return f(Σ), which is infinite unless Σ is positive definite."""
+    if single_precision:
+        factor, failed = lapack.spotrf(sigma.astype(np.float32).T, lower=1, overwrite_a=1)
+        if failed:
+            return np.inf
+        log_det = 2 * np.log(factor.diagonal(), dtype=float).sum()
+        lower = lapack.spotri(factor, lower=1, overwrite_c=1)[0].T
+        if (lower.diagonal() * sigma.diagonal()).max() < MAX_SINGLE_INFLATION:
+            trace = 2 * np.einsum("ij,ij", lower, S) - lower.diagonal() @ S.diagonal()
+            return float(log_det + trace)
+    return linalg.gaussian_loss(sigma, S)
 
 
 def project(sigma: Matrix, k: int, correlation: bool) -> Matrix:

@@ -43,6 +43,11 @@ class Support:
         return np.flatnonzero(self.rows <= self.columns)
 
     @cached_property
+    def starts(self) -> Indices:
+        """Where each row begins, and where the last one ends."""
+        return np.searchsorted(self.rows, np.arange(self.size + 1))
+
+    @cached_property
     def mirror(self) -> Indices:
         """Where each entry's transpose is."""
         keys = self.columns.astype(np.min_scalar_type(self.size))  # short keys sort by radix
@@ -59,8 +64,7 @@ class Support:
         return replaced
 
     def compressed(self, values: Matrix) -> Any:
-        starts = np.searchsorted(self.rows, np.arange(self.size + 1))
-        return sparse.csr_array((values, self.columns, starts), shape=(self.size, self.size))
+        return sparse.csr_array((values, self.columns, self.starts), shape=(self.size, self.size))
 
     def from_unknowns(self, unknowns: Matrix) -> Matrix:
         """Return Σ x_r E_r, with E = e_i e_jᵀ + e_j e_iᵀ for each unknown."""
