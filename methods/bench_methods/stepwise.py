@@ -175,7 +175,9 @@ class StepwiseCovariance(SplittingCovariance):
             if self._guards_rare_events():
                 S = with_extra_event(S, extra_event(train))
             size = worth * len(train)
-            return self._search(S, size, factor, fold_ridge, report, FOLD_ROUND_FRACTION)
+            return self._search(
+                S, size, factor, fold_ridge, report, FOLD_ROUND_FRACTION, search.has_stars
+            )
 
         self.shrinkage_ = 0.0
         if self.shrinkage != "auto":
@@ -199,10 +201,13 @@ class StepwiseCovariance(SplittingCovariance):
         ridge: Matrix,
         report: Callable[[str], None],
         round_fraction: float = 1.0,
+        with_stars: bool = True,
     ) -> StepwiseSearch:
         df = (n - (not self.assume_centered)) / kurtosis_factor
         search = StepwiseSearch(sample, max(1, df), ridge, adapt_ridge=self.ridge == "auto")
         threshold = None if self.threshold == "auto" else float(self.threshold)
-        for count, edges in enumerate(search.rounds(threshold, round_fraction), start=1):
+        for count, edges in enumerate(
+            search.rounds(threshold, round_fraction, with_stars), start=1
+        ):
             report(f"round {count}: {edges} edges")
         return search

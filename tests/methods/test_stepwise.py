@@ -15,6 +15,8 @@ from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.stepwise.overfitting import kurtosis_factor
 from bench_methods.solvers.stepwise.penalised import PenalisedLikelihood
 from bench_methods.solvers.stepwise.posterior import EdgePrior, PairEstimates
+from bench_methods.solvers.stepwise.search import StepwiseSearch
+from bench_methods.solvers.stepwise.stars import find_stars
 from bench_methods.stepwise import StepwiseCovariance
 
 
@@ -281,3 +283,36 @@ def test_many_rows_that_are_sorted_by_condition_are_not_shrunk_away():
         train
     ).score(test)
     assert shortfall < 0.05 * X.shape[1]
+
+
+def with_a_weak_star(p, n=60):
+    """Return noise whose first column is nearly the sum of the next six."""
+    X = np.random.default_rng(0).standard_normal((n, p))
+    X[:, :7] = np.linalg.qr(X[:, :7] - X[:, :7].mean(axis=0))[0] * n**0.5
+    X[:, 0] = 0.1 * X[:, 0] + X[:, 1:7].sum(axis=1)
+    return (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+def stars_of(X):
+    n, p = X.shape
+    search = StepwiseSearch(Scatter.of_rows(X), n - 1, np.zeros(p), adapt_ridge=False)
+    return find_stars(search.fits, search.corrected, search.edges, search.prior, search.n)
+
+
+@pytest.mark.parametrize("p", [100, 300])
+def test_edges_that_are_significant_only_together_are_found(p):
+    X = with_a_weak_star(p)
+    correlations = np.abs(np.corrcoef(X, rowvar=False))
+    assert np.triu(correlations[7:, 7:], 1).max() > correlations[0, 1:7].max()
+    stars = stars_of(X)
+    assert (stars.pairs.i.tolist().count(0), stars.pairs.j.tolist()) == (0, [0] * 6)
+    expected = np.linalg.lstsq(X[:, stars.pairs.i], X[:, 0])[0]
+    np.testing.assert_allclose(stars.estimates.estimate, expected, atol=1e-6)
+    assert StepwiseCovariance().fit(X).covariance_[0, 1:7].all()
+
+
+@pytest.mark.parametrize(("n", "p"), [(10, 50), (30, 300), (100, 100)])
+def test_independent_variables_have_no_stars(n, p):
+    for seed in range(5):
+        X = draw(np.eye(p), n, seed)
+        assert stars_of((X - X.mean(axis=0)) / X.std(axis=0)) is None

@@ -6,7 +6,12 @@ import numpy as np
 
 from bench_core import linalg
 from bench_methods.solvers.likelihood.loss import Point, evaluate, line_search
-from bench_methods.solvers.likelihood.newton import MAX_CG_STEPS, NewtonSystem, newton_system
+from bench_methods.solvers.likelihood.newton import (
+    MAX_CG_STEPS,
+    SINGLE_PRECISION_INFLATION,
+    NewtonSystem,
+    newton_system,
+)
 from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.likelihood.support import Support
 from bench_methods.solvers.types import Matrix, Solution
@@ -27,12 +32,13 @@ class PenalisedLikelihood:
 
     support: Support
     weights: Matrix  # one for each entry of the support
+    single_precision: bool = False  # for conjugate gradients, where Σ is well conditioned
 
     @classmethod
-    def on(cls, weights: Matrix) -> "PenalisedLikelihood":
+    def on(cls, weights: Matrix, single_precision: bool = False) -> "PenalisedLikelihood":
         """Free the variances and the pairs of positive weight. The diagonal's weights are 0."""
         support = Support.of((weights > 0) | np.eye(len(weights), dtype=bool))
-        return cls(support, support.take(weights))
+        return cls(support, support.take(weights), single_precision)
 
     def cost(self, point: Point) -> float:
         return point.loss + linalg.inner(self.weights, self.support.take(point.sigma) ** 2) / 2
@@ -55,6 +61,8 @@ class PenalisedLikelihood:
             system = newton_system(point, support, self.weights)
         else:
             system = NewtonSystem(support, point.sigma, point.precision, weights=self.weights)
+        if self.single_precision and point.inflation < SINGLE_PRECISION_INFLATION:
+            system.dtype = np.float32
         is_ill_conditioned = point.inflation > MAX_CG_INFLATION and not support.is_sparse
         is_small = len(support.upper) <= MAX_DIRECT_UNKNOWNS * (3 if is_ill_conditioned else 1)
         step = system.direct_step(gradient) if is_small else None
@@ -77,6 +85,14 @@ class PenalisedLikelihood:
                 break
             point, _ = self.step(point)
         return point, predicted_decrease
+
+    def settle(self, point: Point, tolerance: float) -> Point:
+        """Take scoring steps until one predicts a decrease of less than `tolerance`."""
+        for _ in range(MAX_EXTRA_STEPS):
+            point, predicted_decrease = self.step(point)
+            if predicted_decrease < tolerance:
+                break
+        return point
 
     def minimise(self, point: Point, max_iter: int) -> Solution:
         """Take Newton steps on the support until the predicted decrease is negligible."""

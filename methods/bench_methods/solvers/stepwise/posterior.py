@@ -63,6 +63,12 @@ class EdgePrior:
         probability: Matrix = expit(logit(self.density) + twice_log_bayes / 2)
         return probability
 
+    def edge_cost(self, estimates: PairEstimates) -> Matrix:
+        """Return the gain in log-likelihood at which each pair is as likely an edge as not."""
+        spread = self.slab_variance + estimates.variance
+        twice = np.log(spread / estimates.variance) + estimates.estimate**2 / spread
+        return np.asarray(twice / 2 - logit(self.density))
+
     def retained_fraction(self, estimates: PairEstimates) -> Matrix:
         """Return the share of its estimate that a pair keeps if it is known to be an edge."""
         return self.slab_variance / (self.slab_variance + estimates.variance)

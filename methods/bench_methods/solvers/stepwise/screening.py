@@ -31,6 +31,18 @@ class Candidates:
     estimates: PairEstimates
     counts: Matrix | float = 1.0
 
+    def replaced(self, pairs: Edges, estimates: PairEstimates) -> "Candidates":
+        """Return the candidates with these estimates for these pairs, which may be new."""
+        flat, first = np.unique(np.r_[pairs.flat, self.pairs.flat], return_index=True)
+        ours = self.estimates
+        rest = len(pairs.i) + np.arange(len(self.pairs.i), len(ours.estimate))
+        order, counts = np.r_[first, rest], np.broadcast_to(self.counts, len(ours.estimate))
+        joined = PairEstimates(
+            np.r_[estimates.estimate, ours.estimate], np.r_[estimates.variance, ours.variance]
+        )
+        merged = Edges(pairs.size, *np.divmod(flat, pairs.size))
+        return Candidates(merged, joined[order], np.r_[np.ones(len(pairs.i)), counts][order])
+
 
 def screen_pairs(fits: BlockFits, sample: Scatter, n: float) -> Candidates:
     """Return the present edges, and every other pair that could become one."""
@@ -39,9 +51,7 @@ def screen_pairs(fits: BlockFits, sample: Scatter, n: float) -> Candidates:
         i, j = np.nonzero(np.tri(p, k=-1, dtype=bool))
         return Candidates(Edges(p, i, j), PairEstimates.at(fits[0][1], i, j, n))
     z_threshold = -float(ndtri(NULL_PAIRS_PER_VARIABLE / p / 2))
-    omega = 1 / sample.variances
-    for block, point in fits:
-        omega[block.members] = point.precision.diagonal()
+    omega = precisions(fits, sample)
     found = [part for fit in fits for part in _within_block(*fit, n, z_threshold)]
     found += _between_blocks(fits, sample, omega, n, z_threshold)
     i, j, estimate, variance = map(np.concatenate, zip(*found, strict=True))
@@ -55,6 +65,41 @@ def screen_pairs(fits: BlockFits, sample: Scatter, n: float) -> Candidates:
     )
 
 
+def precisions(fits: BlockFits, sample: Scatter) -> Matrix:
+    """Return the diagonal of Ω."""
+    omega = 1 / sample.variances
+    for block, point in fits:
+        omega[block.members] = point.precision.diagonal()
+    return omega
+
+
+def residual_scatter(fits: BlockFits, sample: Scatter) -> Scatter:
+    """Return the sample covariance of the residuals (Ωx)_i / √ω_ii.
+
+    The sample's ridge is kept only on the diagonal, which is exact between components.
+    """
+    omega, variances = precisions(fits, sample), np.ones(len(sample))
+    for block, point in fits:
+        variances[block.members] -= point.gradient.diagonal() / point.precision.diagonal()
+
+    def whiten(matrix: Matrix) -> Matrix:
+        product = matrix * omega[:, None]
+        for block, point in fits:
+            product[block.members] = linalg.multiply(point.precision, matrix[block.members])
+        return np.divide(product, np.sqrt(omega)[:, None], order="C")
+
+    base = whiten(sample.base if sample.is_root else whiten(sample.base).T)
+    unridged = np.square(base).sum(axis=1) if sample.is_root else base.diagonal()
+    ridge = np.maximum(variances - unridged, 0)
+    return Scatter(base, ridge, unridged + ridge, sample.is_root)
+
+
+def strips(rows: int, columns: int, min_height: int = 1) -> Iterator[slice]:
+    """Split the rows of a matrix into strips that stay in the cache."""
+    height = max(min_height, STRIP_ENTRIES // columns)
+    return (slice(first, min(first + height, rows)) for first in range(0, rows, height))
+
+
 def _within_block(block: Block, point: Point, n: float, z_threshold: float) -> Iterator[Screened]:
     members, size = block.members, len(block.members)
     present = PairEstimates.at(point, block.i, block.j, n)
@@ -63,7 +108,7 @@ def _within_block(block: Block, point: Point, n: float, z_threshold: float) -> I
     is_absent[block.i, block.j] = is_absent[block.j, block.i] = False
     scale, min_score = point.precision.diagonal() ** -0.5, z_threshold / np.sqrt(n)
     leverage = min_score + 2 * np.abs(point.gradient.diagonal() * scale**2).max()
-    for strip in _strips(size):
+    for strip in strips(size, size):
         # A cheap bound rules out most pairs: none can pass unless this exceeds `min_score`.
         bound = np.abs(point.precision[strip, : strip.stop]) * leverage
         bound += np.abs(point.gradient[strip, : strip.stop])
@@ -83,17 +128,10 @@ def _between_blocks(
     block_of = -1 - np.arange(len(sample))
     for index, (block, _) in enumerate(fits):
         block_of[block.members] = index
-
-    def whiten(matrix: Matrix) -> Matrix:
-        product = matrix * omega[:, None]
-        for block, point in fits:
-            product[block.members] = linalg.multiply(point.precision, matrix[block.members])
-        return np.divide(product, np.sqrt(omega)[:, None], order="C")
-
     if len(fits) == 1 and block_of.min() == 0:
         return
-    whitened = whiten(sample.base if sample.is_root else whiten(sample.base).T)
-    for strip in _strips(len(sample), min_height=64):
+    whitened = residual_scatter(fits, sample).base
+    for strip in strips(len(sample), len(sample), min_height=64):
         if sample.is_root:
             scores = linalg.multiply(whitened[strip], whitened[: strip.stop].T)
         else:
@@ -105,11 +143,6 @@ def _between_blocks(
         i, j = np.divmod(_strongest(strength, passed, len(passed)), strip.stop)
         product = omega[strip][i] * omega[j]
         yield i + strip.start, j, scores[i, j] / np.sqrt(product), 1 / (n * product)
-
-
-def _strips(size: int, min_height: int = 1) -> Iterator[slice]:
-    height = max(min_height, STRIP_ENTRIES // size)
-    return (slice(first, min(first + height, size)) for first in range(0, size, height))
 
 
 def _strongest(strength: Matrix, passed: Mask, rows: int) -> Indices:

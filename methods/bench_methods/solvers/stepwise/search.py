@@ -11,6 +11,7 @@ from bench_methods.solvers.likelihood.scatter import Scatter
 from bench_methods.solvers.stepwise import screening
 from bench_methods.solvers.stepwise.penalised import PenalisedLikelihood
 from bench_methods.solvers.stepwise.posterior import EdgePrior
+from bench_methods.solvers.stepwise.stars import find_stars
 from bench_methods.solvers.types import Mask, Matrix
 
 LENIENT_THRESHOLD = 0.15  # less probable edges would be shrunk almost to zero
@@ -42,25 +43,34 @@ class StepwiseSearch:
         self.variances, self.values = self.corrected.variances.copy(), np.zeros(0)
         self.prior_variance: Matrix = np.zeros(0)  # one for each edge
         self.just_dropped = self.edges
+        self.is_dense = False  # whether more pairs are correlated than the rows can fit
+        self.has_stars = False
         self.expected_false = 0.0  # the number of edges that are expected to be false
         self.fits = [(block, point) for block, _, point in self._starts(np.zeros(self.p))]
 
-    def rounds(self, threshold: float | None, round_fraction: float = 1.0) -> Iterator[int]:
+    def rounds(
+        self, threshold: float | None, round_fraction: float = 1.0, with_stars: bool = False
+    ) -> Iterator[int]:
         """Choose the edges, and yield their number after each round.
 
-        Without a `threshold`, each round of pruning sets its own.
+        Without a `threshold`, each round of pruning sets its own. `with_stars` makes pruning look
+        for edges that are significant only together, until a round finds none.
         """
         # Some edges are significant only once they are in the fit, so the first stage is lenient.
         lenient = min(LENIENT_THRESHOLD, threshold or LENIENT_THRESHOLD)
         min_ridge = MIN_RIDGE_FRACTION * self.initial_ridge
         for is_pruning, limit in ((False, LENIENT_ROUNDS), (True, PRUNING_ROUNDS)):
+            seeks_stars = with_stars and is_pruning and not self.is_dense
             for _ in range(round(round_fraction * limit)):
                 if is_pruning and self.adapt_ridge and self._can_lower_ridge():
                     wanted = RIDGE_FRACTION * self._residual_variances()
                     self.ridge = np.clip(wanted, min_ridge, self.ridge)
-                converged = self._round(threshold if is_pruning else lenient)
+                stars = self._find_stars() if seeks_stars else None
+                seeks_stars = stars is not None
+                self.has_stars |= seeks_stars
+                converged = self._round(threshold if is_pruning else lenient, stars)
                 yield len(self.values)
-                if converged:
+                if converged and not seeks_stars:
                     break
 
     def finish(self, max_iter: int) -> tuple[list[float], bool]:
@@ -81,9 +91,13 @@ class StepwiseSearch:
         values = (1 - shrinkage) * self.values * scale[self.edges.i] * scale[self.edges.j]
         return self.edges.matrix(variances * scale**2, values)
 
-    def _round(self, threshold: float | None) -> bool:
+    def _round(self, threshold: float | None, stars: screening.Candidates | None) -> bool:
         """Choose the edges and move the fit. Return whether neither changed much."""
         candidates = screening.screen_pairs(self.fits, self.corrected, self.n)
+        has_star = np.zeros(self.p, dtype=bool)
+        if stars is not None:
+            candidates = candidates.replaced(stars.pairs, stars.estimates)
+            has_star[stars.pairs.i] = True
         residuals = self._residual_variances()
         self.fits = []
         parameters, dropped, changes = self._choose_edges(candidates, threshold)
@@ -94,6 +108,8 @@ class StepwiseSearch:
         predicted_decrease, variances = 0.0, self.corrected.variances.copy()
         for block, objective, start in self._starts(dropped):
             point, decrease = objective.scoring_steps(start)
+            if has_star[block.members].any():  # half fitted, its edges would be dropped again
+                point = objective.settle(point, 1 / self.n)
             block.store(point.sigma, variances, self.values)
             self.fits.append((block, point))
             predicted_decrease += decrease
@@ -112,7 +128,9 @@ class StepwiseSearch:
         threshold = threshold or _auto_threshold(probability, candidates.counts)
         chosen = np.flatnonzero(probability[: len(pairs.i)] > threshold)
         chosen = chosen[self._admissible(pairs[chosen], estimates.statistic[chosen])]
-        if len(chosen) > (limit := max(self.p, int(self.n * self.p / ROWS_PER_EDGE))):
+        limit = max(self.p, int(self.n * self.p / ROWS_PER_EDGE))
+        self.is_dense |= len(chosen) > limit and not len(self.values)
+        if len(chosen) > limit:
             chosen = np.sort(chosen[np.argpartition(estimates.statistic[chosen], -limit)[-limit:]])
         # Where the present edges are among the candidates, with their variances and values.
         present = np.searchsorted(pairs.flat, self.edges.flat)
@@ -143,6 +161,9 @@ class StepwiseSearch:
             np.maximum.at(strongest, ends[returns], statistic[returns])
         return ~returns | (statistic >= np.maximum(strongest[pairs.i], strongest[pairs.j]))
 
+    def _find_stars(self) -> screening.Candidates | None:
+        return find_stars(self.fits, self.corrected, self.edges, self.prior, self.n)
+
     def _starts(self, dropped: Matrix) -> Iterator[tuple[Block, PenalisedLikelihood, Point]]:
         for block in blocks(self.edges) if self.is_large else [Block.whole(self.edges)]:
             objective, members = self._objective(block), block.members
@@ -151,7 +172,9 @@ class StepwiseSearch:
 
     def _objective(self, block: Block) -> PenalisedLikelihood:
         weights = 1 / (self.n * self.prior_variance)
-        return PenalisedLikelihood.on(block.matrix(np.zeros(self.p), weights))
+        # On a large, dense table, rounding tips borderline edges in any precision.
+        single_precision = self.is_large and self.is_dense
+        return PenalisedLikelihood.on(block.matrix(np.zeros(self.p), weights), single_precision)
 
     def _can_lower_ridge(self) -> bool:
         """Whether the graph is sparse, with few edges that are expected to be false."""
