@@ -305,10 +305,11 @@ def test_edges_that_are_significant_only_together_are_found(p):
     correlations = np.abs(np.corrcoef(X, rowvar=False))
     assert np.triu(correlations[7:, 7:], 1).max() > correlations[0, 1:7].max()
     stars = stars_of(X)
-    assert (stars.pairs.i.tolist().count(0), stars.pairs.j.tolist()) == (0, [0] * 6)
+    assert set(stars.pairs.j) == {0}
+    assert set(stars.pairs.i) >= {1, 2, 3, 4, 5, 6}  # later rounds drop any others
     expected = np.linalg.lstsq(X[:, stars.pairs.i], X[:, 0])[0]
     np.testing.assert_allclose(stars.estimates.estimate, expected, atol=1e-6)
-    assert StepwiseCovariance().fit(X).covariance_[0, 1:7].all()
+    assert np.flatnonzero(StepwiseCovariance().fit(X).covariance_[0]).tolist() == list(range(7))
 
 
 @pytest.mark.parametrize(("n", "p"), [(10, 50), (30, 300), (100, 100)])

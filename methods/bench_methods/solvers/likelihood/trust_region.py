@@ -30,12 +30,10 @@ class TrustRegion:
     def move(self, point: Point, gradient: Matrix, accuracy: float) -> Point | None:
         """Return a better point, or None if there is none along the step."""
         support = self.support
-        self.damping = min(
-            self.damping, float(np.abs(gradient).max())
-        )  # the last steps are Newton's
-        step, length = self._solve(
-            newton_system(point, support, damping=self.damping), gradient, accuracy
-        )
+        # The damping vanishes with the gradient, so the last steps are Newton's.
+        self.damping = min(self.damping, float(np.abs(gradient).max()))
+        system = newton_system(point, support, damping=self.damping)
+        step, length = self._solve(system, gradient, accuracy)
         slope = linalg.inner(gradient, step)
         moved = line_search(point, support, step, slope, lambda at: at.loss)
         if moved is None:

@@ -28,7 +28,7 @@ RETRIED_FRACTION = 0.1  # of the centres, the most probable, from one pass to th
 
 @dataclass
 class Stars:
-    """For each variable as a centre, some partners and their coefficients, which are 0 in unused places."""
+    """Each centre's partners and their coefficients, which are 0 in unused places."""
 
     partners: Indices
     coefficients: Matrix
@@ -92,13 +92,8 @@ class _Regressions:
     def __init__(
         self, residuals: Scatter, omega: Matrix, labels: Indices, prior: EdgePrior, n: float
     ) -> None:
-        self.residuals, self.omega, self.labels, self.prior, self.n = (
-            residuals,
-            omega,
-            labels,
-            prior,
-            n,
-        )
+        self.residuals, self.omega, self.labels = residuals, omega, labels
+        self.prior, self.n = prior, n
         self.single = residuals.base.astype(np.float32)  # it only ranks the partners
 
     def improve(self, stars: Stars, centres: Indices) -> None:
