@@ -28,6 +28,7 @@ from bench_core.running.worker import THREAD_VARIABLES
 from bench_metrics import entropy_loss
 
 STARTED, FINISHED = "started", "finished"  # what a row's process prints around the timed work
+NOT_CONVERGED = "NOT CONVERGED"
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def _held_out(estimator: Any, train: linalg.Matrix, test: linalg.Matrix) -> str:
 def _convergence(estimator: Any, X: linalg.Matrix) -> str:
     with _timed():
         estimator.fit(X)
-    outcome = "converged" if estimator.converged_ else "NOT CONVERGED"
+    outcome = "converged" if estimator.converged_ else NOT_CONVERGED
     edges = linalg.count_edges(estimator.estimate_)
     return f"{outcome}; {edges:,} edges, with a log-likelihood of {estimator.score(X):.2f} a row"
 
@@ -225,10 +226,11 @@ def measure(name: str, patience: float) -> str:
     taken = f"stopped after {seconds:.3g} s" if output is None else f"{seconds:.3g} s"
     if row.eigh_size:
         taken += f", or {seconds / unit:.3g} eigh of {unit:.3g} s"
-    is_met = output and seconds <= row.target * unit and peak / 1e9 <= (row.gigabytes or np.inf)
+    score = output[-1] if output else "no score"
+    is_done = output and NOT_CONVERGED not in score
+    is_met = is_done and seconds <= row.target * unit and peak / 1e9 <= (row.gigabytes or np.inf)
     target = f"{row.target:g} {word}" + (f" and {row.gigabytes:g} GB" if row.gigabytes else "")
     verdict = f"(target {target}, {'met' if is_met else 'MISSED'})"
-    score = output[-1] if output else "no score"
     return f"{name}: {taken}; peak {peak / 1e9:.2f} GB {verdict}; {score}"
 
 

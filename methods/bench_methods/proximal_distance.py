@@ -21,7 +21,7 @@ from bench_methods.solvers.likelihood.proximal import (
     sylvester_solution,
     to_correlation,
 )
-from bench_methods.solvers.likelihood.refit import refit
+from bench_methods.solvers.likelihood.refit import MAX_STEPS, refit
 from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 
@@ -136,6 +136,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         Stop when the relative change in the objective is less than this.
     max_iter : int, default=500
         The largest number of iterations. A restart counts from 0, as do `n_iter_` and `costs_`.
+        The refit may take as many Newton steps, or 500 if that is more.
     standardize : bool, default=True
         Work on the correlation matrix and scale the result back, so that changing a column's
         unit changes nothing else. Otherwise work on the covariance matrix. Thresholds,
@@ -291,6 +292,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
                 edges,
                 edges.entries(sigma),
                 unit_diagonal=self.correlation,
+                max_steps=max(MAX_STEPS, int(self.max_iter)),
                 slack=self._slack * self.tol,
             )
             sigma, converged = fitted.sigma, converged and fitted.converged

@@ -13,6 +13,7 @@ from bench_methods.solvers.likelihood.support import Support
 from bench_methods.solvers.likelihood.trust_region import TrustRegion
 from bench_methods.solvers.types import Matrix, Solution
 
+MAX_STEPS = 500
 MAX_EXACT_VARIABLES = 250  # a block of up to this many is cheap, and takes no `slack`
 
 
@@ -23,7 +24,7 @@ def refit(
     *,
     unit_diagonal: bool = False,
     tol: float = 1e-6,
-    max_steps: int = 300,
+    max_steps: int = MAX_STEPS,
     slack: float = 0.0,
 ) -> Solution:
     """Minimise f over the positive definite matrices that are zero outside `edges`.

@@ -8,13 +8,15 @@ import numpy as np
 
 from bench_core import linalg
 from bench_methods.solvers.likelihood import preconditioning
-from bench_methods.solvers.likelihood.loss import Point, line_search
+from bench_methods.solvers.likelihood.loss import Point, evaluate, line_search
 from bench_methods.solvers.likelihood.newton import NewtonSystem, newton_system
 from bench_methods.solvers.likelihood.support import Operator, Support
 from bench_methods.solvers.types import Matrix
 
 MAX_DAMPING = 3.0  # times Fisher's information
 MIN_SLOW_PRODUCTS = 30  # in one step; with fewer, the rows' blocks would not repay their cost
+MOMENTUM = 0.75  # the share of the last move that is repeated before a step, in a slow fit
+SLOW_STEPS, SLOW_GRADIENT = 20, 0.01  # a fit is slow if it has this gradient after so many steps
 
 
 class TrustRegion:
@@ -26,9 +28,25 @@ class TrustRegion:
         self.row_inverse: Operator | None = None
         self.row_cost = preconditioning.long_rows_cost(support)
         self.products = 0  # that count toward `row_cost`
+        self.steps, self.values = 0, np.zeros(0)  # the values are those before the last move
 
     def move(self, point: Point, gradient: Matrix, accuracy: float) -> Point | None:
-        """Return a better point, or None if there is none along the step."""
+        """Return a better point, or None if there is none along the step.
+
+        A slow fit follows a curved valley of f, in which each step is short and much like the last.
+        So it first tries a step from a point further along, as Nesterov's method does.
+        """
+        support, before = self.support, self.values
+        self.steps, self.values = self.steps + 1, support.take(point.sigma)
+        if self.steps > SLOW_STEPS and np.abs(gradient).max() > SLOW_GRADIENT:
+            further = support.replace(point.sigma, self.values + MOMENTUM * (self.values - before))
+            if ahead := evaluate(support, further, point.sample):
+                moved = self._step(ahead, ahead.gradient_on(support), accuracy)
+                if moved is not None and moved.loss < point.loss:
+                    return moved
+        return self._step(point, gradient, accuracy)
+
+    def _step(self, point: Point, gradient: Matrix, accuracy: float) -> Point | None:
         support = self.support
         # The damping vanishes with the gradient, so the last steps are Newton's.
         self.damping = min(self.damping, float(np.abs(gradient).max()))
