@@ -44,8 +44,7 @@ def _file(study: str) -> Path:
 def _digest(plan: Plan, part: ReplicateData, dataset: int, replicate: int) -> str:
     seeds = draw_seeds(plan.settings.seed, plan.datasets[dataset].seed_key, replicate)
     subjects = None if part.subjects is None else part.subjects.tolist()
-    settings = {key: v for key, v in vars(plan.settings).items() if (key, v) != ("search", "race")}
-    given = [seeds, subjects, settings, part.guess, dict(part.properties)]
+    given = [seeds, subjects, vars(plan.settings), part.guess, dict(part.properties)]
     return digest(digest_sample(part.sample), to_json(given))
 
 
