@@ -234,7 +234,7 @@ def _report_dominant_row(tuned: TuningResult, folds: list[Fold], row_names: Name
         name = f"row {row}, counting from 0" if row_names is None else row_names[row]
         warnings.warn(
             f"One row ({name}) dominates the held-out score, and so decides the tuning. Check it, "
-            "or use student scoring.",
+            'or give --scoring student (scoring="student").',
             TuningWarning,
             stacklevel=4,
         )

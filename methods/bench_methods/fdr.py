@@ -50,7 +50,7 @@ class FDRCovariance(SelectedEdgesCovariance):
         Whether to test the normal scores of each column's ranks. "auto" does so for the columns
         that don't look Gaussian, except with `assume_centered` or `compositional`.
     row_weights : bool or "auto", default="auto"
-        Whether the test weights down the rows in which many columns are extreme. "auto" does so
+        Whether the test gives less weight to rows with many extreme values. "auto" does so
         if the cells of a row clearly share a scale, and there are at least 3√n columns.
     find_copies : bool, default=True
         Without groups, treat rows that copy each other as a group. If the rows are
