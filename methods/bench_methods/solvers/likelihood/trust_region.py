@@ -28,7 +28,8 @@ class TrustRegion:
         self.row_inverse: Operator | None = None
         self.row_cost = preconditioning.long_rows_cost(support)
         self.products = 0  # that count toward `row_cost`
-        self.steps, self.values = 0, np.zeros(0)  # the values are those before the last move
+        self.steps = 0
+        self.values: Matrix = np.zeros(0)  # on the support, before the last move
 
     def move(self, point: Point, gradient: Matrix, accuracy: float) -> Point | None:
         """Return a better point, or None if there is none along the step.
