@@ -108,23 +108,23 @@ def _significance(contest: Contest) -> str:
         return ""
     if not contest.is_tested:
         return "The lead is not tested, since a test needs two independent replicates or more."
-    clauses = []
+    best, clauses = results.method_labels[contest.best], []
     if tied := ranking.having("tie"):
         clauses.append(f"tied with {_methods(results, tied)}")
     if unclear := ranking.having("unclear"):
         clauses.append(f"not significantly better than {_methods(results, unclear, 'or')}")
     if clauses:
-        text, worse = f"It is {', and '.join(clauses)} {_TEST}.", ranking.having("behind")
+        text, worse = f"{best} is {', and '.join(clauses)} {_TEST}.", ranking.having("behind")
         if len(worse) > 1:
             return f"{text} The other {len(worse)} are significantly worse."
         return f"{text} {_methods(results, worse)} is significantly worse." if worse else text
     if not all(gap.is_significant for gap in ranking.gaps.values()):
-        return f"Each other method is significantly worse than it or than a third method {_TEST}."
+        return f"Each other method is significantly worse than {best} or a third method {_TEST}."
     others = _methods(results, ranking.gaps)
     if len(ranking.gaps) > 1:
         ranked = " ranked" if contest.size < len(results.plan.methods) else ""
         others = f"each of the {len(ranking.gaps)} other{ranked} methods"
-    return f"It is significantly better than {others} {_TEST}."
+    return f"{best} is significantly better than {others} {_TEST}."
 
 
 def _winners(results: Results, leader: int | None) -> Iterator[Line]:
@@ -173,8 +173,9 @@ def _own_ranks(contest: Contest) -> Iterator[Line]:
         text = f"{subject} has rank {rank} of {contest.size}."
         if contest.is_tested and (gap := contest.ranking.gaps.get(method)):
             best = results.method_labels[contest.best]
+            better = best if gap.is_significant else "another method"
             standing = {
-                "behind": f"significantly worse than {best if gap.is_significant else 'another'}",
+                "behind": f"significantly worse than {better}",
                 "tie": f"tied with {best}",
                 "unclear": f"not significantly worse than {best}",
             }
@@ -209,8 +210,11 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
         )
         if first.power is None:
             text = f"There is no true edge to find {where}."
-        held = _methods(results, holding) or "no method"
-        yield Line(f"{text} The rate of {level} is held throughout by {held}.")
+        if holding:
+            text += f" The rate of {level} is held throughout by {_methods(results, holding)}."
+        elif first.power is None:
+            text += f" No method holds a false discovery rate of {level} throughout."
+        yield Line(text)
         return
     verb = "leads" if len(overall) > 1 else "is the only method ranked"
     text = (

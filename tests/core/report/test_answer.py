@@ -26,13 +26,13 @@ def said(results):
 @pytest.mark.parametrize(
     ("scores", "ending"),
     [
-        ([MIDDLE, LOW], f"It is significantly better than sample {TEST}"),
+        ([MIDDLE, LOW], f"diagonal is significantly better than sample {TEST}"),
         ([MIDDLE, LOW, HIGH], f"significantly better than each of the 2 other methods {TEST}"),
         ([MIDDLE, LOW, HIGH, [0, 0, 0]], f"each of the 2 other ranked methods {TEST}"),
-        ([[2, 1, 4], [1, 2, 3]], f"It is not significantly better than sample {TEST}"),
+        ([[2, 1, 4], [1, 2, 3]], f"diagonal is not significantly better than sample {TEST}"),
         (
             [[10.1, 19.9, 30.1], [10, 20, 30], [50, 60, 70]],
-            f"It is tied with sample {TEST} ledoit-wolf is significantly worse.",
+            f"diagonal is tied with sample {TEST} ledoit-wolf is significantly worse.",
         ),
         ([[2], [1]], "not tested, since a test needs two independent replicates or more."),
     ],
