@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,13 +16,14 @@ from tests.promises import surface
 
 RELEASES = sorted((ROOT / "tests" / "data").glob("release-*"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+EM_MOVED_OBSERVED_CELLS = ("release-0.1.0", "release-0.2.0")
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request, here, monkeypatch):
     monkeypatch.setattr("bench_core.report.page.write_report", lambda results, folder: folder)
     shutil.copytree(request.param, here, dirs_exist_ok=True)
-    return here
+    return request.param
 
 
 def breaks(old, new):
@@ -74,7 +76,7 @@ def test_its_record_opens_whole(release):
     exported = read_rows("record")
     assert bench("report", "record").status == 0
     assert read_rows("record") == exported
-    with Record.for_reading(release / "record") as record:
+    with Record.for_reading(Path("record")) as record:
         results = Results(record)
     assert results.total("cells") == len(exported)
     assert results.truth(0).shape == results.estimate(0, 0).shape == (8, 8)
@@ -91,8 +93,8 @@ def test_its_study_and_plugin_resume_its_record_and_give_its_numbers(release):
     after = [row for row in read_rows("record") if row["replicate"] != "2"]
     assert set(stored) < set(query("record", "SELECT dataset, method, replicate FROM cells"))
     for old, new in zip(before, after, strict=True):
-        if "missing_share" in old["dataset_params"]:
-            continue  # that release's EM moved observed cells; `bench compare` has judged these
+        if release.name in EM_MOVED_OBSERVED_CELLS and "missing_share" in old["dataset_params"]:
+            continue  # `bench compare` has judged these
         for name in (name for name in old if not name.endswith("seconds")):
             if name in ("selected", "method_params", "dataset_params"):
                 assert json.loads(new[name]) == pytest.approx(json.loads(old[name]))
