@@ -49,7 +49,10 @@ def comparisons(sizes: list[int]) -> Iterator[Comparison]:
 def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return float(np.median(repeat(work, number=1, repeat=repeats)))
+        times = repeat(work, number=1, repeat=repeats)
+        while sum(times) < 1:  # a few runs of some milliseconds each vary twofold
+            times += repeat(work, number=1, repeat=repeats)
+    return float(np.median(times))
 
 
 def _ours(estimator: Any, X: Matrix, scoring: Any = "likelihood", **grid: Any) -> float:
