@@ -62,6 +62,9 @@ def new_plugin(kind: str, name: str) -> None:
     say(f"Wrote {name}/. Put your {kind} into {module}, then try it:")
     print(f"  bench check {name} --plugin {module}")
     print(f"  bench run {flag} {name} --plugin {module}")
+    if kind == "method":
+        say("To rank it among the built-in methods:")
+        print(f"  bench run leaderboard --plugin {module}")
     say(f"After `pip install -e ./{name}` it needs no --plugin, and `pytest {name}` tests it.")
     if kind == "method":
         say(f"Once it is a git repository, `bench dashboard {name}` times its commits.")

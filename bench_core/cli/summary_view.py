@@ -1,7 +1,7 @@
 """What a run prints at its end: any problems, then the ranking, and last the answer."""
 
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, zip_longest
@@ -64,13 +64,19 @@ def _print_discoveries(results: Results, all_tables: bool) -> None:
 
 def _print_problems(results: Results, most: int | None) -> None:
     """Count the cells, and say each message once, with the methods and datasets it is about."""
-    totals = {_PROBLEM_NAMES.get(what, what): results.total(what) for what in PROBLEMS}
-    problems = [f"{count:,} {what}" for what, count in totals.items() if count]
-    ok = results.total("cells") - results.total("failed", "timed out")
-    counts = "; ".join([f"{ok:,} of {results.plan.count_cells():,} cells ok", *problems])
+    # Beside the user's own cells, the problems of shipped ones are left to the report.
+    shipped = {pair for pair in results.counts if results.is_shipped(pair)}
+    if most is None or len(shipped) == len(results.counts):
+        shipped = set()
+    totals = sum((n for pair, n in results.counts.items() if pair not in shipped), Counter[str]())
+    problems = [f"{totals[it]:,} {_PROBLEM_NAMES.get(it, it)}" for it in PROBLEMS if totals[it]]
+    ok = totals["cells"] - totals["failed"] - totals["timed out"]
+    others = results.total("cells") - totals["cells"]
+    counts = "; ".join([f"{ok:,} of {results.plan.count_cells() - others:,} cells ok", *problems])
+    counts += f". Another {others:,} are shipped results" if others else ""
     say(f"{counts}. A cell is one method on one replicate.")
     by_message: dict[str, list[list[TextCell]]] = defaultdict(list)
-    for row in tables.messages(results, most=1).rows:
+    for row in tables.messages(results, most=1, without=shipped).rows:
         by_message[row[2].text].append(row)
     for message, rows in islice(by_message.items(), most):
         datasets, methods = (shorten_list(dict.fromkeys(r[c].text for r in rows)) for c in (0, 1))

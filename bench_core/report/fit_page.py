@@ -156,7 +156,7 @@ def _curve(fit: SingleFit) -> Figure | None:
         label = "ruled out early; estimated from the folds that it had"
         hollow: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
         axes.plot(places[~is_whole], means[~is_whole], markersize=4, label=label, **style, **hollow)
-        axes.legend()
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1))  # inside, it looks like a point
     chosen = values.index(selected[name])
     axes.axvline(chosen, color="#444444", linestyle=":")
     step = -(-len(kept) // 8)

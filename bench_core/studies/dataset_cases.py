@@ -32,7 +32,8 @@ from bench_core.studies.plan import DatasetCase, to_json
 
 HOLDOUT = "holdout"
 AS_PARAMETERS = (
-    "In bench run, write a file's option as a parameter: -d FILE:missing=drop, FILE:header=false."
+    "In bench run, write a file's option as a parameter. For example, --missing drop becomes "
+    "-d FILE:missing=drop, and --missing-codes 99 becomes -d FILE:missing_codes=99."
 )
 
 

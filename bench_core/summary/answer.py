@@ -188,7 +188,10 @@ def _next_step(contest: Contest) -> Iterator[Line]:
     if contest.dataset is not None and plan.datasets[contest.dataset].name == FILE_DATASET:
         best = plan.methods[contest.best]
         if best.label.partition(":")[0] == best.name:  # a study's own label is no value for -m
-            yield Line(f"To fit it to the whole table, use bench fit with -m {best.label}.")
+            yield Line(
+                f"To fit it to the whole table, use bench fit with -m {best.label}. Repeat any "
+                "options for the table, such as --split or --missing."
+            )
 
 
 def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:

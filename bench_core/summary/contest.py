@@ -98,7 +98,7 @@ class Contest:
         if shown["tied"]:
             key.append("Tied: negligibly different from the best.")
         if shown["inconclusive"]:
-            key.append("Inconclusive: shown neither to be worse than the best nor to be tied.")
+            key.append("Inconclusive: the data don't show whether it is worse than the best.")
         if any(results.time_mark(results.ranked, m) for m in listed):
             key.append(results.foreign_note)
         if absent := [m for m in self.absent if not results.plan.methods[m].oracle]:

@@ -26,7 +26,7 @@ class FitSummary(NamedTuple):
         answer = [Line(_count_edges(fit)), *map(Line, _count_significant(fit))]
         if (prediction := describe_prediction(fit)) and not prediction.is_warning:
             answer.append(prediction)
-        notes = (_how_fitted(fit), *fit.explanation, *fit.significance.notes)
+        notes = (_how_fitted(fit), *fit.explanation, *_how_tested(fit))
         details = [*describe_source(fit.source), *map(Line, notes)]
         cautions = [*source_cautions(fit.source), *fit_warnings(fit)]
         return cls(answer, cautions, [line for line in details if line not in answer])
@@ -123,16 +123,28 @@ def _how_fitted(fit: SingleFit) -> str:
     return how + "."
 
 
+def _how_tested(fit: SingleFit) -> list[str]:
+    test = fit.significance
+    if test.q_values is None or not test.notes:
+        return list(test.notes)
+    return ["The next notes concern the q-values, and not the estimate.", *test.notes]
+
+
 def _count_edges(fit: SingleFit) -> str:
+    count, pairs = len(fit.edges.weights), math.comb(len(fit.names), 2)
+    if fit.is_dense and fit.level is not None:
+        return (
+            f"{fit.case.label} finds all {pairs:,} pairs linked. A batch or a common factor can "
+            "cause that."
+        )
     if fit.is_dense:
         return (
             f"The estimate of {fit.case.label} is dense: no pair is zero, so it selects no edges. "
             f"Its {fit.weight_name.replace('_', ' ')}s say how strong each pair is."
         )
-    count, pairs = len(fit.edges.weights), math.comb(len(fit.names), 2)
     meaning = f"a pair of variables whose entry in the estimated {fit.case.sparse_in} is not zero"
     if fit.has_own_weights:
-        meaning = "a pair of variables in the method's own graph, which also gives its weight"
+        meaning = "a pair that is linked in the method's own graph, such as that of a residual"
     return (
         f"Found {counted(count, 'edge')} among {counted(pairs, 'pair')} with {fit.case.label}. "
         f"An edge is {meaning}."

@@ -109,6 +109,11 @@ class Results:
         foreign = any(self.machines_of[d, method] - {self._main_machine} for d in datasets)
         return FOREIGN_MARK if foreign else ""
 
+    def is_shipped(self, pair: Pair) -> bool:
+        """Whether all of a dataset's and method's cells came with the package."""
+        machines = self.machines_of[pair]
+        return bool(machines) and all(SHIPPED in json.loads(machine) for machine in machines)
+
     @property
     def foreign_note(self) -> str:
         if not self.foreign:

@@ -1,6 +1,6 @@
 """The tables that summarise a study."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -170,14 +170,15 @@ def problems(results: Results) -> TextTable:
     return TextTable("troubles", "Fits that went wrong", columns, rows, caption)
 
 
-def messages(results: Results, most: int = 3) -> TextTable:
+def messages(results: Results, most: int = 3, without: Container[Pair] = ()) -> TextTable:
     """List the commonest messages of each dataset and method, failures first."""
 
     def failures(pair: Pair) -> int:
         return results.counts[pair]["failed"] + results.counts[pair]["timed out"]
 
     rows = []
-    for d, m in sorted(results.messages, key=lambda pair: not failures(pair)):
+    pairs = (pair for pair in results.messages if pair not in without)
+    for d, m in sorted(pairs, key=lambda pair: not failures(pair)):
         labels = TextCell(results.dataset_labels[d]), method_cell(results, m)
         for text, count in results.messages[d, m].most_common(most):
             rows.append([*labels, TextCell(text), TextCell(str(count))])

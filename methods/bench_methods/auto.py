@@ -245,7 +245,7 @@ class AutoCovariance(SplittingCovariance):
             which = "1 variance was" if count == 1 else f"{count:,} variances were"
             self._findings.notes.append(
                 f"{which} raised by up to {rises.max():.0%}, {reason}. "
-                "Set inflate to false to forbid that."
+                "Set inflate to false to turn this off."
             )
 
 

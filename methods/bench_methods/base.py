@@ -148,7 +148,7 @@ class WorkingScaleCovariance(CovarianceEstimator):
             if self._guards_rare_events():
                 extra = extra_event(rows if rounded is None else rounded)
                 scatter = with_extra_event(scatter, extra)
-                notes += describe_extra_event(extra, "Set ridge to a number to forbid that.")
+                notes += describe_extra_event(extra, "Set ridge to a number to turn this off.")
         if self.standardize:
             scatter = scatter.with_unit_variances()
         return WorkingData(scatter, scale, location, rows, n, self._matrices, rounded, notes)

@@ -123,8 +123,11 @@ class FactorSparseCovariance(SplittingCovariance):
         """Return sentences that describe the factors and the edges."""
         edges = linalg.count_edges(self.residual_covariance_)
         linked = f"{edges:,} {'pair is' if edges == 1 else 'pairs are'} linked"
-        notes = [*getattr(self.residual_, "explain", list)(), *super().explain()]
-        notes = list(dict.fromkeys(notes))
+        notes = list(dict.fromkeys(super().explain()))
+        inner = [note for note in getattr(self.residual_, "explain", list)() if note not in notes]
+        if inner:  # they name the residual's parameters, which are not this estimator's
+            source = "From the estimator `residual`, whose parameters can be set in Python:"
+            notes.append(" ".join([source, *inner]))
         if not (k := self.n_factors_):
             return [f"There is no common factor, and {linked}.", *notes]
         common = np.sum(self.loadings_**2, axis=1)
@@ -147,7 +150,7 @@ class FactorSparseCovariance(SplittingCovariance):
         if self.n_factors_ and self.rare_events:  # a factor can rest on one shared event
             extra = extra_event(working.given_rows)
             working.notes.extend(
-                describe_extra_event(extra, "Set rare_events to false to forbid that.")
+                describe_extra_event(extra, "Set rare_events to false to turn this off.")
             )
             shrink = 1 / np.sqrt(1 + extra)
             residual = residual + np.diag(extra * working.scatter.variances)

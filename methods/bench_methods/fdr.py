@@ -177,8 +177,8 @@ class FDRCovariance(SelectedEdgesCovariance):
         ]
         if self._share < 1:
             notes.append(
-                f"The test of each pair alone had {self._share:.0%} of the level. The rest was "
-                "kept for the likelihood, which judges a pair given the other edges and added "
+                f"Each pair was tested alone, at {self._share:.0%} of the level. A second test, "
+                "which uses the likelihood to allow for the other edges, added "
                 f"{len(edges.i) - len(first):,} of the {len(edges.i):,} edges."
             )
         return self._fit_edges(data, n_samples, edges, *notes, *test.warnings)

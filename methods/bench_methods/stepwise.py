@@ -161,8 +161,8 @@ class StepwiseCovariance(SplittingCovariance):
         worth = 1.0 if rows is None else float(self._row_information(working).mean())
         if (kurtosis := self._kurtosis_factor(rows)) > 1:
             working.notes.append(
-                f"The tails are heavy, so {kurtosis:.1f} rows count as one. Set robust to false "
-                "to forbid that."
+                f"The tails are heavy, so {kurtosis:.1f} rows count as one when edges are chosen. "
+                "Set robust to false to turn this off."
             )
         search = self._search(sample, worth * n, kurtosis, ridge, report)
         search.n *= overfitting.regained_rows(kurtosis, worth * n, len(scale))

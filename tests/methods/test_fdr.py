@@ -140,7 +140,7 @@ def test_a_set_too_large_for_the_likelihood_is_shrunk_until_it_is_definite(monke
 
 def test_a_wide_table_is_held_sparsely_and_not_searched(monkeypatch):
     X = bench_datasets.hubs(np.random.default_rng(5), p=260).X
-    assert "kept for the likelihood" in FDRCovariance().fit(X).explain()[-1]
+    assert "A second test" in FDRCovariance().fit(X).explain()[-1]
     monkeypatch.setattr(tested, "MAX_DENSE_GRAPH", 259)
     monkeypatch.setattr(fdr, "MAX_COLUMNS", 259)
     fit = FDRCovariance().fit(X)

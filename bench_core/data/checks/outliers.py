@@ -167,7 +167,8 @@ def describe_outliers(table: CheckedTable, found: list[Outlier]) -> Finding | No
         column, *others = by_row[row]
         if others:
             return f"{table.row(row)}, in {table.columns(by_row[row])}"
-        return f"{table.X[row, column]:.12g} in {table.row(row)}, column {table.name(column)!r}"
+        value = repr(float(table.X[row, column])).removesuffix(".0")  # exact, for --missing-codes
+        return f"{value} in {table.row(row)}, column {table.name(column)!r}"
 
     advice = "If it is a mistake, correct it, or declare it with --missing-codes."
     if len(by_row.get(0, ())) > 1 and table.row(0).split()[0] != "column":
@@ -175,7 +176,7 @@ def describe_outliers(table: CheckedTable, found: list[Outlier]) -> Finding | No
     rows = sorted(by_row, key=lambda row: (-len(by_row[row]), row))
     places = shorten_list(map(place, rows), separator="; ", count=len(rows))
     return Finding(
-        f"Far from all other values: {places}. One outlier can change the edges among all "
-        "columns, unless they are tuned with --scoring student.",
+        f"Far from all other values: {places}. One outlier can change the estimate, its edges "
+        "and the ranking of methods. --scoring student limits its effect on tuning.",
         advice,
     )

@@ -48,6 +48,6 @@ def describe_extra_event(extra: Matrix, remedy: str) -> list[str]:
         return []
     which = "1 column has" if count == 1 else f"{count:,} columns have"
     return [
-        f"{which} only a few events away from the usual value, so correlations were shrunk as if "
-        f"each such column had one more. {remedy}"
+        f"{which} only a few events: unusual values that make up much of the variance. Such a "
+        f"column's correlations were shrunk, as if it had one more, unrelated event. {remedy}"
     ]

@@ -66,6 +66,32 @@ def test_a_dense_estimate_has_discovered_no_edges(no_page):
     assert "Found" not in text
 
 
+def test_a_test_that_keeps_every_pair_says_that_all_are_linked(no_page):
+    save(grouped_rows(groups=1, size=5))
+    text = bench("fit", "t.csv", "-m", "fdr").text
+    assert "fdr finds all 10 pairs linked" in text
+    assert "selects no edges" not in text
+
+
+def test_an_outlier_can_be_declared_missing_as_it_is_printed(no_page):
+    X = np.random.default_rng(0).normal(size=(60, 4))
+    X[7, 2] = -1000 * np.pi
+    save(X)
+    fit = ["fit", "t.csv", "-m", "sample"]
+    value = re.search(r"Far from all other values: (\S+)", bench(*fit).text)[1]
+    text = bench(*fit, f"--missing-codes={value}", "--missing", "drop").text
+    assert "as missing, in 1 cell of 'v2'" in text
+    assert "Far from" not in text
+
+
+def test_the_notes_of_a_residual_say_whose_parameters_they_name(no_page):
+    rng = np.random.default_rng(0)
+    save(grouped_rows(groups=1, size=6, n=300) / np.sqrt(rng.chisquare(3, size=(300, 1))))
+    own, residuals = bench("fit", "t.csv", "-m", "factor-sparse").text.split("estimator `residual`")
+    assert "Set robust" not in own
+    assert "Set robust" in residuals
+
+
 @pytest.mark.usefixtures("blank_figures")
 def test_the_page_groups_related_variables(here):
     save(grouped_rows())

@@ -65,6 +65,14 @@ class TestUse:
         assert "2 cells would run" in plain.text
         assert taken(self.run(methods=None, out="out")) == {}
 
+    def test_their_problems_are_printed_only_with_all_tables(self):
+        self.run(out="out")
+        short, whole = bench("report", "out").text, bench("report", "out", "--tables").text
+        assert "2 of 2 cells ok. Another 4 are shipped results." in short
+        assert "5 of 6 cells ok; 1 timed out." in whole
+        assert "Stopped after 900" not in short
+        assert "Stopped after 900" in whole
+
     @pytest.mark.parametrize(("factor", "expected"), [(1 + 1e-5, {"diagonal": 2}), (1.001, {})])
     def test_rounding_is_allowed_for_and_no_more(self, monkeypatch, factor, expected):
         stored = shipped.ShippedResults.of("leaderboard")

@@ -56,7 +56,9 @@ class Findings:
         parts = [f"{kinds[k]:.0%} on {DESCRIPTIONS[k]}" for k in ranked if kinds[k] >= MIN_REPORTED]
         lines = [self._describe_graph(), f"The weights are {'; '.join(parts)}."]
         if kinds["order"] >= MIN_REPORTED:
-            lines.append("It uses the order of the columns. Set use_order to false to forbid that.")
+            lines.append(
+                "It uses the order of the columns. Set use_order to false to turn this off."
+            )
         if self.df is not None:
             heavy = "heavy" if self.df <= 15 else "slightly heavy"
             lines.append(
