@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from bench_core.data.checks.table import CheckedTable, Finding
+from bench_core.data.steps.labels import spell
 from bench_core.estimation.row_groups import Rows
 from bench_core.linalg import Matrix
 from bench_core.wording import shorten_list
@@ -145,11 +146,11 @@ def describe_codes(table: CheckedTable, found: list[Outlier]) -> Finding | None:
         others = np.where(np.isin(others, values), np.nan, others)
         is_ordinary = ((np.fmin.reduce(others) < value) & (value < np.fmax.reduce(others))).any()
         scopes = [f"{table.name(column)}:" for column in own] if is_ordinary else [""]
-        declared += [f"{scope}{value:.15g}" for scope in scopes]
+        declared += [scope + spell(value) for scope in scopes]
     first, cells = table.row(codes[0].row), sum(code.cells for code in codes)
     return Finding(
         f"{cells:,} cells of {table.columns(_by_column(codes))} hold "
-        f"{' or '.join(f'{value:.15g}' for value in values)}, far from the other values, as in "
+        f"{' or '.join(map(spell, values))}, far from the other values, as in "
         f"{first}. A code for missing values that is fitted as a number makes false correlations.",
         f"If it is one, give --missing-codes {shlex.quote(','.join(declared))} --missing em.",
     )
@@ -167,7 +168,7 @@ def describe_outliers(table: CheckedTable, found: list[Outlier]) -> Finding | No
         column, *others = by_row[row]
         if others:
             return f"{table.row(row)}, in {table.columns(by_row[row])}"
-        value = repr(float(table.X[row, column])).removesuffix(".0")  # exact, for --missing-codes
+        value = spell(table.X[row, column])  # exact, for --missing-codes
         return f"{value} in {table.row(row)}, column {table.name(column)!r}"
 
     advice = "If it is a mistake, correct it, or declare it with --missing-codes."

@@ -84,6 +84,17 @@ def test_an_outlier_can_be_declared_missing_as_it_is_printed(no_page):
     assert "Far from" not in text
 
 
+def test_a_code_of_many_digits_can_be_declared_as_it_is_printed(no_page):
+    X = np.random.default_rng(0).normal(size=(60, 4))
+    X[[7, 20, 41], 2] = X[[3, 30], 1] = -1000 * np.pi
+    save(X)
+    fit = ["fit", "t.csv", "-m", "sample"]
+    code = re.search(r"give --missing-codes (\S+)", bench(*fit).text)[1]
+    assert (
+        "as missing, in 5 cells" in bench(*fit, f"--missing-codes={code}", "--missing", "em").text
+    )
+
+
 def test_the_notes_of_a_residual_say_whose_parameters_they_name(no_page):
     rng = np.random.default_rng(0)
     save(grouped_rows(groups=1, size=6, n=300) / np.sqrt(rng.chisquare(3, size=(300, 1))))
