@@ -123,7 +123,7 @@ class FactorSparseCovariance(SplittingCovariance):
         """Return sentences that describe the factors and the edges."""
         edges = linalg.count_edges(self.residual_covariance_)
         linked = f"{edges:,} {'pair is' if edges == 1 else 'pairs are'} linked"
-        notes = list(dict.fromkeys(super().explain()))
+        notes = super().explain()
         inner = [note for note in getattr(self.residual_, "explain", list)() if note not in notes]
         if inner:  # they name the residual's parameters, which are not this estimator's
             source = "From the estimator `residual`, whose parameters can be set in Python:"
