@@ -136,3 +136,13 @@ def test_the_screen_ends_with_the_answer_and_the_page_opens_with_it(here, flags)
     )
     body = (here / "out" / "report.html").read_text().partition("</h1>")[2]
     assert list(map(html.unescape, re.findall("<p.*?>(.*?)</p>", body)))[: len(lines)] == lines
+
+
+def test_long_paths_stay_on_one_line_to_be_copied(here):
+    folder = "the results of a study " * 4 + "in one folder"
+    results_of(here / folder, [HIGH, LOW, MIDDLE])
+    *text, tables, scores, report = bench("report", folder).out.splitlines()
+    assert max(map(len, text)) <= 80
+    assert tables == f"All tables: bench report '{folder}' --tables"
+    assert scores == f"All scores: {folder}/results.csv"
+    assert report == f"Report:     {folder}/report.html"

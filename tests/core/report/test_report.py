@@ -2,6 +2,7 @@ import html
 import re
 import shutil
 import subprocess
+from contextlib import chdir
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,8 @@ def run(tmp_path_factory):
         method = "diagonal"
         values."cliques:p=10:n=60" = {{ entropy_loss = 1.25, fn_rate = 0.5 }}
     """
-    result = bench("run", write(folder / "study.toml", study), "--out", folder)
+    with chdir(folder):  # paths are printed unwrapped, and this one's length varies by machine
+        result = bench("run", write(folder / "study.toml", study), "--out", ".")
     assert result.status == 0
     frame = pd.read_csv(folder / "results.csv").query("p == 10")
     frame["method"] = frame.method.replace({"log-barrier": HOSTILE})
