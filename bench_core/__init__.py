@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bench_core.estimation.cross_validation import CovarianceCV as CovarianceCV
     from bench_core.estimation.folds import Folds as Folds
     from bench_core.estimation.grids import Span as Span
+    from bench_core.estimation.paths import independent_path as independent_path
     from bench_core.estimation.tolerant import TolerantCovariance as TolerantCovariance
     from bench_core.options import ReadOptions as ReadOptions
     from bench_core.parameters import checks_arguments as checks_arguments
@@ -52,6 +53,7 @@ _MODULES = {
     "correlation_test": "significance.procedure",
     "fit": "api.fitting",
     "hookimpl": "plugins.hooks",
+    "independent_path": "estimation.paths",
     "load": "api.studies",
     "prepare_table": "data.steps.whole_table",
     "run": "api.studies",

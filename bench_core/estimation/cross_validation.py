@@ -53,7 +53,7 @@ class CovarianceCV(CovarianceEstimator):
     random_state : int, RandomState or None, default=0
         Seeds the shuffle when `cv` is a number.
     n_jobs : int, optional
-        The number of processes that share the folds; -1 for one on each core. The result does
+        The number of processes that share the fits; -1 for one on each core. The result does
         not depend on it.
     missing : {"em", "mean"}, optional
         Allow NaN in X. Each fold's training rows are completed from those rows alone, and its

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
@@ -15,6 +15,8 @@ from bench_core.estimation.guesses import GuessWarning, guessing
 from bench_core.estimation.nesting import fit_with_folds, needs_fit_for_groups, with_folds
 from bench_core.estimation.validation import IndefiniteWarning, check_estimate
 from bench_core.linalg import Covariance, Matrix
+
+PathFunction = TypeVar("PathFunction", bound=Callable[..., Iterable[Any]])
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,42 @@ def own_path(estimator: Any) -> Callable[[Matrix, Sequence[Candidate]], Iterable
         if "fit" in vars(owner):
             break
     return None
+
+
+def independent_path(path: PathFunction) -> PathFunction:
+    """Declare that no estimate of a path depends on the candidates that came before it.
+
+    Tuning with several processes may then share the candidates of one fold among them. Leave it
+    off a path that starts each fit from the previous one.
+
+    Parameters
+    ----------
+    path : callable
+        A function `path(X, candidates)`, or an estimator's method of that form.
+
+    Returns
+    -------
+    callable
+        The same function.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bench_core import independent_path
+    >>> @independent_path
+    ... def ridge_path(X, candidates):
+    ...     S = np.cov(X, rowvar=False)
+    ...     for candidate in candidates:
+    ...         yield S + candidate["ridge"] * np.eye(len(S))
+    """
+    vars(path)["is_independent"] = True
+    return path
+
+
+def has_independent_fits(estimator: Any) -> bool:
+    """Whether the estimates are the same however the candidates are divided among paths."""
+    path = own_path(estimator)
+    return path is None or getattr(path, "is_independent", False)
 
 
 def walk(

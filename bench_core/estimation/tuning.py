@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
@@ -16,7 +16,7 @@ from bench_core.estimation.fold_scores import FoldScore, TuningResult
 from bench_core.estimation.folds import Folds
 from bench_core.estimation.grids import Candidate, CandidateGrid, Grid, Span, widen
 from bench_core.estimation.nesting import assumes_centered, with_folds
-from bench_core.estimation.paths import own_grid, walk
+from bench_core.estimation.paths import has_independent_fits, own_grid, walk
 from bench_core.estimation.racing import MIN_COLUMNS_TO_RACE, Search, next_counts
 from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.scoring import HeldOut, HeldOutScore, Scoring, dominant_row
@@ -25,6 +25,8 @@ from bench_core.linalg import Matrix
 
 Report = Callable[[int, int], None]
 Splits = Sequence[tuple[Rows, Rows]]
+
+TASKS_PER_PROCESS = 2  # more would report progress sooner, but each task prepares the rows again
 
 
 class TuningWarning(UserWarning):
@@ -117,13 +119,19 @@ class Tuner:
         report: Report,
     ) -> None:
         """Add to `known` what it lacks of each candidate's first `count` folds."""
-        tasks = {}
-        for number, scores in enumerate(known):
-            lacking = [i for i, count in enumerate(counts) if count > number and i not in scores]
-            if wanted := {index: candidates[index] for index in lacking}:
-                further = ahead if len(counts) - 1 in wanted else []
-                tasks[number] = (folds[number], wanted, dict(enumerate(further, len(counts))))
-        done = sum(counts) - sum(len(wanted) for _, wanted, _ in tasks.values())
+        lacking = [
+            [index for index, count in enumerate(counts) if count > number and index not in scores]
+            for number, scores in enumerate(known)
+        ]
+        parts = self._parts_of_a_fold(sum(map(bool, lacking)))
+        tasks = []
+        for number, indices in enumerate(lacking):
+            # Each part takes candidates from all along the grid, since dense fits cost more.
+            for first in range(min(parts, len(indices))):
+                wanted = {index: candidates[index] for index in indices[first::parts]}
+                further = ahead if len(counts) - 1 in wanted and parts == 1 else []
+                tasks.append((number, wanted, dict(enumerate(further, len(counts)))))
+        done = sum(counts) - sum(map(len, lacking))
         most = max(counts)  # the total is that of a race in which no more are ruled out
         total = sum(counts) + counts.count(most) * (len(folds) - most)
 
@@ -133,18 +141,25 @@ class Tuner:
             report(done, total)
 
         if self.n_jobs in (None, 1) or len(tasks) < 2:
-            for number, task in tasks.items():
-                known[number] |= self._walk(*task, tick)
+            for number, wanted, further_on in tasks:
+                known[number] |= self._walk(folds[number], wanted, further_on, tick)
             return
         with parallel_config("loky", inner_max_num_threads=1):
             results = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(
-                delayed(self._walk_in_worker)(*task) for task in tasks.values()
+                delayed(self._walk_in_worker)(folds[number], *task) for number, *task in tasks
             )
-            for number, (scores, caught) in zip(tasks, results, strict=True):
+            for (number, wanted, _), (scores, caught) in zip(tasks, results, strict=True):
                 known[number] |= scores
                 for warning in caught:
                     warnings.warn(warning, stacklevel=5)
-                tick(len(tasks[number][1]))
+                tick(len(wanted))
+
+    def _parts_of_a_fold(self, folds: int) -> int:
+        """Return how many tasks share a fold's candidates, in a round of so many folds."""
+        jobs: int = effective_n_jobs(self.n_jobs or 1)
+        if not 0 < folds < jobs or not has_independent_fits(self.estimator):
+            return 1
+        return TASKS_PER_PROCESS * jobs // folds
 
     def _walk(
         self,

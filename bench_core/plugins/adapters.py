@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from functools import wraps
 from typing import Any, Self
 
 import numpy as np
@@ -136,7 +137,8 @@ class ConfiguredMethod:
         if needs_fit_for_groups(estimator, self.folds):
             return None
         if (path := self.method.path) is not None:
-            return lambda X, candidates: path(X, [self._arguments() | c for c in candidates])
+            # `wraps` keeps the mark of an independent path.
+            return wraps(path)(lambda X, given: path(X, [self._arguments() | c for c in given]))
         return own_path(estimator)
 
     @property

@@ -14,7 +14,7 @@ from bench_core.studies import method_cases
 from bench_core.studies.entries import Entry
 
 BASELINE = "cv-eigenvalues"  # cheap at any width, and unlike nonlinear shrinkage safe at n near p
-# Each fold costs one more fit, so a wide table gets one fold, and a very wide one none.
+# Each fold costs more fits, so a wide table gets one fold, and a very wide one none.
 MAX_COLUMNS_FOR_ALL_FOLDS, MAX_COLUMNS = 100, 5000
 MAX_ROWS_FOR_ALL_FOLDS = 10_000  # beyond it, one fold holds out enough rows
 BLOCKS = 20  # runs of held-out rows, whose differences give the standard error
@@ -42,7 +42,7 @@ def describe_limits(task: FitTask) -> list[str]:
 
 
 def check_prediction(task: FitTask, fit: Fit, registry: Registry) -> Prediction | None:
-    """Refit the chosen values on the task's folds. None if that can't be done on this table."""
+    """Score the chosen values on the task's folds. None if that can't be done on this table."""
     p, most = task.sample.X.shape[1], _most_folds(task)
     if most == 0 or not _applies(task):
         return None
@@ -50,19 +50,24 @@ def check_prediction(task: FitTask, fit: Fit, registry: Registry) -> Prediction 
     own = task.case.model_copy(update={"params": chosen, "target_edges": None, "listed": {}})
     (baseline,) = method_cases.resolve(Entry(name=BASELINE), registry)
     task = replace(task, may_keep_gaps=not fit.selected)  # the refits get what the fit got
-    tasks = [replace(task, method=registry.methods[c.name], case=c) for c in (own, baseline)]
+    own_task, baseline_task = (
+        replace(task, method=registry.methods[case.name], case=case) for case in (own, baseline)
+    )
     try:
         with recorded_warnings():
             splits = list(task.folds.split(task.sample.X))
+        known = _losses_from_tuning(task, fit, len(splits))
         splits = splits if most is None else splits[-most:]
-        folds = [(train, _blocks(test, BLOCKS // len(splits))) for train, test in splits]
-        own_losses, baseline_losses = (
-            np.concatenate([_losses(each, *fold) for fold in folds]) / p for each in tasks
-        )
+        own_rows = known[-len(splits) :] or [_losses(own_task, *split) for split in splits]
+        baseline_rows = [_losses(baseline_task, *split) for split in splits]
     except Exception:  # the fit itself stands, though a part of the rows doesn't allow it
         return None
-    sizes = np.array([len(block) for _, blocks in folds for block in blocks], dtype=float)
-    return Prediction(own_losses, baseline_losses, sizes)
+    own_blocks, baseline_blocks = _blocks(own_rows), _blocks(baseline_rows)
+    return Prediction(
+        np.array([block.mean() / p for block in own_blocks]),
+        np.array([block.mean() / p for block in baseline_blocks]),
+        np.array([len(block) for block in own_blocks], dtype=float),
+    )
 
 
 def _applies(task: FitTask) -> bool:
@@ -77,11 +82,27 @@ def _most_folds(task: FitTask) -> int | None:
     return 1 if p <= MAX_COLUMNS else 0
 
 
-def _blocks(test: Rows, most: int) -> list[Rows]:
-    return np.array_split(test, min(len(test), max(1, most)))
+def _blocks(folds: list[Matrix]) -> list[Matrix]:
+    most = max(1, BLOCKS // len(folds))
+    return [block for rows in folds for block in np.array_split(rows, min(len(rows), most))]
 
 
-def _losses(task: FitTask, train: Rows, blocks: list[Rows]) -> list[float]:
+def _losses_from_tuning(task: FitTask, fit: Fit, n_folds: int) -> list[Matrix]:
+    """Return what `_losses` would for each fold, if tuning has computed it, or else nothing."""
+    if fit.tuned is None or fit.tuned.n_folds != n_folds:
+        return []
+    if task.settings.scoring == "frobenius" or task.estimator.assume_centered != _is_centered(task):
+        return []
+    return [score.held_out.by_row for score in fit.tuned.scores[fit.tuned.best]]
+
+
+def _is_centered(task: FitTask) -> bool:
+    """Whether the rows are known to have mean 0, as they are after adjusting."""
+    return bool(task.properties.get("assume_centered"))
+
+
+def _losses(task: FitTask, train: Rows, test: Rows) -> Matrix:
+    """Fit the training rows, and return the loss of each held-out row."""
     X, groups = task.sample.X, None if task.folds.groups is None else task.group_ids
     if task.sample.relearn is not None:
         X = task.sample.relearn(train)
@@ -93,4 +114,5 @@ def _losses(task: FitTask, train: Rows, blocks: list[Rows]) -> list[float]:
     scoring: Scoring = "student" if task.settings.scoring == "student" else "likelihood"
     with recorded_warnings():  # the fit to all rows has reported any trouble with their gaps
         rows = refit.completed_rows
-    return [HeldOut(rows, X[block]).score(estimate, scoring).loss for block in blocks]
+    score = HeldOut(rows, X[test], assume_centered=_is_centered(task)).score(estimate, scoring)
+    return score.by_row if len(score.by_row) else np.full(len(test), score.loss)

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
-from itertools import islice
+from itertools import count, islice
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from bench_core import Span, linalg
+from bench_core import Span, independent_path, linalg
 from bench_methods.base import Count, Positive, Precomputed, Ridge, WorkingScaleCovariance
 from bench_methods.solvers.likelihood.components import Edges
 from bench_methods.solvers.likelihood.proximal import (
@@ -22,6 +22,8 @@ from bench_methods.solvers.likelihood.proximal import (
     to_correlation,
 )
 from bench_methods.solvers.likelihood.refit import MAX_STEPS, refit
+from bench_methods.solvers.likelihood.scatter import Scatter
+from bench_methods.solvers.likelihood.subspace import Subspace
 from bench_methods.solvers.types import Matrix, Solution
 from bench_methods.working_data import NEARLY_SINGULAR, WorkingData
 
@@ -49,22 +51,25 @@ def iterates(
     growth: float,
     correlation: bool,
     single_precision: bool,
-    basis: Matrix | None,
+    basis: Matrix | None = None,
+    root: Matrix | None = None,
 ) -> Iterator[Iterate]:
     """Yield the iterates of Xu and Lange's Algorithm 1, until no step lowers the objective.
 
-    `basis` holds the eigenvectors of the first one, if they are known.
+    `basis` holds the eigenvectors of the first one, if they are known. If S has equal variances and
+    is root·rootᵀ plus a multiple of the identity, the first two are handled in a `Subspace`.
     """
     sigma, Q = np.diag(S.diagonal()), None
     loss = float(np.log(S.diagonal()).sum()) + len(S)
     projection = project(sigma, k, correlation)
     rounding = 1e-6 if single_precision else 1e-14  # of the objective, relative to its size
-    while True:
+    for number in count(1):
         cost = loss + rho / 2 * linalg.squared_distance(sigma, projection)
         step = sylvester_solution(sigma, projection, S, rho, single_precision, Q) - sigma
+        span = Subspace.of(root, projection) if root is not None and number <= 2 else None
         for _ in range(MAX_HALVINGS):
             trial = sigma + step
-            loss = gaussian_loss(trial, S, single_precision)
+            loss = span.loss(trial, S) if span else gaussian_loss(trial, S, single_precision)
             if loss < np.inf:
                 projection = project(trial, k, correlation)
                 trial_cost = loss + rho / 2 * linalg.squared_distance(trial, projection)
@@ -76,16 +81,22 @@ def iterates(
         sigma, Q, basis = trial, basis, None
         del step  # at p = 5,000, each matrix held is 200 MB
         yield Iterate(sigma, projection, trial_cost)
+        if span:
+            Q = span.eigenvectors(sigma).astype(np.float32 if single_precision else float)
         rho *= growth
 
 
-def _first_basis(S: Matrix, single_precision: bool, known: Matrix | None) -> Matrix | None:
+def _basis_or_root(
+    S: Scatter, single_precision: bool, known: Matrix | None
+) -> tuple[Matrix | None, Matrix | None]:
     """With equal variances the first iterate has the eigenvectors of S, for any k and ridge."""
-    if np.ptp(S.diagonal()):
-        return None
+    if np.ptp(S.variances):
+        return None, None
+    if S.is_root and not np.ptp(S.ridge):
+        return None, S.base
     if known is not None and (known.dtype == np.float32) == single_precision:
-        return known
-    return eigen(S, single_precision)[1]
+        return known, None
+    return eigen(S.matrix, single_precision)[1], None
 
 
 def _has_settled(entered: list[float], k: int, p: int) -> bool:
@@ -247,6 +258,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         limit = pairs if p <= MAX_COLUMNS_FOR_ALL_PAIRS else min(pairs, p * max(3, n // 20))
         return {"k": Span(0, min(3 * p, pairs), limit=limit, log=True, integer=True)}
 
+    @independent_path
     def path(self, X: ArrayLike, candidates: Sequence[Mapping[str, Any]]) -> Iterator[Matrix]:
         """Yield the estimate for each set of parameters. This estimator is left unchanged.
 
@@ -280,8 +292,11 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
         self.ridge_ = self._ridge(working, k)
         S, report = working.with_ridge(self.ridge_), self._reporter()
         single_precision = self.refit and p >= MIN_COLUMNS_FOR_SINGLE_PRECISION
-        basis = _first_basis(working.matrix, single_precision, previous.work if previous else None)
-        steps = iterates(S, k, self.rho, self.growth, self.correlation, single_precision, basis)
+        known = previous.work if previous else None
+        basis, root = _basis_or_root(working.scatter, single_precision, known)
+        steps = iterates(
+            S, k, self.rho, self.growth, self.correlation, single_precision, basis, root
+        )
         last, costs, converged = self._run_until_converged(steps, S, k, report)
         sigma, self._restart_note = last.projection, ""
         if self.refit:
@@ -321,7 +336,7 @@ class ProximalDistanceCovariance(WorkingScaleCovariance):
             return None
         for growth in dict.fromkeys(self.growth ** (1 / 2**i) for i in range(MAX_RESTARTS)):
             report(f"restarting with a free diagonal and a growth of {growth:.3g}")
-            steps = iterates(S, k, self.rho, growth, False, False, None)
+            steps = iterates(S, k, self.rho, growth, False, False)
             last, costs, converged = self._run_until_converged(steps, S, k, report)
             if linalg.cholesky(last.projection) is not None:
                 self._restart_note = (

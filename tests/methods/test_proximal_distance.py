@@ -1,9 +1,13 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
+from bench_core import linalg
 from bench_datasets import cytometry, independent, migration
 from bench_methods import ProximalDistanceCovariance
+from bench_methods.proximal_distance import iterates
 from bench_metrics import shrunk_nll, zeros
 from tests.helpers import correlated_rows, covariance, edges, gradient, on_correlation_scale
 from tests.methods.printed_algorithm import algorithm_1, project
@@ -172,3 +176,45 @@ def test_an_unbounded_likelihood_is_reported():
     with pytest.warns(ConvergenceWarning, match="ridge"):
         fit = ProximalDistanceCovariance(28, ridge=0).fit(correlated_rows(0, 4, 8))
     assert not fit.converged_
+
+
+@pytest.mark.parametrize("correlation", [False, True])
+@pytest.mark.parametrize(("k", "steps_in_subspace"), [(0, 2), (15, 2), (2000, 1)])
+def test_first_steps_in_a_subspace_match_the_transcription(
+    monkeypatch, k, steps_in_subspace, correlation
+):
+    rng = np.random.default_rng(k)
+    X = correlated_rows(k, 20, 250) + 0.5 * rng.standard_normal((20, 1))
+    S = np.corrcoef(X, rowvar=False) + 0.1 * np.eye(250)
+    expected, costs = algorithm_1(S, k, max_iter=4, correlation=correlation)
+    sizes, eigen = [], linalg.eigen
+    monkeypatch.setattr(linalg, "eigen", lambda matrix: sizes.append(len(matrix)) or eigen(matrix))
+    root = (X - X.mean(axis=0)).T
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    steps = list(islice(iterates(S, k, 0.1, 1.2, correlation, False, root=root), 4))
+    assert [size <= 125 for size in sizes] == [step < steps_in_subspace for step in range(3)]
+    np.testing.assert_allclose([step.cost for step in steps], costs, rtol=1e-9)
+    np.testing.assert_allclose(steps[-1].sigma, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("has_rare_events", [False, True])
+@pytest.mark.parametrize("k", [10, 200])
+@pytest.mark.parametrize("in_double_precision", [False, True])
+def test_wide_rows_give_the_fit_of_their_matrix(
+    monkeypatch, k, has_rare_events, in_double_precision
+):
+    """Rows take the subspace, unless rare events give S an uneven diagonal part."""
+    if in_double_precision:
+        monkeypatch.setattr("bench_methods.proximal_distance.MIN_COLUMNS_FOR_SINGLE_PRECISION", 999)
+    X = correlated_rows(k, 30, 250)
+    X[0, :5] += 40 * has_rare_events
+    from_rows = ProximalDistanceCovariance(k).fit(X)
+    working = from_rows._working_for_grid(X)
+    assert bool(np.ptp(working.scatter.ridge)) == has_rare_events
+    from_matrix = ProximalDistanceCovariance(k, ridge=from_rows.ridge_, covariance="precomputed")
+    from_matrix.fit(working.matrix)
+    if in_double_precision:
+        np.testing.assert_allclose(from_rows.costs_, from_matrix.costs_, rtol=1e-9)
+    np.testing.assert_allclose(
+        on_correlation_scale(from_rows.covariance_, X), from_matrix.covariance_, atol=1e-4
+    )

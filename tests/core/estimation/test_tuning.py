@@ -9,13 +9,15 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 
 import bench_core
-from bench_core import CovarianceCV, CovarianceEstimator, Method, Span
+from bench_core import CovarianceCV, CovarianceEstimator, Method, Span, independent_path
 from bench_core.estimation.scoring import HeldOut
+from bench_core.plugins.adapters import ConfiguredMethod
 from bench_datasets import cliques, moving_average
 from bench_methods import (
     BandedCholeskyCovariance,
     GeneralizedGradientCovariance,
     NovelistCovariance,
+    ProximalDistanceCovariance,
     SoftThresholdCovariance,
 )
 
@@ -191,7 +193,12 @@ def test_a_fit_takes_the_search(search, is_raced, here):
 
 
 @pytest.mark.parametrize(
-    ("estimator", "p"), [(GeneralizedGradientCovariance(), 40), (SoftThresholdCovariance(), 260)]
+    ("estimator", "p"),
+    [
+        (GeneralizedGradientCovariance(), 40),
+        (SoftThresholdCovariance(), 260),
+        (ProximalDistanceCovariance(), 40),
+    ],
 )
 def test_two_processes_give_the_same_result_as_one(estimator, p):
     X = moving_average(np.random.default_rng(0), p=p).X
@@ -199,6 +206,34 @@ def test_two_processes_give_the_same_result_as_one(estimator, p):
     assert one.cv_results_["params"] == two.cv_results_["params"]
     np.testing.assert_allclose(*(s.cv_results_["mean_test_score"] for s in (one, two)), rtol=1e-9)
     np.testing.assert_array_equal(one.covariance_, two.covariance_)
+
+
+@pytest.mark.parametrize("is_independent", [False, True])
+def test_only_an_independent_path_is_divided_among_processes(here, is_independent):
+    def estimate(X, at=0):
+        return np.eye(X.shape[1]) * (1 + abs(at - 9))
+
+    def path(X, candidates):
+        with (here / "paths").open("a") as file:
+            print([candidate["at"] for candidate in candidates], file=file)
+        return (estimate(X, **candidate) for candidate in candidates)
+
+    method = Method(
+        "m", estimate, {"at": range(12)}, path=independent_path(path) if is_independent else path
+    )
+    X = np.random.default_rng(0).standard_normal((30, 40))
+    search = CovarianceCV(ConfiguredMethod(method, {}), n_jobs=2).fit(X)
+    first_fold = [[i, i + 4, i + 8] for i in range(4)] if is_independent else [list(range(12))]
+    paths = (here / "paths").read_text().splitlines()
+    assert sorted(paths[: len(first_fold)]) == [str(part) for part in first_fold]
+    assert search.best_params_ == {"at": 9}
+
+
+def test_shared_candidates_are_extended_as_in_one_process():
+    one, two = (search_of(valley(90), 40, n_jobs=jobs) for jobs in (1, 2))
+    assert one.best_params_["at"] > 19
+    assert one.cv_results_["params"] == two.cv_results_["params"]
+    np.testing.assert_array_equal(split_scores(one), split_scores(two))
 
 
 def test_a_warning_in_a_worker_reaches_the_caller():

@@ -5,6 +5,7 @@ from scipy.linalg import eigh, lapack
 from scipy.optimize import minimize_scalar
 
 from bench_core import linalg
+from bench_methods.solvers.likelihood.subspace import damp
 from bench_methods.solvers.types import Matrix
 
 NEGLIGIBLE = np.float32(1e-15)  # products of entries below this would be subnormal, and slow
@@ -21,7 +22,8 @@ def sylvester_solution(
 ) -> Matrix:
     """Solve ρX + ΩXΩ = ρP + ΩSΩ. In the eigenbasis of Σ, Q if known, the equation is entrywise.
 
-    In `single_precision` it takes half as long.
+    Q may leave out the eigenvectors of one repeated eigenvalue. In `single_precision` it takes
+    half as long.
     """
     if np.count_nonzero(sigma) == len(sigma):
         damping = 1 + rho * np.outer(sigma.diagonal(), sigma.diagonal())
@@ -30,7 +32,11 @@ def sylvester_solution(
         values, Q = eigen(sigma, single_precision)
     else:
         values = np.einsum("ij,ij->j", Q, linalg.multiply(sigma.astype(Q.dtype, copy=False), Q))
-    rotated = linalg.congruence(Q.T, (S - projection).astype(Q.dtype, copy=False))
+    residual = (S - projection).astype(Q.dtype, copy=False)
+    if left_out := len(sigma) - len(values):
+        repeated = float(sigma.trace() - values.sum(dtype=float)) / left_out
+        return projection + damp(residual, float(rho), Q, values, repeated)
+    rotated = linalg.congruence(Q.T, residual)
     rotated /= 1 + np.outer(float(rho) * values, values)
     return projection + linalg.congruence(Q, rotated)
 
