@@ -1,6 +1,6 @@
 """What `bench_core.fit` returns."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -45,10 +45,8 @@ class FitResult:
     _labels: pd.Index
 
     def __init__(self, fit: SingleFit, columns: Iterable[Hashable]) -> None:
-        # The reader makes each name text, with single spaces. The caller gets its own back.
-        given = {" ".join(str(label).split()): label for label in columns}
         object.__setattr__(self, "_fit", fit)
-        object.__setattr__(self, "_labels", pd.Index([given.get(n, n) for n in fit.names]))
+        object.__setattr__(self, "_labels", _own_labels(fit.names, columns))
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -110,3 +108,21 @@ class FitResult:
         # A shallow copy of this frame either refuses a change, or copies its values first.
         matrix.flags.writeable = False
         return pd.DataFrame(matrix, index=self._labels, columns=self._labels, copy=False)
+
+
+def _own_labels(names: Sequence[str], columns: Iterable[Hashable]) -> pd.Index:
+    """Return the caller's labels for the reader's names, which are text with single spaces."""
+    if not isinstance(columns, pd.MultiIndex):
+        given = {_tidy(label): label for label in columns}
+        return pd.Index([given.get(name, name) for name in names])
+    # The reader takes the first level that tells the columns apart, or else joins all levels.
+    joined = [" ".join(dict.fromkeys(map(_tidy, label))) for label in columns]
+    for texts in [*map(columns.get_level_values, range(columns.nlevels)), joined]:
+        known = pd.Index([_tidy(text) for text in texts])
+        if known.is_unique and set(names) <= set(known):
+            return columns[known.get_indexer(pd.Index(names))]
+    return pd.Index(names)
+
+
+def _tidy(label: Hashable) -> str:
+    return " ".join(str(label).split())

@@ -47,6 +47,22 @@ def test_labels_that_are_not_tidy_text_come_back_as_they_were(frame, labels):
     assert {*result.edges.variable_1, *result.edges.variable_2} == set(labels)
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [("open", "A"), ("open", "B"), ("close", "A"), ("close", "B"), ("rate", "")],
+        [("close", ticker) for ticker in "ABCDE"],
+        [(2020, 1), (2020, 2), (2021, 1), (2021, 2), (2022, 1)],
+        [("a", "b"), ("b", "c"), ("c", "d"), ("d", "e"), ("e", "a")],
+    ],
+)
+def test_labels_of_several_levels_come_back_as_they_were(frame, labels):
+    frame.columns = pd.MultiIndex.from_tuples(labels, names=["outer", "inner"])
+    result = bench_core.fit(frame, "sample")
+    pd.testing.assert_frame_equal(result.covariance, frame.cov(ddof=0))
+    assert {*result.edges.variable_1, *result.edges.variable_2} == set(labels)
+
+
 def test_write_and_the_command_give_the_same_files_and_summary(frame, here):
     printed = bench("fit", "t.csv", "--seed", 3, "--exclude", "c", "--out", "command").out
     from_path = bench_core.fit("t.csv", seed=3, exclude="c")
