@@ -199,8 +199,8 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
     overall = discoveries.totals(results)
     if not overall:
         yield Line(
-            f"No method is ranked by its edges. That needs results at the level {LEVEL:g} on "
-            "every dataset."
+            "No method is ranked by its edges. That needs one, other than an oracle, with results "
+            "on every dataset."
         )
         return
     names = [results.dataset_labels[d] for d in datasets]

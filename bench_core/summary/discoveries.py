@@ -66,12 +66,13 @@ def datasets(results: Results) -> list[int]:
 
 
 def contenders(results: Results) -> list[int]:
-    """Return the methods that are ranked: no oracle, and none that was given another level."""
-    return [
-        m
-        for m, case in enumerate(results.plan.methods)
-        if not case.oracle and nominal_level(case) in (None, LEVEL)
-    ]
+    """Return the methods that are ranked: no oracle, and only `LEVEL` of a sweep that has it."""
+    cases, other_levels = results.plan.methods, set()
+    for sweep in level_sweeps(results).values():
+        others = {m for m in sweep if nominal_level(cases[m]) != LEVEL}
+        if len(others) < len(sweep):
+            other_levels |= others
+    return [m for m, case in enumerate(cases) if not case.oracle and m not in other_levels]
 
 
 def nominal_level(case: MethodCase) -> float | None:

@@ -92,3 +92,13 @@ def test_the_report_draws_power_and_calibration_and_crowns_nobody_by_fdp(study):
     assert [name for name, _ in leaders] == ["leveled:level=0.1"]
     assert "by the share of true edges found while holding" in leaders[0][1]
     assert "It holds the rate on 2 of 3 datasets, but not on uncorrelated:p=10." in page
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("levels", [["0.05"], ["0.05", "0.2"]])
+def test_a_method_that_was_not_run_at_ten_percent_is_still_ranked(here, levels):
+    arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
+    arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
+    result = bench("run", *arguments, "-m", "half", "-m", f"leveled:level={','.join(levels)}")
+    assert "leveled:level=0.05 leads" in result.text
+    assert all(f"leveled:level={level}" in result.text for level in levels)
