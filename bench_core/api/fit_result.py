@@ -116,9 +116,9 @@ def _own_labels(names: Sequence[str], columns: Iterable[Hashable]) -> pd.Index:
         given = {_tidy(label): label for label in columns}
         return pd.Index([given.get(name, name) for name in names])
     # The reader takes the first level that tells the columns apart, or else joins all levels.
-    joined = [" ".join(dict.fromkeys(map(_tidy, label))) for label in columns]
-    for texts in [*map(columns.get_level_values, range(columns.nlevels)), joined]:
-        known = pd.Index([_tidy(text) for text in texts])
+    levels = [list(map(_tidy, columns.get_level_values(i))) for i in range(columns.nlevels)]
+    joined = [_tidy(" ".join(dict.fromkeys(parts))) for parts in zip(*levels, strict=True)]
+    for known in map(pd.Index, [*levels, joined]):
         if known.is_unique and set(names) <= set(known):
             return columns[known.get_indexer(pd.Index(names))]
     return pd.Index(names)
