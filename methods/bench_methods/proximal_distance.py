@@ -82,7 +82,7 @@ def iterates(
         del step  # at p = 5,000, each matrix held is 200 MB
         yield Iterate(sigma, projection, trial_cost)
         if span:
-            Q = span.eigenvectors(sigma).astype(np.float32 if single_precision else float)
+            Q = span.eigenvectors(sigma)
         rho *= growth
 
 

@@ -195,6 +195,9 @@ def test_first_steps_in_a_subspace_match_the_transcription(
     assert [size <= 125 for size in sizes] == [step < steps_in_subspace for step in range(3)]
     np.testing.assert_allclose([step.cost for step in steps], costs, rtol=1e-9)
     np.testing.assert_allclose(steps[-1].sigma, expected, atol=1e-8)
+    # The subspace is cheap, so it keeps double precision where later steps don't.
+    first = islice(iterates(S, k, 0.1, 1.2, correlation, True, root=root), steps_in_subspace)
+    np.testing.assert_allclose([step.cost for step in first], costs[:steps_in_subspace], rtol=1e-9)
 
 
 @pytest.mark.parametrize("has_rare_events", [False, True])
