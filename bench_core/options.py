@@ -22,9 +22,9 @@ from bench_core.errors import OptionError
 
 Value = TypeVar("Value")
 
-LOG_TOTAL = (
-    "log-total"  # for `adjust`, the logarithm of each row's sum, unless a column has the name
-)
+# For `adjust`, the logarithm of each row's sum, unless a column has the name.
+LOG_TOTAL = "log-total"
+TERM_KINDS = ("category", "number", "spline")
 
 
 class Purpose(StrEnum):
@@ -81,7 +81,8 @@ class PrepareOptions:
     )
     adjust: Sequence[str] = option(
         (),
-        "Remove the effects of batches, subjects or covariates. For codes: A:category.",
+        "Remove the effects of batches, subjects or covariates. For codes: A:category. "
+        "For a curved effect: A:spline.",
         "A,B",
         purpose=Purpose.PREPARE,
     )
@@ -208,10 +209,12 @@ class ReadOptions(PrepareOptions):
         -------
         dict of str to str
             For each name, the field that gives it; or "category" or "number", if `adjust` says so.
+            A spline counts as a number.
         """
         terms = (split_term(item, known) for item in split_names(self.adjust, known))
+        roles = {None: "adjust", "category": "category", "number": "number", "spline": "number"}
         return (
-            {name: kind or "adjust" for name, kind in terms if name != LOG_TOTAL or name in known}
+            {name: roles[kind] for name, kind in terms if name != LOG_TOTAL or name in known}
             | dict.fromkeys(split_names(self.pivot, known)[:2], "pivot")
             | {name: key for key in ("order_by", "group_by") if (name := getattr(self, key))}
         )
@@ -224,9 +227,9 @@ def split_names(items: Iterable[str], known: Container[str]) -> list[str]:
 
 
 def split_term(item: str, known: Container[str]) -> tuple[str, str | None]:
-    """Split NAME:category or NAME:number."""
+    """Split NAME:category, NAME:number or NAME:spline."""
     name, _, kind = item.rpartition(":")
-    return (name, kind) if item not in known and kind in ("category", "number") else (item, None)
+    return (name, kind) if item not in known and kind in TERM_KINDS else (item, None)
 
 
 def _unmet(annotation: Any, value: Any) -> str | None:

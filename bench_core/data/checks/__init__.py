@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from bench_core.data.checks import counts, effects, outliers, relations
+from bench_core.data.checks import counts, covariates, effects, outliers, relations
 from bench_core.data.checks.copied_rows import copied_rows
 from bench_core.data.checks.hidden_series import hidden_series
 from bench_core.data.checks.table import CheckedTable, Finding
@@ -101,7 +101,11 @@ def find_problems(
         is_clr = options.transform == "clr"
         checks: dict[str, Callable[[], Finding | None]] = {
             "long": lambda: keys and Finding(*describe_long_format(*keys)),
-            "labels": lambda: effect and effects.describe_effect(effect),
+            "labels": lambda: (
+                effects.describe_effect(effect)
+                if effect
+                else covariates.effect_left(sample, options)
+            ),
             "totals": lambda: _totals(cleaned, sample, options),
             "codes": lambda: outliers.describe_codes(table, outlying),
             "outliers": far_values,
@@ -127,8 +131,8 @@ def _unnamed(X: Matrix) -> CheckedTable:
 
 def _totals(table: CheckedTable, sample: Sample, options: SplitOptions) -> Finding | None:
     terms = Design.of(sample.labels, options.adjust).terms if options.adjust else {}
-    covariates = [sample.labels[name] for name, levels in terms.items() if levels is None]
-    if LOG_TOTAL in terms or any(counts.follows_totals(x, sample.X) for x in covariates):
+    numbers = [sample.labels[name] for name, levels in terms.items() if levels is None]
+    if LOG_TOTAL in terms or any(counts.follows_totals(x, sample.X) for x in numbers):
         return None
     if options.transform == "clr":
         return counts.totals_in_log_ratios(sample.X, options.adjust)

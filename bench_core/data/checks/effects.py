@@ -1,7 +1,8 @@
 """Labels, such as batches or subjects, that explain much of the variance."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
@@ -43,12 +44,8 @@ def find_effect(sample: Sample, options: PrepareOptions) -> Effect | None:
         sample = as_labels(sample, codes)
     if not sample.labels:
         return None
-    X = np.asarray(sample.X[:MAX_ROWS], dtype=float)
+    X, labels = searched_cells(sample, options)
     everything = np.ones(len(X), dtype=bool)
-    if options.transform == "clr":
-        X = centered_log_ratios(X, everything)
-    X = X[:, :: -(-X.shape[1] // MAX_COLUMNS)]
-    labels = {name: column[:MAX_ROWS] for name, column in sample.labels.items()}
     adjust = split_names(options.adjust, labels)
     given = Design.of(labels, adjust).terms if adjust else {}
     # Ranks resist outliers, but would bend a covariate's linear effect.
@@ -70,21 +67,34 @@ def find_effect(sample: Sample, options: PrepareOptions) -> Effect | None:
         except OptionError:  # too large to be advised
             continue
         before, after = (remove_effects(X[rows], d, everything[rows]) for d in (smaller, larger))
-        if share := _share_explained(before, after, fewest=1 if name in given else 2):
+        if share := share_explained(before, after, fewest=1 if name in given else 2):
             is_text = as_numbers(labels[name]) is None and name not in given
             item = name if is_text else f"{name}:category"
             effects.append(Effect(name, name in given, [*others, item], share, after))
     return max(effects, key=lambda effect: effect.share, default=None)
 
 
-def _share_explained(before: Matrix, after: Matrix, fewest: int) -> float:
+def searched_cells(
+    sample: Sample, options: PrepareOptions
+) -> tuple[Matrix, dict[str, Sequence[Any]]]:
+    """Return a part of the table, as log-ratios if those are fitted, and the labels of its rows."""
+    X = np.asarray(sample.X[:MAX_ROWS], dtype=float)
+    if options.transform == "clr":
+        X = centered_log_ratios(X, np.ones(len(X), dtype=bool))
+    labels = {name: column[:MAX_ROWS] for name, column in sample.labels.items()}
+    return X[:, :: -(-X.shape[1] // MAX_COLUMNS)], labels
+
+
+def share_explained(
+    before: Matrix, after: Matrix, fewest: int, min_share: float = MIN_SHARE
+) -> float:
     """Return the mean adjusted R², if F-tests show a large effect on some columns, or else 0."""
     total, left = np.nansum(before**2, axis=0), np.nansum(after**2, axis=0)
     df_total, df_left = (np.sum(~np.isnan(values), axis=0) for values in (before, after))
     ratios = (left / df_left) / (total / df_total)
     df_effect = df_total - df_left
     p_values = fdtrc(df_effect, df_left, ((total - left) / df_effect) / (left / df_left))
-    is_clear = (p_values < FALSE_ALARM_RATE**0.75 / len(total)) & (ratios < 1 - MIN_SHARE)
+    is_clear = (p_values < FALSE_ALARM_RATE**0.75 / len(total)) & (ratios < 1 - min_share)
     is_clear &= df_left >= MIN_SPARE_ROWS
     return float(np.nanmean(1 - ratios.clip(max=1))) if is_clear.sum() >= fewest else 0.0
 
