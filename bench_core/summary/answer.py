@@ -199,7 +199,7 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
     overall = discoveries.totals(results)
     if not overall:
         yield Line(
-            "No method is ranked by its edges. That needs one, other than an oracle, with results "
+            f"No method is ranked by its edges. That needs results at a level of at most {LEVEL:g} "
             "on every dataset."
         )
         return
@@ -233,6 +233,8 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
             share = "is 0, as it exceeds the rate"
         text += f". For the next, {labels[second.method]}, it {share}. The difference is not tested"
     yield Line(f"{text}.")
+    if unranked := discoveries.only_at_higher_levels(results):
+        yield Line(f"Not ranked, for a level above {LEVEL:g}: {_methods(results, unranked)}.")
     if len(datasets) > 1:
         text = f"It holds the rate on {len(datasets) - len(first.exceeded)} of {len(datasets)}"
         missed = _datasets(results.dataset_labels[d] for d in first.exceeded)

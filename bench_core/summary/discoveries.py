@@ -66,13 +66,26 @@ def datasets(results: Results) -> list[int]:
 
 
 def contenders(results: Results) -> list[int]:
-    """Return the methods that are ranked: no oracle, and only `LEVEL` of a sweep that has it."""
-    cases, other_levels = results.plan.methods, set()
+    """Return the methods that are ranked, which are no oracles and don't aim above `LEVEL`.
+
+    Of a method's several levels, only the highest such one is ranked.
+    """
+    cases = results.plan.methods
+    ranked = {m for m, case in enumerate(cases) if not case.oracle and not _aims_higher(case)}
     for sweep in level_sweeps(results).values():
-        others = {m for m in sweep if nominal_level(cases[m]) != LEVEL}
-        if len(others) < len(sweep):
-            other_levels |= others
-    return [m for m, case in enumerate(cases) if not case.oracle and m not in other_levels]
+        ranked -= set([m for m in sweep if m in ranked][:-1])
+    return sorted(ranked)
+
+
+def only_at_higher_levels(results: Results) -> list[int]:
+    """Return the methods that are not ranked at all, because they aim above `LEVEL`."""
+    cases = results.plan.methods
+    names = {cases[m].name for m in contenders(results)}
+    return [m for m, case in enumerate(cases) if _aims_higher(case) and case.name not in names]
+
+
+def _aims_higher(case: MethodCase) -> bool:
+    return (nominal_level(case) or 0) > LEVEL
 
 
 def nominal_level(case: MethodCase) -> float | None:

@@ -95,10 +95,22 @@ def test_the_report_draws_power_and_calibration_and_crowns_nobody_by_fdp(study):
 
 
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("levels", [["0.05"], ["0.05", "0.2"]])
-def test_a_method_that_was_not_run_at_ten_percent_is_still_ranked(here, levels):
+@pytest.mark.parametrize(
+    ("methods", "leader"),
+    [
+        (["leveled:level=0.05"], "leveled:level=0.05"),
+        (["leveled:level=0.01,0.05,0.2"], "leveled:level=0.05"),
+        (["leveled", "leveled:level=0.15"], "leveled"),
+        (["leveled:level=0.15"], "half"),
+    ],
+)
+def test_a_lower_level_is_ranked_and_a_higher_one_is_not(here, methods, leader):
     arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
     arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
-    result = bench("run", *arguments, "-m", "half", "-m", f"leveled:level={','.join(levels)}")
-    assert "leveled:level=0.05 leads" in result.text
-    assert all(f"leveled:level={level}" in result.text for level in levels)
+    methods = ["half", "diagonal", *methods]
+    text = bench("run", *arguments, *(word for m in methods for word in ("-m", m))).text
+    assert f" {leader} leads" in text
+    assert ("Not ranked, for a level above 0.1: leveled:level=0.15." in text) == (leader == "half")
+    assert text.count("level=0.15") == (leader == "half")
+    assert "level=0.01" not in text
+    assert "level=0.2" not in text
