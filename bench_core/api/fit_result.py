@@ -112,17 +112,17 @@ class FitResult:
 
 def _own_labels(names: Sequence[str], columns: Iterable[Hashable]) -> pd.Index:
     """Return the caller's labels for the reader's names, which are text with single spaces."""
-    if not isinstance(columns, pd.MultiIndex):
-        given = {_tidy(label): label for label in columns}
-        return pd.Index([given.get(name, name) for name in names])
-    # The reader takes the first level that tells the columns apart, or else joins all levels.
-    levels = [list(map(_tidy, columns.get_level_values(i))) for i in range(columns.nlevels)]
-    joined = [_tidy(" ".join(dict.fromkeys(parts))) for parts in zip(*levels, strict=True)]
-    for known in map(pd.Index, [*levels, joined]):
-        if known.is_unique and set(names) <= set(known):
-            return columns[known.get_indexer(pd.Index(names))]
-    return pd.Index(names)
+    labels = columns if isinstance(columns, pd.Index) else pd.Index(list(columns))
+    # As the reader does, take the first level that tells the columns apart, or else all levels.
+    levels = [_as_text(labels.get_level_values(level)) for level in range(labels.nlevels)]
+    distinct = [level for level in levels if len(set(filter(None, level))) == len(level)]
+    parts = zip(*(distinct[:1] or levels), strict=True)
+    position = {" ".join(dict.fromkeys(filter(None, part))): j for j, part in enumerate(parts)}
+    if not position.keys() >= set(names):  # after --pivot or --transpose, for example
+        return pd.Index(names)
+    return labels.take([position[name] for name in names])
 
 
-def _tidy(label: Hashable) -> str:
-    return " ".join(str(label).split())
+def _as_text(labels: pd.Index) -> list[str]:
+    texts = zip(labels.astype(str), labels.isna(), strict=True)
+    return ["" if is_missing else " ".join(text.split()) for text, is_missing in texts]

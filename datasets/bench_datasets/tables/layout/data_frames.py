@@ -9,11 +9,9 @@ from pandas.api.types import is_any_real_numeric_dtype
 
 from bench_core import InputError
 from bench_datasets.tables.grid.frame import Cells, Frame, name_columns, to_cells
-from bench_datasets.tables.grid.rows import GridRow
-from bench_datasets.tables.layout.header import join_header
 from bench_datasets.tables.limits import check_shape_early
 from bench_datasets.tables.options import Options
-from bench_datasets.tables.wording import quoted
+from bench_datasets.tables.wording import quoted, tidy_name
 
 
 def read_data_frame(table: pd.DataFrame, options: Options, notes: list[str]) -> Frame:
@@ -22,10 +20,11 @@ def read_data_frame(table: pd.DataFrame, options: Options, notes: list[str]) -> 
     check_shape_early(options, rows=table.shape[0], columns=table.shape[1])
     is_default_index = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
     levels = [] if is_default_index else _levels(table.index)
-    header = [GridRow(0, 0, _as_text(level), "") for level in _levels(table.columns)]
-    names, parts = join_header(header, table.shape[1], "level", [])
+    header = [_as_text(level) for level in _levels(table.columns)]
+    parts = _name_parts(header) if len(header) > 1 else []
+    names = [" ".join(part) for part in parts] or header[0]
     columns = name_columns(
-        ["" if level.name is None else str(level.name) for level in levels] + (names or []),
+        ["" if level.name is None else str(level.name) for level in levels] + names,
         [*map(_cells, levels), *(_cells(column) for _, column in table.items())],
         [()] * len(levels) + parts if parts else (),
     )
@@ -38,6 +37,17 @@ def read_data_frame(table: pd.DataFrame, options: Options, notes: list[str]) -> 
         if isinstance(dtype, pd.CategoricalDtype):
             columns[position] = replace(columns[position], is_category=True)
     return Frame(columns, _row_labels(table.index), "row")
+
+
+def _name_parts(header: list[list[str]]) -> list[tuple[str, ...]]:
+    """Take the first level that tells the columns apart, or else all levels.
+
+    Unlike in a file, an empty label is neither a merged cell nor the corner above row names.
+    """
+    levels = [list(map(tidy_name, level)) for level in header]
+    distinct = [level for level in levels if len(set(filter(None, level))) == len(level)]
+    columns = zip(*(distinct[:1] or levels), strict=True)
+    return [tuple(dict.fromkeys(filter(None, labels))) for labels in columns]
 
 
 def _levels(index: "pd.Index[Any]") -> list["pd.Index[Any]"]:
