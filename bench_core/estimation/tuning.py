@@ -59,6 +59,7 @@ class Tuner:
     n_jobs: int | None = None
     complete: Callable[[Matrix], Matrix] = np.asarray  # fills gaps, from the rows that it is given
     nested: Folds = field(default_factory=Folds)  # describes all the rows to the estimator
+    before_fit: Callable[[], None] | None = None  # is called in the process that fits
 
     def tune(
         self,
@@ -177,7 +178,10 @@ class Tuner:
         held_out = HeldOut(rows, fold.X[fold.test], assume_centered=self._is_centered)
         path, scores, least = wanted | ahead, {}, np.inf
         steps = walk(self.estimator, rows, list(path.values()), fold.nested)
-        for index, step in zip(path, steps, strict=True):
+        for index in path:
+            if self.before_fit is not None:
+                self.before_fit()
+            step = next(steps)
             score = HeldOutScore()
             if step.estimate is not None:
                 score = held_out.score(step.estimate, self.scoring)

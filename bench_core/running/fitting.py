@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -99,15 +99,16 @@ class FitTask:
     @cached_property
     def completed_rows(self) -> Matrix:
         """The training rows without gaps as the metrics get them, the same for every method."""
-        rows = _completer(self.sample, False, self.data.guess)(self.sample.X)
+        rows = self.completed(assume_centered=False)
         rows.flags.writeable = False
         return rows
 
+    def completed(self, *, assume_centered: bool) -> Matrix:
+        return _completer(self.sample, assume_centered, self.data.guess)(self.sample.X)
+
     def run(self, report: Report = lambda done, total: None) -> Fit:
         """Tune the method, and fit it at the chosen values."""
-        # For methods that draw from the global generators.
-        random.seed(self.seeds[1])
-        np.random.seed(self.seeds[1])  # noqa: NPY002
+        _seed_global_generators(self.seeds[1])
         with recorded_warnings() as in_tuning, self.guarded_rows() as X:
             Folds(groups=self.data.subjects).group_ids(self.sample.X)  # reports any copies
             started = clock.now()
@@ -119,6 +120,7 @@ class FitTask:
             in_fit.clear()  # those of completing the rows, which tuning has reported
             if not keep_gaps:
                 self._completer.report_shrinkage(self.sample.X)
+            _seed_global_generators(self.seeds[1])
             started = clock.now()
             final.fit(X)
             fit_seconds = clock.now() - started
@@ -184,6 +186,7 @@ class FitTask:
             n_jobs=self.jobs,
             complete=self._complete,
             nested=self.folds,
+            before_fit=partial(_seed_global_generators, self.seeds[1]),
         )
         # The tuner gets the gaps, which each fold fills from its own rows.
         rows = self.sample.X.copy() if self.sample.missing else X
@@ -214,6 +217,12 @@ class FitTask:
                 groups = np.array(self.sample.groups, dtype=object)
                 params[name] = 1.0 - np.equal.outer(groups, groups)
         return params
+
+
+def _seed_global_generators(seed: int) -> None:
+    """Give a method that draws from them the same numbers in each fit, in whatever process."""
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
 
 
 @contextmanager

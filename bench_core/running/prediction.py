@@ -113,6 +113,6 @@ def _losses(task: FitTask, train: Rows, test: Rows) -> Matrix:
     # A difference in Frobenius loss has no scale by which to judge it.
     scoring: Scoring = "student" if task.settings.scoring == "student" else "likelihood"
     with recorded_warnings():  # the fit to all rows has reported any trouble with their gaps
-        rows = refit.completed_rows
+        rows = refit.completed(assume_centered=_is_centered(task))
     score = HeldOut(rows, X[test], assume_centered=_is_centered(task)).score(estimate, scoring)
     return score.by_row if len(score.by_row) else np.full(len(test), score.loss)

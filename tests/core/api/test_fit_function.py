@@ -54,6 +54,9 @@ def test_labels_that_are_not_tidy_text_come_back_as_they_were(frame, labels):
         [("close", ticker) for ticker in "ABCDE"],
         [(2020, 1), (2020, 2), (2021, 1), (2021, 2), (2022, 1)],
         [("a", "b"), ("b", "c"), ("c", "d"), ("d", "e"), ("e", "a")],
+        [("a", "b"), ("b", "c"), ("c", "d"), ("d", "a"), ("", "e")],
+        [("total", ""), ("A", "w"), ("A", "x"), ("B", "y"), ("B", "z")],
+        [(pd.Timestamp(2020, 1, 1 + j // 2), "xy"[j % 2]) for j in range(5)],
     ],
 )
 def test_labels_of_several_levels_come_back_as_they_were(frame, labels):
@@ -61,6 +64,12 @@ def test_labels_of_several_levels_come_back_as_they_were(frame, labels):
     result = bench_core.fit(frame, "sample")
     pd.testing.assert_frame_equal(result.covariance, frame.cov(ddof=0))
     assert {*result.edges.variable_1, *result.edges.variable_2} == set(labels)
+
+
+def test_labels_of_several_levels_are_not_swapped_beside_a_column_of_text(frame):
+    table = pd.DataFrame({("a", "b"): frame.a, ("b", "a"): 10 * frame.b})
+    result = bench_core.fit(table.join(pd.DataFrame({("", "site"): ["u", "v"] * 30})), "sample")
+    pd.testing.assert_frame_equal(result.covariance, table.cov(ddof=0))
 
 
 def test_write_and_the_command_give_the_same_files_and_summary(frame, here):
@@ -135,6 +144,17 @@ def test_the_callers_random_numbers_are_not_disturbed(frame):
         return random.random(), np.random.random()  # noqa: NPY002
 
     assert draws(lambda: bench_core.fit(frame, "sample")) == draws(lambda: None)
+
+
+def test_a_method_that_draws_from_the_global_generators_is_tuned_alike_in_any_process(frame):
+    def noisy(X, weight=0.0):
+        noise = np.random.random() + random.random()  # noqa: NPY002
+        return np.cov(X.T) + (noise + weight) * np.eye(X.shape[1])
+
+    method = Method("noisy", noisy, {"weight": [0.0, 0.01, 0.02, 0.03]})
+    one, two = (bench_core.fit(frame, method, jobs=jobs) for jobs in (1, 2))
+    assert one.params == two.params == {"weight": 0.0}  # since every candidate has the same noise
+    pd.testing.assert_frame_equal(one.covariance, two.covariance)
 
 
 def test_a_caution_reaches_a_caller_who_never_prints_the_result(frame):

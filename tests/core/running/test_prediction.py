@@ -11,6 +11,7 @@ from bench_core.running import prediction
 from tests.helpers import correlated_rows
 
 METHOD = "proximal-distance"
+ADJUST_WITH_GAPS = {"adjust": "subject", "missing": "mean"}
 
 
 def table(p=8):
@@ -21,8 +22,8 @@ def with_gaps():
     return table().mask(np.random.default_rng(1).random((60, 8)) < 0.05)
 
 
-def with_subjects():
-    return table().assign(subject=[f"s{row % 20}" for row in range(60)])
+def with_subjects(frame):
+    return frame.assign(subject=[f"s{row % 20}" for row in range(60)])
 
 
 @pytest.mark.parametrize(
@@ -32,8 +33,9 @@ def with_subjects():
         (table(101), "log-barrier", None, None, {}, True),
         (table(), METHOD, "time", "student", {}, True),
         (with_gaps(), METHOD, None, None, {"missing": "em"}, True),
-        (with_subjects(), METHOD, None, None, {"group_by": "subject"}, True),
-        (with_subjects(), METHOD, None, None, {"adjust": "subject"}, True),
+        (with_subjects(table()), METHOD, None, None, {"group_by": "subject"}, True),
+        (with_subjects(table()), METHOD, None, None, {"adjust": "subject"}, True),
+        (with_subjects(with_gaps()), METHOD, None, None, ADJUST_WITH_GAPS, True),
         (table(), METHOD, None, None, {"transform": "rank"}, True),
         (table(), METHOD, None, "frobenius", {}, False),
         (table(), f"{METHOD}:assume_centered=true", None, None, {}, False),
@@ -52,6 +54,6 @@ def test_the_losses_are_those_of_fitting_each_fold_again(
     )
     found = prediction.check_prediction(task, fit, registry)
     assert (fitted == {prediction.BASELINE}) == is_reused
-    np.testing.assert_allclose(found.own, expected.own, atol=1e-3)
+    np.testing.assert_allclose(found.own, expected.own, atol=1e-4)
     np.testing.assert_array_equal(found.baseline, expected.baseline)
     np.testing.assert_array_equal(found.rows, expected.rows)
