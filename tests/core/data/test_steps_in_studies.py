@@ -47,6 +47,19 @@ def test_a_study_takes_the_options_as_parameters(tmp_path):
     assert run(twins).calibration.nunique() == 1
 
 
+@pytest.mark.parametrize("method", ["sample", "diagonal", "ledoit-wolf"])
+def test_the_baselines_give_the_pooled_variances_in_any_row_order(method):
+    table = gaussian(24).assign(batch=list("ABCD") * 6)
+    residuals = table.drop(columns="batch") - table.groupby("batch").transform("mean")
+    pooled = (residuals.T @ residuals).to_numpy() / (24 - 4)
+    for rows in (table, table[::-1]):
+        with warnings.catch_warnings(action="ignore"):
+            estimate = bench_core.fit(rows, method, adjust="batch").covariance.to_numpy()
+        np.testing.assert_allclose(estimate.diagonal(), pooled.diagonal())
+        if method == "sample":
+            np.testing.assert_allclose(estimate, pooled)
+
+
 def test_a_plugins_table_takes_the_steps_and_keeps_a_parameter_of_its_own():
     def drawn(rng):
         batch = np.arange(200) % 2

@@ -16,12 +16,12 @@ EDITS = """
 _diagonal, _ledoit_wolf = diagonal, ledoit_wolf
 
 
-def diagonal(X):
-    return 2 * _diagonal(X)
+def diagonal(X, assume_centered=False):
+    return 2 * _diagonal(X, assume_centered)
 
 
-def ledoit_wolf(X, standardize=True):
-    return _ledoit_wolf(X[::-1], standardize)  # the same but for rounding
+def ledoit_wolf(X, standardize=True, assume_centered=False):
+    return _ledoit_wolf(X[::-1], standardize, assume_centered)  # the same but for rounding
 """
 RUN = (
     "run leaderboard -d hubs:p=30:shuffle=true --replicates 2 --metric min_eigenvalue -j 1 "
