@@ -27,6 +27,7 @@ MIN_EIGENVALUE = 1e-9  # of a block's correlations; a column that would lower it
 MIN_COMPLETE_SHARE = 0.25  # of the rows that a block's first column has, or the block is too sparse
 ROUNDING = 1e-12  # a smaller correlation is an exact zero, as in a balanced design
 MAX_DENSE_TRUTH = 1000  # columns
+NOTABLE_RUN_SHARE = 0.2  # of the rows that define the truth
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class BlockSampler:
         self.options, self.size = options, size
         self.in_time = options.is_in_time(sample)
         rows, p = self.sample.X.shape
-        self.n = options.n or rows
+        self._observed = int((~np.isnan(self.sample.X)).sum(axis=0).min())
+        # A run of all rows would have the true covariance within each block, without any error.
+        self.n = options.n or (max(self._observed // 2, 2) if self.in_time else rows)
         if options.holdout is not None:
             raise InputError("With blocks, held-out rows are drawn anew. Leave out holdout.")
         if size >= p:
@@ -84,6 +87,12 @@ class BlockSampler:
         )
         if np.isnan(self.sample.X).any():
             note += " A block uses only the rows in which it has no gap."
+        if self.in_time and (share := min(self.n / self._observed, 1)) > NOTABLE_RUN_SHARE:
+            note += (
+                f" A run has up to {share:.0%} of the rows that define the truth, so squared "
+                "errors within blocks are about that much too low. To compare losses, give a "
+                "smaller n."
+            )
         return note
 
     def part(self, seed: int, seed_key: str, replicate: int) -> ReplicateData:

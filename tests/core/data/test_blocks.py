@@ -65,6 +65,22 @@ def test_rows_in_time_order_are_runs_that_wrap_round_and_average_to_the_truth():
     assert scaled_error(moments, np.mean([s.truth for s in samples], axis=0)) < 0.05
 
 
+def test_a_run_has_half_the_rows_by_default_and_a_note_says_how_its_errors_shrink():
+    X = np.random.default_rng(0).normal(size=(200, 8))
+    samples = [draw(X, r, split="time").sample for r in range(300)]
+    assert len(samples[0].X) == 100
+    within = [np.triu(s.truth != 0, 1) for s in samples]
+    errors = [(covariance(s.X) - s.truth)[w] for s, w in zip(samples, within, strict=True)]
+    assert np.mean(np.square(errors)) * 100 == pytest.approx(0.5, abs=0.15)  # 1 on new rows
+
+    def note(**options):
+        return LoadedData(Sample(X), SplitOptions(blocks=4, **options)).splitter.note
+
+    assert "up to 50% of the rows" in note(split="time")
+    assert "up to 100% of the rows" in note(split="time", n=200)
+    assert "too low" not in note(split="time", n=40) + note(n=200)
+
+
 def test_linearly_dependent_columns_are_kept_apart():
     X = skewed_table()
     X[:, 1], X[:, 4] = 2 * X[:, 0], X[:, 2] + X[:, 3]
