@@ -32,6 +32,10 @@ def answer(results: Results) -> list[Line]:
     lines = list(_by_loss(results)) if results.ranked or not about_edges else []
     if about_edges:
         lines += _by_edges(results, about_edges)
+    judged = {*results.ranked, *about_edges}
+    if judged and (others := [d for d in results.datasets if d not in judged]):
+        names = _datasets(results.dataset_labels[d] for d in others)
+        lines.append(Line(f"Left out of the ranking, for lack of scores that rank: {names}."))
     return [*lines, *_cautions(results)]
 
 
@@ -89,6 +93,10 @@ def _losses(results: Results) -> str:
 def _leader(contest: Contest) -> str:
     results = contest.results
     best, losses = results.method_labels[contest.best], _losses(results)
+    if equal := contest.ranking.equal_to_best:
+        where = _where([results.dataset_labels[d] for d in results.ranked])
+        methods = _methods(results, [contest.best, *equal])
+        return f"{methods} have the same best mean {where}, by {losses}."
     if contest.dataset is None:
         return f"{best} leads over the {len(results.ranked)} datasets, by {losses}."
     dataset = results.dataset_labels[contest.dataset]
@@ -107,7 +115,8 @@ def _significance(contest: Contest) -> str:
     if not ranking.gaps:
         return ""
     if not contest.is_tested:
-        return "The lead is not tested, since a test needs two independent replicates or more."
+        subject = "No difference is" if ranking.equal_to_best else "The lead is not"
+        return f"{subject} tested, since a test needs two independent replicates or more."
     best, clauses = results.method_labels[contest.best], []
     if tied := ranking.having("tie"):
         clauses.append(f"tied with {_methods(results, tied)}")
@@ -128,15 +137,16 @@ def _significance(contest: Contest) -> str:
 
 
 def _winners(results: Results, leader: int | None) -> Iterator[Line]:
-    """List the datasets under the method that has the best mean on them."""
-    won: dict[int | None, list[str]] = defaultdict(list)
+    """List the datasets under the method, or the equal methods, with the best mean on them."""
+    won: dict[tuple[int, ...], list[str]] = defaultdict(list)
     is_marked = False
     for dataset, comparison in results.ranked.items():
         best = comparison.ranking.best
         is_clear = best is not None and comparison.ranking.mark(best) == "best"
-        won[best].append(results.dataset_labels[dataset] + MARKS["best"] * is_clear)
+        methods = () if best is None else tuple(sorted([best, *comparison.ranking.equal_to_best]))
+        won[methods].append(results.dataset_labels[dataset] + MARKS["best"] * is_clear)
         is_marked |= is_clear
-    unranked = won.pop(None, [])
+    unranked = won.pop((), [])
     if won:
         key = (
             "* if all others are significantly worse"
@@ -148,14 +158,13 @@ def _winners(results: Results, leader: int | None) -> Iterator[Line]:
         ):
             key = "not tested"
         yield Line(f"The best mean on each dataset ({key}):")
-    winners = sorted(won.items(), key=lambda item: (item[0] != leader, -len(item[1])))
+    winners = sorted(won.items(), key=lambda item: (leader not in item[0], -len(item[1])))
     shown = MAX_WINNERS if len(winners) <= MAX_WINNERS else MAX_WINNERS - 1
-    for method, labels in winners[:shown]:
-        assert method is not None
-        yield Line(f"{results.method_labels[method]}: {_datasets(labels)}", indent=2, hanging=2)
+    for methods, labels in winners[:shown]:
+        yield Line(f"{_methods(results, methods)}: {_datasets(labels)}", indent=2, hanging=2)
     if rest := winners[shown:]:
         datasets = counted(sum(len(labels) for _, labels in rest), "dataset")
-        yield Line(f"{len(rest)} other methods: {datasets}", indent=2)
+        yield Line(f"Other methods: {datasets}", indent=2)
     if won and unranked:
         yield Line(f"No method can be ranked on {_datasets(unranked)}.")
 
@@ -203,8 +212,7 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
             "on every dataset."
         )
         return
-    names = [results.dataset_labels[d] for d in datasets]
-    where = f"on {names[0]}" if len(names) == 1 else f"over the {len(names)} datasets"
+    where = _where([results.dataset_labels[d] for d in datasets])
     first = overall[0]
     if not first.valid_power:
         holding = [each.method for each in overall if not each.exceeded]
@@ -219,15 +227,17 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
             text += f" No method holds a false discovery rate of {level} throughout."
         yield Line(text)
         return
+    leaders = [each.method for each in overall if each.valid_power == first.valid_power]
     verb = "leads" if len(overall) > 1 else "is the only method ranked"
+    verb = verb if len(leaders) == 1 else "are equally good"
     text = (
-        f"{labels[first.method]} {verb} {where}, by the share of true edges found while holding a "
-        f"false discovery rate of {level}."
+        f"{_methods(results, leaders)} {verb} {where}, "
+        f"by the share of true edges found while holding a false discovery rate of {level}."
     )
     zero = ", counted as 0 where the rate is not held," if len(datasets) > 1 else ""
     text += f" That share{zero} is {first.valid_power:.1%}"
-    if len(overall) > 1:
-        second = overall[1]
+    if len(overall) > len(leaders):
+        second = overall[len(leaders)]
         share = f"is {second.valid_power or 0:.1%}"
         if not second.valid_power and second.exceeded:
             share = "is 0, as it exceeds the rate"
@@ -236,11 +246,15 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
     if unranked := discoveries.only_at_higher_levels(results):
         yield Line(f"Not ranked, for a level above {LEVEL:g}: {_methods(results, unranked)}.")
     if len(datasets) > 1:
-        text = f"It holds the rate on {len(datasets) - len(first.exceeded)} of {len(datasets)}"
+        subject = "It" if len(leaders) == 1 else labels[first.method]
+        text = (
+            f"{subject} holds the rate on {len(datasets) - len(first.exceeded)} of {len(datasets)}"
+        )
         missed = _datasets(results.dataset_labels[d] for d in first.exceeded)
         yield Line(f"{text} datasets, but not on {missed}." if missed else f"{text} datasets.")
-    own = [(rank, it) for rank, it in enumerate(overall, 1) if results.plan.methods[it.method].own]
-    for rank, it in own[:MAX_OWN] if len(own) < len(overall) else ():
+    own = [it for it in overall if results.plan.methods[it.method].own]
+    for it in own[:MAX_OWN] if len(own) < len(overall) else ():
+        rank = 1 + sum((other.valid_power or 0) > (it.valid_power or 0) for other in overall)
         yield Line(
             f"Your method {labels[it.method]} has rank {rank} of {len(overall)} by its edges. It "
             f"holds the rate on {len(datasets) - len(it.exceeded)} of "
@@ -312,6 +326,10 @@ def _methods(results: Results, methods: Iterable[int], conjunction: str = "and")
     if len(labels) > MAX_METHODS:
         labels[MAX_METHODS - 1 :] = [f"{len(labels) - MAX_METHODS + 1} others"]
     return f" {conjunction} ".join(filter(None, [", ".join(labels[:-1]), *labels[-1:]]))
+
+
+def _where(datasets: list[str]) -> str:
+    return f"on {datasets[0]}" if len(datasets) == 1 else f"over the {len(datasets)} datasets"
 
 
 def _datasets(labels: Iterable[str]) -> str:

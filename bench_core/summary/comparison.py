@@ -57,6 +57,11 @@ class Ranking:
             found[methods[i]] = Gap(gap, margin, verdict, bool(is_worse[i, best]), blow_ups)
         return cls(methods[best], found)
 
+    @property
+    def equal_to_best(self) -> list[int]:
+        """The other methods with exactly the best mean."""
+        return [method for method, gap in self.gaps.items() if gap.mean == 0]
+
     def having(self, verdict: Verdict) -> list[int]:
         return [method for method, gap in self.gaps.items() if gap.verdict == verdict]
 

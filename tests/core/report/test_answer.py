@@ -44,6 +44,25 @@ def test_one_dataset_has_a_leader_and_a_test_of_its_lead(here, scores, ending):
     assert first.endswith(ending)
 
 
+def test_equal_means_are_no_lead(here):
+    first = said(results_of(here, [LOW, LOW, HIGH]))[0]
+    assert first.startswith("sample and diagonal have the same best mean on hubs:p=5, by entropy")
+    assert first.endswith("ledoit-wolf is significantly worse.")
+
+
+def test_equal_methods_share_their_datasets(here):
+    first, _, *winners = said(
+        results_of(here, [LOW, LOW, HIGH], [LOW, LOW, HIGH], [HIGH, HIGH, LOW])
+    )
+    assert first.startswith("sample and diagonal have the same best mean over the 3 datasets")
+    assert winners == ["sample and diagonal: hubs:p=5, hubs:p=6", "ledoit-wolf: hubs:p=7*"]
+
+
+def test_a_dataset_without_scores_is_said_to_be_left_out(here):
+    lines = said(results_of(here, [HIGH, LOW], [[FAILED] * 3] * 2))
+    assert "Left out of the ranking, for lack of scores that rank: hubs:p=6." in lines
+
+
 def test_the_highest_score_leads_where_higher_is_better(here):
     first = said(results_of(here, [[0.1, 0.2, 0.3], [0.6, 0.7, 0.8]], metric="mcc"))[0]
     assert first.startswith("diagonal leads on hubs:p=5, by mcc (higher is better).")

@@ -36,6 +36,7 @@ PLUGIN = """
     def covbench_methods():
         return [
             Method("half", lambda X: reporting(TRUE[:4])),
+            Method("twin", lambda X: reporting(TRUE[4:])),
             Method("greedy", lambda X: reporting(TRUE + FALSE)),
             Method("broken", broken),
             Method("erratic", erratic),
@@ -113,4 +114,14 @@ def test_a_lower_level_is_ranked_and_a_higher_one_is_not(here, methods, leader):
     assert ("Not ranked, for a level above 0.1: leveled:level=0.15." in text) == (leader == "half")
     assert text.count("level=0.15") == (leader == "half")
     assert "level=0.01" not in text
+
+
+def test_methods_with_equal_power_share_the_lead_and_the_rank(here):
+    arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
+    arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
+    methods = ["half", "twin", "diagonal"]
+    text = bench("run", *arguments, *(word for m in methods for word in ("-m", m))).text
+    assert "half and twin are equally good on hubs:p=10" in text
+    assert "For the next, diagonal, it is 0.0%" in text
+    assert text.count("has rank 1 of 3 by its edges") == 2
     assert "level=0.2" not in text
