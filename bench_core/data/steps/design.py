@@ -19,6 +19,7 @@ MAX_COLUMNS = 1000
 MAX_CELLS = 50_000_000
 # Of a covariate's distinct values. Evenly spaced ones would fit the tail of a skewed one poorly.
 KNOT_QUANTILES = (0, 0.025, 0.12, 0.35, 0.65, 0.88, 0.975, 1)
+MIN_KNOT_GAP = 1e-12  # of the covariate's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,8 @@ class Design:
             if numbers is None:
                 categories[name] = Categories.of(labels[name]).codes
             else:
+                # Scaling by a power of two is exact, and keeps the squares from overflowing.
+                numbers = np.ldexp(numbers, -np.frexp(np.abs(numbers).max())[1])
                 covariates.append(_spline_basis(numbers) if kind == "spline" else numbers)
             terms[name] = None if numbers is not None else int(categories[name].max()) + 1
         n = len(labels[next(iter(terms))])
@@ -111,6 +114,7 @@ def _spline_basis(numbers: Matrix) -> Matrix:
     knots = np.unique(numbers)
     if len(knots) > len(KNOT_QUANTILES):
         knots = np.unique(np.quantile(knots, KNOT_QUANTILES))
+    knots = knots[np.diff(knots, prepend=-np.inf) > MIN_KNOT_GAP * np.ptp(knots)]
     if len(knots) < 2:
         return numbers
     return np.asarray(CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")(numbers))

@@ -76,7 +76,7 @@ class FittedSteps:
             raise OptionError(
                 f"adjusting for {self.design} uses up {len(train) - len(kept):,} of the "
                 f"{len(train):,} rows to fit on, and leaves {len(kept)} where {MIN_CONTRASTS} are "
-                "needed. Each category needs several rows, so adjust for less."
+                "needed. Each category or covariate uses up rows, so adjust for less."
             )
         relearn = _Relearn(self.take(train), X[train], kept, prepared[kept])
         if test is None:

@@ -62,6 +62,20 @@ def test_a_spline_of_few_values_is_their_categories(values):
     np.testing.assert_allclose(spline.T @ spline, categories.T @ categories)
 
 
+@pytest.mark.parametrize("adjust", ["dose", "dose:spline"])
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_a_covariates_unit_changes_nothing(adjust, unit):
+    table = with_effect("normal", np.asarray)
+    scaled = table.assign(dose=table.dose * unit)
+    np.testing.assert_allclose(rows(scaled, adjust=adjust), rows(table, adjust=adjust), atol=1e-9)
+
+
+def test_a_covariate_whose_values_span_many_magnitudes_can_be_a_spline():
+    dose = 10 ** np.random.default_rng(1).uniform(-250, 0, 300)
+    table = gaussian(300, 12).add(50 * dose, axis=0).assign(dose=dose)
+    assert np.mean(rows(table, adjust="dose:spline") ** 2) == pytest.approx(1, abs=0.05)
+
+
 def test_text_has_no_spline():
     with pytest.raises(InputError, match="Leave out :spline"):
         bench_core.fit(gaussian(30).assign(site=["u", "v"] * 15), "sample", adjust="site:spline")
