@@ -151,7 +151,8 @@ class Corrections:
             "that is left. An edge means that two columns' innovations, the parts that their own "
             "past does not predict, are correlated."
         )
-        if found.season:
+        # Outliers that are a lag apart look like a season, but their ranks don't.
+        if found.season and serial.innovations(self._scores(columns)[0], series).season:
             self.warnings.append(
                 f"The series look seasonal, at a lag of about {found.season} rows. Unrelated "
                 "series with the same season can still look linked, so the share of false edges "

@@ -30,8 +30,10 @@ SHARED_LAG_PENALTY = 1.0
 OWN_LAG_PENALTY = 9.0
 SHARED_LAG_MEAN = 2.0  # a lag is shared if the columns' squared z have this mean; chance gives 1
 MIN_SEASON = 4  # shorter lags are ordinary autocorrelation
-SEASON_MEAN = 4.0  # as SHARED_LAG_MEAN, for a lag to be reported as a season
-SEASON_RISE = 2.0  # of that mean, above a shorter lag's
+# A lag is a season if the columns' mean |z| exceeds a shorter lag's by both of these.
+SEASON_RISE = 1.0
+SEASON_ERRORS = 4.0  # standard errors of that mean
+MAX_SEASON_Z = 6.0  # so that a single column doesn't decide
 MAX_REFLECTION = 0.9999
 VOLATILITY_WINDOW = 7  # rows
 
@@ -86,7 +88,7 @@ def innovations(columns: Matrix, groups: Groups, *, one_model: bool = False) -> 
     columns = _bridged(columns, groups) if is_missing.any() else columns
     residuals, forward, backward = columns.copy(), columns.copy(), columns.copy()
     is_complete = len(groups.sizes) == 1 and not np.isnan(columns).any()
-    is_filtered, lag_means = np.zeros(len(columns), dtype=bool), {}
+    is_filtered, mean_z = np.zeros(len(columns), dtype=bool), []
     for lag in range(1, _max_lag(groups) + 1):
         forward, backward = forward[:, 1:], backward[:, :-1]
         ahead, behind, is_usable = forward, backward, np.ones((1, forward.shape[1]), dtype=bool)
@@ -99,8 +101,8 @@ def innovations(columns: Matrix, groups: Groups, *, one_model: bool = False) -> 
             reflection[:] = reflection.mean()
         reflection = reflection.clip(-MAX_REFLECTION, MAX_REFLECTION)
         squares = np.square(gaussian_z(reflection, is_usable.sum(axis=1, dtype=float)))
-        lag_means[lag] = float(np.minimum(squares, OWN_LAG_PENALTY).mean())
-        is_shared = lag_means[lag] > SHARED_LAG_MEAN
+        mean_z.append(np.sqrt(squares).clip(max=MAX_SEASON_Z).mean())
+        is_shared = np.minimum(squares, OWN_LAG_PENALTY).mean() > SHARED_LAG_MEAN
         kept = np.flatnonzero(squares > (SHARED_LAG_PENALTY if is_shared else OWN_LAG_PENALTY))
         is_filtered[kept] = True
         slope = reflection[kept, None]
@@ -111,16 +113,19 @@ def innovations(columns: Matrix, groups: Groups, *, one_model: bool = False) -> 
         errors = forward[kept] = (ahead - slope * behind) / scale
         backward[kept] = (behind - slope * ahead) / scale
         residuals[kept, lag:] = np.where(np.isnan(errors), residuals[kept, lag:], errors)
-    # A trend under noise shows at many lags too, but less at each than at the one before.
-    seasons = [
-        lag
-        for lag, mean in lag_means.items()
-        if lag >= MIN_SEASON
-        and mean > max(SEASON_MEAN, SEASON_RISE + min(lag_means[k] for k in range(1, lag)))
-    ]
-    season = max(seasons, key=lag_means.__getitem__, default=None)
     residuals[is_missing] = np.nan
-    return Innovations(residuals, is_filtered, season)
+    return Innovations(residuals, is_filtered, _season(np.array(mean_z), len(columns)))
+
+
+def _season(mean_z: Matrix, p: int) -> int | None:
+    """Find a season from the mean |z| of p columns' partial autocorrelations, at the lags from 1.
+
+    A trend or a shift under noise shows at many lags too, but less at each than at the one before.
+    """
+    rises = mean_z - np.minimum.accumulate(mean_z)
+    lags = np.flatnonzero(rises > max(SEASON_RISE, SEASON_ERRORS / np.sqrt(p))) + 1
+    lags = lags[lags >= MIN_SEASON]
+    return int(lags[mean_z[lags - 1].argmax()]) if len(lags) else None
 
 
 def _bridged(columns: Matrix, groups: Groups) -> Matrix:

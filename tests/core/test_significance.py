@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 from bench_core import InputError, correlation_test
 from bench_core.significance import pairs, result, tails
+from bench_datasets import cytometry
 
 
 def normal(rng, n, p):
@@ -236,6 +237,19 @@ def test_log_ratios_hold_the_level_against_the_shifted_null():
 
 def seasonal(rng):
     return normal(rng, 120, 20) + 2 * np.tile(normal(rng, 12, 20), (10, 1))
+
+
+@pytest.mark.parametrize("p", [4, 10])
+def test_stacked_batches_are_not_called_seasonal(p):
+    def is_called_seasonal(rng):
+        X = normal(rng, 3000, p) + np.repeat(normal(rng, 6, p), 500, axis=0)
+        return any("seasonal" in warning for warning in correlation_test(X).warnings)
+
+    assert sum(is_called_seasonal(np.random.default_rng(seed)) for seed in range(10)) <= 1
+
+
+def test_the_outliers_of_cytometry_are_not_called_seasonal():
+    assert not any("seasonal" in warning for warning in correlation_test(cytometry().X).warnings)
 
 
 def sorted_rows(rng):
