@@ -5,6 +5,7 @@ independent. The true covariance is therefore the block-diagonal part of the tab
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,7 @@ from bench_core.estimation.row_groups import Rows
 from bench_core.estimation.validation import constant_columns
 from bench_core.linalg import Covariance, Matrix, StructuredCovariance, scatter
 from bench_core.plugins.contract import Sample
+from bench_core.wording import shorten_list
 
 MIN_EIGENVALUE = 1e-9  # of a block's correlations; a column that would lower it joins another block
 MIN_COMPLETE_SHARE = 0.25  # of the rows that a block's first column has, or the block is too sparse
@@ -62,21 +64,29 @@ class BlockSampler:
         self.options, self.size = options, size
         self.in_time = options.is_in_time(sample)
         rows, p = self.sample.X.shape
-        self._observed = int((~np.isnan(self.sample.X)).sum(axis=0).min())
-        # A run of all rows would have the true covariance within each block, without any error.
-        self.n = options.n or (max(self._observed // 2, 2) if self.in_time else rows)
         if options.holdout is not None:
             raise InputError("With blocks, held-out rows are drawn anew. Leave out holdout.")
         if size >= p:
             raise InputError(
                 f"blocks={size} is not valid: with {p} columns, no pair would be independent."
             )
-        if self.in_time and self.n > rows:
-            raise InputError(f"n={self.n} is not valid: the table has {rows:,} consecutive rows.")
+        if self.in_time and (options.n or 0) > rows:
+            raise InputError(
+                f"n={options.n} is not valid: the table has {rows:,} consecutive rows."
+            )
         if self.in_time and labels is not None:
             raise InputError("With blocks, give either split=time or group_by.")
         self._table = self.sample.X[_rows_by_subject(labels, rows)]
         self._standardized = standardized(self.sample.X)
+        # A run of all rows would have the true covariance within each block, without any error.
+        self.n = options.n or (max(len(self._shortest.values) // 2, 2) if self.in_time else rows)
+
+    @cached_property
+    def _shortest(self) -> Block:
+        """The block with the fewest rows without a gap, in one partition that stands for all."""
+        if not np.isnan(self._table).any():
+            return self._block([0])
+        return min(self._partition(np.random.default_rng(0)), key=lambda block: len(block.values))
 
     @property
     def note(self) -> str:
@@ -87,13 +97,21 @@ class BlockSampler:
         )
         if np.isnan(self.sample.X).any():
             note += " A block uses only the rows in which it has no gap."
-        if self.in_time and (share := min(self.n / self._observed, 1)) > NOTABLE_RUN_SHARE:
-            note += (
+        return note + self._describe_runs() if self.in_time else note
+
+    def _describe_runs(self) -> str:
+        text, rows = "", len(self._shortest.values)
+        if rows < len(self._table):
+            names = shorten_list(repr((self.sample.names or [])[j]) for j in self._shortest.columns)
+            limit = "" if self.options.n else ", and n is half of that"
+            text += f" The block of {names} has only {rows:,} such rows{limit}."
+        if (share := min(self.n / rows, 1)) > NOTABLE_RUN_SHARE:
+            text += (
                 f" A run has up to {share:.0%} of the rows that define the truth, so squared "
-                "errors within blocks are about that much too low. To compare losses, give a "
-                "smaller n."
+                "errors within blocks are up to about that much too low. To compare losses, give "
+                "a smaller n."
             )
-        return note
+        return text
 
     def part(self, seed: int, seed_key: str, replicate: int) -> ReplicateData:
         rng = generator(seed, seed_key, replicate, Stream.SPLIT)

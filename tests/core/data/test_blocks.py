@@ -1,5 +1,7 @@
 """`blocks=SIZE` gives a real table a covariance that is known exactly."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,6 +81,16 @@ def test_a_run_has_half_the_rows_by_default_and_a_note_says_how_its_errors_shrin
     assert "up to 50% of the rows" in note(split="time")
     assert "up to 100% of the rows" in note(split="time", n=200)
     assert "too low" not in note(split="time", n=40) + note(n=200)
+
+
+def test_with_gaps_a_run_is_half_of_the_rows_that_a_block_has():
+    rng = np.random.default_rng(0)
+    X = np.repeat(rng.normal(size=(400, 3)), 2, axis=1) + rng.normal(size=(400, 6)) / 2
+    X[:130, 0], X[-130:, 1] = np.nan, np.nan
+    sample = Sample(X, names=list("abcdef"), missing="em")
+    splitter = LoadedData(sample, SplitOptions("time", blocks=2)).splitter
+    assert splitter.n == 70
+    assert re.search("'[ab]', '[ab]' has only 140 such rows, and n is half of that", splitter.note)
 
 
 def test_linearly_dependent_columns_are_kept_apart():
