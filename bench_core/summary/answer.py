@@ -32,6 +32,9 @@ def answer(results: Results) -> list[Line]:
     lines = list(_by_loss(results)) if results.ranked or not about_edges else []
     if about_edges:
         lines += _by_edges(results, about_edges)
+        if unranked := discoveries.only_at_higher_levels(results):
+            names = _methods(results, unranked)
+            lines.append(Line(f"Not ranked, for a level above {LEVEL:g}: {names}."))
     judged = {*results.ranked, *about_edges}
     if judged and (others := [d for d in results.datasets if d not in judged]):
         names = _datasets(results.dataset_labels[d] for d in others)
@@ -216,15 +219,14 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
     first = overall[0]
     if not first.valid_power:
         holding = [each.method for each in overall if not each.exceeded]
-        text = (
-            f"No method finds true edges {where} while holding a false discovery rate of {level}."
-        )
+        none = "No ranked method" if discoveries.only_at_higher_levels(results) else "No method"
+        text = f"{none} finds true edges {where} while holding a false discovery rate of {level}."
         if first.power is None:
             text = f"There is no true edge to find {where}."
         if holding:
             text += f" The rate of {level} is held throughout by {_methods(results, holding)}."
         elif first.power is None:
-            text += f" No method holds a false discovery rate of {level} throughout."
+            text += f" {none} holds a false discovery rate of {level} throughout."
         yield Line(text)
         return
     leaders = [each.method for each in overall if each.valid_power == first.valid_power]
@@ -243,8 +245,6 @@ def _by_edges(results: Results, datasets: list[int]) -> Iterator[Line]:
             share = "is 0, as it exceeds the rate"
         text += f". For the next, {labels[second.method]}, it {share}. The difference is not tested"
     yield Line(f"{text}.")
-    if unranked := discoveries.only_at_higher_levels(results):
-        yield Line(f"Not ranked, for a level above {LEVEL:g}: {_methods(results, unranked)}.")
     if len(datasets) > 1:
         subject = "It" if len(leaders) == 1 else labels[first.method]
         text = (

@@ -116,6 +116,14 @@ def test_a_lower_level_is_ranked_and_a_higher_one_is_not(here, methods, leader):
     assert "level=0.01" not in text
 
 
+def test_a_method_at_a_higher_level_is_named_when_no_other_finds_an_edge(here):
+    arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
+    arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
+    text = bench("run", *arguments, "-m", "diagonal", "-m", "leveled:level=0.15").text
+    assert "No ranked method finds true edges" in text
+    assert "Not ranked, for a level above 0.1: leveled:level=0.15." in text
+
+
 def test_methods_with_equal_power_share_the_lead_and_the_rank(here):
     arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
     arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
