@@ -116,8 +116,9 @@ def _own_labels(names: Sequence[str], columns: Iterable[Hashable]) -> pd.Index:
     # As the reader does, take the first level that tells the columns apart, or else all levels.
     levels = [_as_text(labels.get_level_values(level)) for level in range(labels.nlevels)]
     distinct = [level for level in levels if len(set(filter(None, level))) == len(level)]
-    parts = zip(*(distinct[:1] or levels), strict=True)
-    position = {" ".join(dict.fromkeys(filter(None, part))): j for j, part in enumerate(parts)}
+    parts = [list(filter(None, part)) for part in zip(*(distinct[:1] or levels), strict=True)]
+    position = {" ".join(dict.fromkeys(part)): j for j, part in enumerate(parts)}
+    position |= {" ".join(part): j for j, part in enumerate(parts)}
     if not position.keys() >= set(names):  # after --pivot or --transpose, for example
         return pd.Index(names)
     return labels.take([position[name] for name in names])

@@ -2,7 +2,7 @@
 
 import shlex
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from functools import partial
 from typing import SupportsInt
@@ -37,6 +37,13 @@ def no_such(kind: str, name: str, known: Sequence[str]) -> str:
     nearest = get_close_matches(name.casefold(), by_folded_name, n=1, cutoff=0.5)
     hint = f" Did you mean {quoted(by_folded_name[nearest[0]])}?" if nearest else ""
     return f"there is no {kind} {name!r}.{hint} The {kind}s are {listed(map(quoted, known))}."
+
+
+def name_parts(columns: Iterable[Iterable[str]]) -> list[tuple[str, ...]]:
+    """Return each column's labels, with a repeated one only once unless columns differ by that."""
+    whole = [tuple(map(tidy_name, filter(None, labels))) for labels in columns]
+    short = [tuple(dict.fromkeys(labels)) for labels in whole]
+    return short if len(set(short)) == len(set(whole)) else whole
 
 
 def tidy_name(name: str) -> str:

@@ -66,6 +66,12 @@ def test_labels_of_several_levels_come_back_as_they_were(frame, labels):
     assert {*result.edges.variable_1, *result.edges.variable_2} == set(labels)
 
 
+def test_labels_that_repeat_a_value_across_levels_stay_distinct():
+    columns = pd.MultiIndex.from_product([[1, 2]] * 3)
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 8)), columns=columns)
+    pd.testing.assert_frame_equal(bench_core.fit(table, "sample").covariance, table.cov(ddof=0))
+
+
 def test_labels_of_several_levels_are_not_swapped_beside_a_column_of_text(frame):
     table = pd.DataFrame({("a", "b"): frame.a, ("b", "a"): 10 * frame.b})
     result = bench_core.fit(table.join(pd.DataFrame({("", "site"): ["u", "v"] * 30})), "sample")

@@ -11,7 +11,7 @@ from bench_core import InputError
 from bench_datasets.tables.grid.frame import Cells, Frame, name_columns, to_cells
 from bench_datasets.tables.limits import check_shape_early
 from bench_datasets.tables.options import Options
-from bench_datasets.tables.wording import quoted, tidy_name
+from bench_datasets.tables.wording import name_parts, quoted, tidy_name
 
 
 def read_data_frame(table: pd.DataFrame, options: Options, notes: list[str]) -> Frame:
@@ -46,8 +46,7 @@ def _name_parts(header: list[list[str]]) -> list[tuple[str, ...]]:
     """
     levels = [list(map(tidy_name, level)) for level in header]
     distinct = [level for level in levels if len(set(filter(None, level))) == len(level)]
-    columns = zip(*(distinct[:1] or levels), strict=True)
-    return [tuple(dict.fromkeys(filter(None, labels))) for labels in columns]
+    return name_parts(zip(*(distinct[:1] or levels), strict=True))
 
 
 def _levels(index: "pd.Index[Any]") -> list["pd.Index[Any]"]:

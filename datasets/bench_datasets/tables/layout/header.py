@@ -9,7 +9,7 @@ from bench_core import OptionError
 from bench_datasets.tables.grid.cells import guess_value, is_number, is_number_like, is_word
 from bench_datasets.tables.grid.rows import GridRow
 from bench_datasets.tables.options import Options
-from bench_datasets.tables.wording import numbered, quoted, tidy_name
+from bench_datasets.tables.wording import name_parts, numbered, quoted
 
 _ROWS_COMPARED = 30
 _COLUMNS_COMPARED = 200
@@ -97,9 +97,7 @@ def join_header(
     for level in cells[:-1]:
         for n in range(1, min(extent, width)):
             level[n] = level[n] or level[n - 1]
-    parts = [
-        tuple(dict.fromkeys(map(tidy_name, filter(None, c)))) for c in zip(*cells, strict=True)
-    ]
+    parts = name_parts(zip(*cells, strict=True))
     for row in index:
         parts[: row.extent] = [(cell,) for cell in row.cells[: row.extent]]
     if len(header) > len(units) + 1:
