@@ -95,6 +95,12 @@ def test_the_report_draws_power_and_calibration_and_crowns_nobody_by_fdp(study):
     assert "It holds the rate on 2 of 3 datasets, but not on uncorrelated:p=10." in page
 
 
+def printed_for(here, *methods):
+    arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
+    arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
+    return bench("run", *arguments, *(word for m in methods for word in ("-m", m))).text
+
+
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize(
     ("methods", "leader"),
@@ -106,10 +112,7 @@ def test_the_report_draws_power_and_calibration_and_crowns_nobody_by_fdp(study):
     ],
 )
 def test_a_lower_level_is_ranked_and_a_higher_one_is_not(here, methods, leader):
-    arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
-    arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
-    methods = ["half", "diagonal", *methods]
-    text = bench("run", *arguments, *(word for m in methods for word in ("-m", m))).text
+    text = printed_for(here, "half", "diagonal", *methods)
     assert f" {leader} leads" in text
     assert ("Not ranked, for a level above 0.1: leveled:level=0.15." in text) == (leader == "half")
     assert text.count("level=0.15") == (leader == "half")
@@ -117,18 +120,13 @@ def test_a_lower_level_is_ranked_and_a_higher_one_is_not(here, methods, leader):
 
 
 def test_a_method_at_a_higher_level_is_named_when_no_other_finds_an_edge(here):
-    arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
-    arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
-    text = bench("run", *arguments, "-m", "diagonal", "-m", "leveled:level=0.15").text
+    text = printed_for(here, "diagonal", "leveled:level=0.15")
     assert "No ranked method finds true edges" in text
     assert "Not ranked, for a level above 0.1: leveled:level=0.15." in text
 
 
 def test_methods_with_equal_power_share_the_lead_and_the_rank(here):
-    arguments = ["--plugin", write(here / "mine.py", PLUGIN), "--replicates", 2, "-j", 1]
-    arguments += ["-d", "hubs:p=10", "--metric", "fdp", "--metric", "fn_rate", "--out", "out"]
-    methods = ["half", "twin", "diagonal"]
-    text = bench("run", *arguments, *(word for m in methods for word in ("-m", m))).text
+    text = printed_for(here, "half", "twin", "diagonal")
     assert "half and twin are equally good on hubs:p=10" in text
     assert "For the next, diagonal, it is 0.0%" in text
     assert text.count("has rank 1 of 3 by its edges") == 2
